@@ -1,0 +1,3 @@
+"""The test itself: procedure, judging, acquisition, storage, report, export and command line."""
+
+VERSION = "1.0.0"

@@ -1,0 +1,1 @@
+"""Wires and files turned into typed blocks. Knows nothing of the test."""
