@@ -1,0 +1,44 @@
+"""What the alert detectors answer with. Cheap to import."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Kind = Literal["audible", "haptic", "visual", "discrete"]
+State = Literal["detected", "none", "sensor_fault"]
+
+Signal = NDArray[np.float32] | NDArray[np.float64]
+"""Samples by channels, in any unit."""
+Floats = NDArray[np.float64]
+Span = tuple[float, float]
+
+
+class SampleError(ValueError):
+    """A sample or a frequency cannot be used. The message is one line, with the cause and the mend."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Times are seconds from the signal's first sample. Both onsets are set whenever an alert is detected."""
+
+    state: State
+    standard_s: float | None = None
+    refined_s: float | None = None
+    uncertainty_s: float | None = None
+    """Half-width of the interval about refined_s that should hold the truth 19 times in 20."""
+    marginal: bool = False
+    detail: str = ""
+    """Why the sensor is faulty or the evidence marginal, in an operator's words."""
+    frequency_hz: float | None = None
+    """Centre of the standard filter."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The standard method's warning signal for plots: value i lies at i / rate_hz, and the alert peaks at 1."""
+
+    rate_hz: float
+    values: Floats
+    threshold: float | None
