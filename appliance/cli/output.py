@@ -1,0 +1,92 @@
+"""Results on standard output: a table for people, JSON for scripts."""
+
+from collections.abc import Sequence
+
+import click
+import msgspec
+
+from appliance.judge.results import AlertResult
+from appliance.judge.scoring import Row, Summary
+from appliance.names import KIND_LABELS, KINDS, REASON_LABELS
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, in SI units.")
+
+
+def warn(text: str) -> None:
+    click.echo(f"warning: {_plain(text)}", err=True)
+
+
+def print_json(value: object) -> None:
+    click.echo(msgspec.json.encode(value))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    lines = [[_plain(cell) for cell in line] for line in (header, *rows)]
+    widths = [max(len(cell) for cell in column) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def print_summary(summary: Summary, as_json: bool) -> None:
+    for text in summary.warnings:
+        warn(text)
+    for row in summary.runs:
+        for text in row.warnings:
+            warn(f"run {row.run}: {text}")
+    if as_json:
+        print_json(summary)
+        return
+    heading = [summary.vehicle, summary.test and f"test {summary.test}", summary.procedure]
+    click.echo(_plain(", ".join(filter(None, heading))) + (" (SIMULATED)" if summary.simulated else ""))
+    click.echo()
+    kinds = [kind for kind in KINDS if any(kind in row.alerts for row in summary.runs)]
+    print_table(
+        [
+            "Run",
+            "Marking",
+            "Side",
+            *(f"{KIND_LABELS[kind].capitalize()} (m)" for kind in kinds),
+            "Result",
+            "Notes",
+        ],
+        [
+            [
+                str(row.run),
+                row.marking or "?",
+                row.departure or "?",
+                *(_distance(row.alerts.get(kind)) for kind in kinds),
+                row.result + (" (extra)" if row.result != "invalid" and not row.counted else ""),
+                _remarks(row),
+            ]
+            for row in summary.runs
+        ],
+    )
+    click.echo()
+    print_table(
+        ["Marking", "Side", "Valid", "Passed", "Result"],
+        [
+            [s.marking, s.departure, f"{s.counted} of {s.needed}", str(s.passed), s.result]
+            for s in summary.series
+        ],
+    )
+    click.echo(
+        f"\nOverall: {summary.overall.upper()} ({summary.passed} of {summary.counted} counted runs passed)"
+    )
+
+
+def _distance(alert: AlertResult | None) -> str:
+    if alert is None:
+        return ""
+    if alert.state != "detected":
+        return "No Wng" if alert.state == "none" else "fault"
+    return "" if alert.used is None or alert.used.distance_m is None else f"{alert.used.distance_m:+.3f}"
+
+
+def _remarks(row: Row) -> str:
+    remarks = [REASON_LABELS.get(code, code) for code in row.reasons]
+    return "; ".join(filter(None, [*remarks, "marginal" if row.marginal else "", row.notes]))
+
+
+def _plain(text: str) -> str:
+    """Users' text must not drive the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,58 @@
+"""Which alert decides a run, and whether it came in time. Recordings and typed logs share this."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from appliance.names import KIND_LABELS, Kind, State
+from appliance.procedure.model import WarningLimits
+
+EPSILON = 1e-9
+"""A value exactly on a limit is inside it, whatever floating point makes of the unit conversion."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    kind: Kind | None
+    measurable: bool
+    """False when dead sensors leave too few working ones to tell whether the vehicle warned."""
+
+
+def decide(
+    limits: WarningLimits, states: Mapping[Kind, State], order: list[Kind], directional: Collection[Kind]
+) -> Decision:
+    """Find the alert that completes a warning. `order` holds the detected kinds, earliest first."""
+
+    def completing(kinds: list[Kind]) -> Kind | None:
+        eligible = [kind for kind in kinds if kind in limits.kinds]
+        for count, kind in enumerate(eligible, start=1):
+            if count >= limits.kinds_needed or (kind in directional and kind in limits.directional_kinds):
+                return kind
+        return None
+
+    kind = completing(order)
+    working = [k for k, state in states.items() if state != "sensor_fault"]
+    could_have_warned = completing(list(states)) is not None
+    measurable = bool(working) and (completing(working) is not None or not could_have_warned)
+    return Decision(kind, measurable)
+
+
+def timing_fault(limits: WarningLimits, distance_m: float | None) -> str | None:
+    """The reason why an alert at this distance fails, or None when it passes."""
+    if distance_m is None:
+        return "no_warning"
+    if limits.earliest_m is not None and distance_m > limits.earliest_m + EPSILON:
+        return "early"
+    return "late" if distance_m < limits.latest_m - EPSILON else None
+
+
+def disagreements(limits: WarningLimits, distances_m: Mapping[Kind, float]) -> list[str]:
+    """Warnings for kinds of alert that tell different stories."""
+    warnings = []
+    faults = {kind: timing_fault(limits, distance) for kind, distance in distances_m.items()}
+    if len(set(faults.values())) > 1:
+        verdicts = ", ".join(f"{KIND_LABELS[kind]} {fault or 'passes'}" for kind, fault in faults.items())
+        warnings.append(f"the kinds of alert would give different verdicts: {verdicts}")
+    spread_m = max(distances_m.values(), default=0.0) - min(distances_m.values(), default=0.0)
+    if spread_m > limits.disagreement_m + EPSILON:
+        warnings.append(f"the kinds of alert lie {spread_m:.2f} m apart: check the sensors and the signs")
+    return warnings

@@ -1,0 +1,37 @@
+"""The fixed vocabulary of set-ups, procedures and results, and how each word is shown."""
+
+from typing import Literal, get_args
+
+from dsp.alerts.types import Kind, State
+
+__all__ = ["Kind", "State"]
+
+Marking = Literal["solid", "dashed", "botts"]
+Departure = Literal["left", "right"]
+
+MARKINGS: tuple[Marking, ...] = get_args(Marking)
+DEPARTURES: tuple[Departure, ...] = get_args(Departure)
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+KIND_LABELS: dict[Kind, str] = {
+    "audible": "sound",
+    "haptic": "vibration",
+    "visual": "light",
+    "discrete": "on/off signal",
+}
+
+REASON_LABELS = {
+    "speed": "speed",
+    "yaw_rate": "yaw rate",
+    "lateral_velocity": "lateral velocity",
+    "path": "path",
+    "gps_fix": "no RTK fix",
+    "incomplete": "not completed",
+    "operator": "voided",
+    "data_gap": "data lost",
+    "time_base": "no PPS time",
+    "sensor": "sensor fault",
+    "early": "early warning",
+    "late": "late warning",
+    "no_warning": "no warning",
+}

@@ -1,0 +1,1 @@
+"""Test procedures as data: every limit that a verdict rests on."""

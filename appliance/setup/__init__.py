@@ -1,0 +1,1 @@
+"""The set-up of a test: where the tyres, lines and sensors are."""

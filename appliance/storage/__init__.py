@@ -1,0 +1,1 @@
+"""Recordings, the run log and everything else that a data folder holds."""
