@@ -1,0 +1,75 @@
+"""GPS time for NCOM and RCOM, whose packets carry only their place within the minute."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+MINUTE_MS = 60_000
+FIRST_MINUTE = 1000
+"""A unit that does not know the time sends a smaller minute than this."""
+
+_NEAR_MS = 2000
+_BOUNDARY_MS = 40
+_MOST_STRAYS = 25
+_SILENCE_NS = 30_000_000_000
+_HALF_MS = MINUTE_MS // 2
+
+
+class MinuteKeeper:
+    """Carries the minute from the packets that name it to those that do not.
+
+    A packet inherits the minute only if it lies within two seconds of the last timed one, either way
+    round and across a rollover, which covers reordering, duplicates and short losses. Anything further
+    off could as well be a whole minute further still, so it gets no time until the minute is named again,
+    about ten packets later. Such a stray leaves the held time alone, so that one very late packet costs
+    nothing but itself.
+    """
+
+    def __init__(self) -> None:
+        self._last_ms: int | None = None
+        self._strays = 0
+        self._heard_ns: int | None = None
+
+    def forget(self) -> None:
+        self._last_ms = None
+
+    def heard(self, mono_ns: int | None) -> None:
+        """Note an arrival. Only the host's clock can reveal a silence of a whole number of minutes."""
+        if mono_ns is not None and self._heard_ns is not None and mono_ns - self._heard_ns > _SILENCE_NS:
+            self.forget()
+        self._heard_ns = mono_ns
+
+    def stamp(self, ms: NDArray[np.int64], minute: NDArray[np.int64]) -> NDArray[np.float64]:
+        """GPS seconds, or NaN. A `minute` below FIRST_MINUTE means that the packet names none."""
+        if not len(ms):
+            return np.empty(0)
+        if self._last_ms is not None:
+            steps = ms.copy()
+            steps[1:] -= ms[:-1]
+            steps[0] -= self._last_ms
+            steps = (steps + _HALF_MS) % MINUTE_MS - _HALF_MS
+            gps_ms = self._last_ms + steps.cumsum()
+            contradicted = (minute >= FIRST_MINUTE) & (gps_ms // MINUTE_MS != minute)
+            if np.abs(steps).max() <= _NEAR_MS and not contradicted.any():
+                self._last_ms, self._strays = int(gps_ms[-1]), 0
+                return gps_ms / 1000
+        return np.array([self._stamp_one(*pair) for pair in zip(ms.tolist(), minute.tolist(), strict=True)])
+
+    def _stamp_one(self, ms: int, minute: int) -> float:
+        gps_ms = None
+        if self._last_ms is not None:
+            step = (ms - self._last_ms + _HALF_MS) % MINUTE_MS - _HALF_MS
+            if abs(step) <= _NEAR_MS:
+                gps_ms = self._last_ms + step
+        if minute >= FIRST_MINUTE:
+            named_ms = minute * MINUTE_MS + ms
+            # No document promises that the minute turns in the very packet in which the milliseconds do.
+            at_boundary = min(ms, MINUTE_MS - ms) <= _BOUNDARY_MS
+            if gps_ms is None or not (at_boundary and abs(named_ms - gps_ms) == MINUTE_MS):
+                gps_ms = named_ms
+        if gps_ms is None:
+            self._strays += 1
+            if self._strays > _MOST_STRAYS:
+                self.forget()
+            return np.nan
+        self._last_ms, self._strays = gps_ms, 0
+        return gps_ms / 1000
