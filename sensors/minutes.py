@@ -1,5 +1,8 @@
 """GPS time for NCOM and RCOM, whose packets carry only their place within the minute."""
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +14,7 @@ _NEAR_MS = 2000
 _BOUNDARY_MS = 40
 _MOST_STRAYS = 25
 _SILENCE_NS = 30_000_000_000
+_MOST_HELD_ROWS = 50_000
 _HALF_MS = MINUTE_MS // 2
 
 
@@ -57,7 +61,7 @@ class MinuteKeeper:
     def _stamp_one(self, ms: int, minute: int) -> float:
         gps_ms = None
         if self._last_ms is not None:
-            step = (ms - self._last_ms + _HALF_MS) % MINUTE_MS - _HALF_MS
+            step = _step_ms(self._last_ms, ms)
             if abs(step) <= _NEAR_MS:
                 gps_ms = self._last_ms + step
         if minute >= FIRST_MINUTE:
@@ -73,3 +77,63 @@ class MinuteKeeper:
             return np.nan
         self._last_ms, self._strays = gps_ms, 0
         return gps_ms / 1000
+
+
+def _step_ms(start_ms: int, end_ms: int) -> int:
+    """The shorter way round the minute."""
+    return (end_ms - start_ms + _HALF_MS) % MINUTE_MS - _HALF_MS
+
+
+class Hindsight:
+    """Times the packets that follow a break in a file, where it is possible to wait for the next minute.
+
+    Rows without a time are held back until a timed one comes, and take their minute from it as far back as
+    they run on without a break. If none ever comes, a break that looks shorter than 30 s is taken to be so,
+    and the rows are counted in `assumed`. Rows before the first timed one stay without a time.
+    """
+
+    def __init__(self) -> None:
+        self.assumed = 0
+        self._last_ms: int | None = None
+
+    def fill(self, batches: Iterable[NDArray[Any]]) -> Iterator[NDArray[Any]]:
+        """The same rows, which need the fields `ms` and `gps_s`, in the same order."""
+        held = None
+        for batch in batches:
+            rows = batch if held is None else np.concatenate((held, batch))
+            ready = self._fill_backwards(rows)
+            if len(rows) - ready > _MOST_HELD_ROWS:
+                self._assume(rows[ready:])
+                ready = len(rows)
+            held = rows[ready:]
+            yield rows[:ready]
+        if held is not None:
+            self._assume(held)
+            yield held
+
+    def _fill_backwards(self, rows: NDArray[Any]) -> int:
+        """Returns how many rows need wait no longer."""
+        regular = np.flatnonzero(rows["ms"] >= 0)
+        timed = np.flatnonzero(np.isfinite(rows["gps_s"][regular]))
+        if not len(timed):
+            return len(rows) if self._last_ms is None else 0
+        before = np.concatenate(([timed[0] if self._last_ms is None else -1], timed[:-1]))
+        broken = timed - before > 1
+        for start, end in zip(before[broken], timed[broken], strict=True):
+            gps_ms = round(rows["gps_s"][regular[end]] * 1000)
+            for row in regular[start + 1 : end][::-1]:
+                if abs(step := _step_ms(gps_ms, int(rows["ms"][row]))) > _NEAR_MS:
+                    break
+                gps_ms += step
+                rows["gps_s"][row] = gps_ms / 1000
+        last = int(regular[timed[-1]])
+        self._last_ms = round(rows["gps_s"][last] * 1000)
+        return last + 1
+
+    def _assume(self, rows: NDArray[Any]) -> None:
+        for row in np.flatnonzero(rows["ms"] >= 0):
+            if self._last_ms is None or (step := _step_ms(self._last_ms, int(rows["ms"][row]))) < -_NEAR_MS:
+                return
+            self._last_ms += step
+            rows["gps_s"][row] = self._last_ms / 1000
+            self.assumed += 1

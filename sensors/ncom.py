@@ -30,10 +30,14 @@ FIX = np.dtype(
         ("correction_age_s", "f8"),
         ("utc_offset_s", "f8"),
         ("serial", "i4"),
+        ("ms", "i4"),
     ],
     align=True,
 )
-"""One packet. A float that is not valid is NaN, and an integer -1. Heading runs from -pi to pi."""
+"""One packet. A float that is not valid is NaN, and an integer -1. Heading runs from -pi to pi.
+
+`ms` is a regular packet's place within the minute, which is known even when `gps_s` is not.
+"""
 
 LOCKED = 4
 """The only navigation status in which output is both complete and on time."""
@@ -131,9 +135,11 @@ class NcomDecoder:
     def _decode_held(self, packets: NDArray[Any], fixes: NDArray[Any]) -> None:
         status, channel = packets["nav_status"], packets["channel"]
         timed = _HAS_TIME[status] & (packets["ms"] < MINUTE_MS)
+        ms = packets["ms"].astype(np.int64)
+        fixes["ms"] = np.where(timed, ms, -1)
         minute = (packets["minute"] * (channel == 0)).astype(np.int64)
         gps_s = np.full(len(packets), np.nan)
-        gps_s[timed] = self._minutes.stamp(packets["ms"][timed].astype(np.int64), minute[timed])
+        gps_s[timed] = self._minutes.stamp(ms[timed], minute[timed])
         for row in fixes["trigger"].nonzero()[0]:
             gps_s[row] = trigger_gps_s(int(channel[row]), int(packets["status"][row]))
         fixes["gps_s"] = gps_s
@@ -177,7 +183,11 @@ def read_ncom(path: Path | str, chunk_bytes: int = 4096 * wire.SIZE) -> Iterator
         if not decoder.packets and decoder.skipped_bytes > SEARCH_BYTES:
             break
     if not decoder.packets:
-        raise SensorError(
-            f"{path}: no NCOM packets found; give the binary .ncom file that the OxTS or its software wrote"
-            " (an .rd file must be processed first)"
-        )
+        raise not_ncom(path)
+
+
+def not_ncom(path: Path | str) -> SensorError:
+    return SensorError(
+        f"{path}: no NCOM packets found; give the binary .ncom file that the OxTS or its software wrote"
+        " (an .rd file must be processed first)"
+    )

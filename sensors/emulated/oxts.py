@@ -49,7 +49,7 @@ def blank_fixes(n: int) -> NDArray[Any]:
 class NcomEncoder:
     """Makes a packet of each row, cycling through the status channels as a unit does.
 
-    A row's `channel` is used only if it is a trigger, and its `offset`, `serial`, `yaw_rate_rps` and
+    A row's `channel` is used only if it is a trigger, and its `offset`, `ms`, `serial`, `yaw_rate_rps` and
     `pos_mode_age_s` never: a receiver derives the level yaw rate from `wx_rps`, `wy_rps` and `wz_rps`.
     """
 
