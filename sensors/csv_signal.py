@@ -1,0 +1,248 @@
+"""A signal saved as text by an oscilloscope, a logger or a spreadsheet: a time column and channels."""
+
+import re
+from array import array
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensors import text
+from sensors.blocks import SensorError
+from sensors.text import Line, shown
+
+Floats = NDArray[np.float64]
+
+MAX_BYTES = 100_000_000
+MAX_TITLE_LINES = 200
+
+_SECONDS = {
+    "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0,
+    "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "millisecond": 1e-3, "milliseconds": 1e-3,
+    "us": 1e-6, "usec": 1e-6, "\u03bcs": 1e-6, "micros": 1e-6, "microsecond": 1e-6, "microseconds": 1e-6,
+    "ns": 1e-9, "nanosecond": 1e-9, "nanoseconds": 1e-9,
+    "min": 60.0, "minutes": 60.0,
+}  # fmt: skip
+_TIME_WORDS = {"time", "t", "timestamp", "elapsed", "zeit", "temps", "tiempo", "datetime"}
+_COUNTER_WORDS = {"index", "idx", "sample", "samples", "n", "no", "nr", "row", "scan", "sequence"}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "inf", "-inf", "+inf"}
+_CLOCK = re.compile(
+    r"(?:(\d{4}-\d\d-\d\d)[T ])?(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?"
+)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    separator: str
+    first: Line
+    """The first row of numbers."""
+    headings: list[list[str]]
+    """The words over each column."""
+    columns: list[int]
+    """Those that hold numbers."""
+
+
+def read_csv_signal(path: Path) -> tuple[Floats, float, list[str]]:
+    """Evenly spaced samples by channels, their rate, and warnings. The first row is time zero."""
+    return parse_csv_signal(text.read_limited(path, MAX_BYTES), str(path))
+
+
+def parse_csv_signal(data: bytes, name: str) -> tuple[Floats, float, list[str]]:
+    source = text.decode(data, name)
+    layout = _layout(source, name)
+    table, warnings = _numbers(source, layout, name)
+    headings = [layout.headings[column] for column in layout.columns]
+    time = _time_column(table, headings, name)
+    units = {_SECONDS[word] for word in headings[time] if word in _SECONDS}
+    if len(units) > 1:
+        raise SensorError(f'{name}: its time column has two units: head it "time (s)" or "time (ms)"')
+    channels = [
+        i
+        for i, words in enumerate(headings)
+        if i != time and not _is_bookkeeping(table[:, i], words, i < time)
+    ]
+    if not channels:
+        raise SensorError(f"{name}: it has times but no signal: add a column for each channel")
+    times = table[:, time] - table[0, time]
+    is_clock = text.number(layout.first.cells[layout.columns[time]]) is None
+    if not units and not is_clock and times[-1] / (len(times) - 1) >= 0.2:
+        raise SensorError(
+            f"{name}: its times step by {times[-1] / (len(times) - 1):g}, which is too slow for seconds: "
+            'head the column with its unit, as in "time (ms)"'
+        )
+    times_s = times * (units.pop() if units and not is_clock else 1.0)
+    values, rate_hz, notes = _evenly(times_s, table[:, channels], name)
+    return values, rate_hz, warnings + notes
+
+
+def _value(cell: str) -> float | None:
+    """A number, or a time of day in seconds."""
+    if (value := text.number(cell)) is not None:
+        return value
+    clock = _CLOCK.fullmatch(cell)
+    if clock is None:
+        return None
+    try:
+        day = datetime.fromisoformat(clock[1]).toordinal() - 738_000 if clock[1] else 0
+    except ValueError:
+        return None
+    return ((day * 24 + int(clock[2] or 0)) * 60 + int(clock[3])) * 60 + float(clock[4].replace(",", "."))
+
+
+def _layout(source: str, name: str) -> _Layout:
+    """Find the separator under which rows of numbers begin, and the headings just above them."""
+    head = source[:200_000]
+    for separator in text.separators(head):
+        lines = list(islice(text.split_table(head, separator, name), MAX_TITLE_LINES + 3))
+        numeric = [[i for i, cell in enumerate(line.cells) if _value(cell) is not None] for line in lines]
+        for at, columns in enumerate(numeric[:-2]):
+            if len(columns) >= 2 and all(
+                len(later) >= 2 and later[0] == columns[0] for later in numeric[at + 1 : at + 3]
+            ):
+                return _headed(separator, lines[:at], lines[at : at + 3], name)
+    raise SensorError(
+        f"{name}: found no rows of numbers in it: give a WAV file, or CSV with a time column and one for each channel"
+    )
+
+
+def _headed(separator: str, above: list[Line], rows: list[Line], name: str) -> _Layout:
+    columns = sorted({i for row in rows for i, cell in enumerate(row.cells) if _value(cell) is not None})
+    width = columns[-1] + 1
+    headings: list[list[str]] = [[] for _ in range(width)]
+    # Names may have a row of units under them.
+    for line in above[-2:]:
+        cells = [cell for cell in line.cells if cell != "#"] if separator == " " else line.cells
+        if separator == " ":
+            cells = re.findall(r"\S+(?: [(\[]\S+)?", " ".join(cells))
+        if len(cells) >= width and cells[width - 1] and not any(map(text.number, cells[:1])):
+            for words, cell in zip(headings, cells, strict=False):
+                words += re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell).casefold())
+        elif line is above[-1] and separator == "," and sum(map(bool, cells)) > 1 and width > len(cells):
+            raise SensorError(
+                f"{name}, line {rows[0].number}: it has {width} cells under {len(cells)} headings: "
+                "if its decimals have commas, save it with semicolons between the cells"
+            )
+    return _Layout(separator, rows[0], headings, columns)
+
+
+def _numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, list[str]]:
+    body = source.split("\n", layout.first.number - 1)[-1]
+    try:
+        plain = body if layout.separator == "," else body.replace(",", ".")
+        delimiter = None if layout.separator == " " else layout.separator
+        table = np.loadtxt(plain.splitlines(), delimiter=delimiter, comments=None, ndmin=2)
+        if table.shape[1] == len(layout.columns):
+            return table, []
+    except ValueError:
+        pass
+    return _untidy_numbers(source, layout, name)
+
+
+def _untidy_numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, list[str]]:
+    """Cell by cell: slow, but it takes quotes, gaps and footers, and can say which line is wrong."""
+    values = array("d")
+    stop: Line | None = None
+    for line in text.split_table(source, layout.separator, name):
+        if line.number < layout.first.number or line.cells[0].startswith("#"):
+            continue
+        cells = [line.cells[i] if i < len(line.cells) else "?" for i in layout.columns]
+        row = [np.nan if cell.casefold() in _MISSING else _value(cell) for cell in cells]
+        numbers = [value for value in row if value is not None]
+        spilt = any(_value(cell) is not None for cell in line.cells[layout.columns[-1] + 1 :])
+        if len(numbers) < len(row) or spilt or all(value != value for value in numbers):
+            if set(re.findall(r"[^\W\d_]+", cells[0].casefold())) & set(layout.headings[layout.columns[0]]):
+                continue
+            stop = stop or line
+        elif stop:
+            raise SensorError(
+                f"{name}, line {stop.number}, {shown(layout.separator.join(stop.cells))}: "
+                f"it is not {len(row)} numbers like the other rows: correct or delete it"
+            )
+        else:
+            values.extend(numbers)
+    warnings = (
+        [f"{name}: line {stop.number} and those after it are not samples, and were left out"] if stop else []
+    )
+    return np.array(values).reshape(-1, len(layout.columns)), warnings
+
+
+def _time_column(table: Floats, headings: list[list[str]], name: str) -> int:
+    if len(table) < 3:
+        raise SensorError(f"{name}: it has only {len(table)} rows of numbers: save the whole signal")
+    named = [i for i, words in enumerate(headings) if _TIME_WORDS.intersection(words)]
+    named = named or [i for i, words in enumerate(headings) if len(words) == 1 and words[0] in _SECONDS]
+    rising = [i for i in range(len(headings)) if not _is_counter(table[:, i]) and _rises(table[:, i])]
+    time = named[0] if named else 1 if _is_counter(table[:, 0]) and 1 in rising else 0
+    times = table[:, time]
+    if not (np.abs(times) < 1e20).all():
+        raise SensorError(
+            f"{name}: sample {np.argmin(np.abs(times) < 1e20) + 1} has no time: fill it in or delete it"
+        )
+    if not _rises(times):
+        raise SensorError(
+            f"{name}: time does not go forward at sample {np.argmin(np.diff(times) >= 0) + 2}: "
+            'put the time column first or head it "time", keep the rows in order, and give it enough decimals'
+        )
+    return time
+
+
+def _rises(column: Floats) -> bool:
+    return bool((column[1:] >= column[:-1]).all() and column[-1] > column[0])
+
+
+def _is_counter(column: Floats) -> bool:
+    return bool((column[1:] == column[:-1] + 1).all())
+
+
+def _is_bookkeeping(column: Floats, words: list[str], before_time: bool) -> bool:
+    """A row number, or a second time column."""
+    if _is_counter(column):
+        return before_time or bool(_COUNTER_WORDS.intersection(words))
+    return bool(_TIME_WORDS.intersection(words)) and _rises(column)
+
+
+def _evenly(times_s: Floats, values: Floats, name: str) -> tuple[Floats, float, list[str]]:
+    """Put samples on an even grid that starts at the first of them.
+
+    Times that only stray from the grid as far as rounding explains are taken to be on it. Otherwise the
+    logger's clock is believed and the samples are interpolated, but never across a real gap.
+    """
+    count, steps_s = len(times_s), np.diff(times_s)
+    mean_s = float(times_s[-1]) / (count - 1)
+    if not 1e-10 < mean_s < 10:
+        raise SensorError(f"{name}: its samples are {mean_s:g} s apart: check the time column and its unit")
+    usual_s = float(np.median(steps_s[steps_s > 0]))
+    stray_s = float(np.abs(times_s - np.arange(count) * mean_s).max())
+    repeats = not steps_s.all()
+    if repeats and stray_s > 1.01 * usual_s + 1e-12:
+        raise SensorError(
+            f"{name}: sample {np.argmin(steps_s) + 2} has the time of the one before it: "
+            "delete repeated rows, or save the times with more decimals"
+        )
+    if steps_s.max() > max(3.5 * usual_s, min(0.002, 20 * usual_s)):
+        at = int(steps_s.argmax())
+        raise SensorError(
+            f"{name}: samples are missing for {steps_s[at]:.4g} s, {times_s[at]:.4g} s after the first: "
+            "cut the file there, or record it again"
+        )
+    if repeats or stray_s <= 0.02 * mean_s or _only_rounded(steps_s, stray_s):
+        return values, 1 / mean_s, []
+    grid_s = np.arange(count) * mean_s
+    even = np.column_stack([np.interp(grid_s, times_s, channel) for channel in values.T])
+    uneven = steps_s.max() > 1.75 * usual_s
+    notes = [f"{name}: its samples are up to {steps_s.max():.3g} s apart, so some were interpolated"] * int(
+        uneven
+    )
+    return even, 1 / mean_s, notes
+
+
+def _only_rounded(steps_s: Floats, stray_s: float) -> bool:
+    """Rounded times take just two steps, one last digit apart, and stay within that digit of the grid."""
+    digit_s = float(np.ptp(steps_s))
+    two_steps = np.minimum(steps_s - steps_s.min(), steps_s.max() - steps_s).max() < 0.01 * digit_s
+    return bool(
+        two_steps and stray_s <= 1.01 * digit_s and abs(np.log10(digit_s) - round(np.log10(digit_s))) < 0.01
+    )
