@@ -1,0 +1,121 @@
+"""Whether a light sensor or on/off line could have seen the alert. Each check gives a reason, or ""."""
+
+import numpy as np
+
+from dsp.alerts.light_edges import SURE, noise_level
+from dsp.alerts.light_model import LightModel
+from dsp.alerts.light_signal import Channel, Edge, blocks, cut, missing_s, runs
+from dsp.alerts.types import Floats, Span
+
+BLIND_S = 0.05
+"""Missing samples for this long could hide a flash."""
+BLOCK_S = 0.05
+STUCK_BLOCKS = 4
+
+
+def gap(channel: Channel, span_s: Span) -> str:
+    lost_s = missing_s(channel, span_s)
+    return f"{lost_s:.2f} s of the signal is missing: check the recorder" if lost_s >= BLIND_S else ""
+
+
+def railed(values: Floats, rails: Span | None) -> float:
+    """The share of the samples at either end of the input's range."""
+    if rails is None or len(values) == 0:
+        return 0.0
+    margin = 0.001 * (rails[1] - rails[0])
+    return float(np.mean((values <= rails[0] + margin) | (values >= rails[1] - margin)))
+
+
+def clipped(channel: Channel, edge: Edge, end_s: float, rails: Span | None) -> bool:
+    """Whether the alert's first flash runs into the end of the converter's or the amplifier's range."""
+    start_s = edge.at_s + edge.rise_s + 0.01
+    lit = cut(channel.raw, channel.rate_hz, start_s, max(min(end_s, start_s + 0.3), start_s + 0.02))
+    before = cut(channel.raw, channel.rate_hz, edge.at_s - 0.2, edge.at_s - 0.02)
+    if len(lit) < 4:
+        return False
+    if railed(lit[(lit - edge.base) / edge.height > 0.5], rails) > 0.1:
+        return True
+    # Below the converter's range, clipping shows as a top without the noise that the background has.
+    top = lit.max() if edge.height > 0 else lit.min()
+    commonest = np.unique(before, return_counts=True)[1].max(initial=0) / max(1, len(before))
+    return bool(np.mean(lit == top) > max(0.15, 4 * commonest) and 0 < commonest < 0.2)
+
+
+def stuck(channel: Channel, span_s: Span, rails: Span | None) -> str:
+    """A sensor that had noise and lost it, or sat at a rail, for long enough to miss an alert."""
+    size = round(BLOCK_S * channel.rate_hz)
+    rows = blocks(channel.raw, size)
+    top, bottom = rows.max(axis=1).astype(float), rows.min(axis=1).astype(float)
+    first, last = (max(0, round(time_s * channel.rate_hz / size)) for time_s in span_s)
+    least = max(1, min(STUCK_BLOCKS, min(last, len(rows)) - first))
+    if rails is not None:
+        high = bottom[first:last] >= rails[1] - 0.001 * (rails[1] - rails[0])
+        low = top[first:last] <= rails[0] + 0.001 * (rails[1] - rails[0])
+        # A dark sensor on a one-sided input rests at zero, and can still see an icon light.
+        if (np.diff(runs(high | (low & (rails[0] < 0)))) >= least).any():
+            return "the light signal is at the end of its range: shade the sensor or lower its gain"
+    for start, end in runs(top == bottom):
+        if min(end, last) - max(start, first) >= least and _noisy(
+            rows[max(0, start - 8) : max(0, start - 2)]
+        ):
+            return "the light signal went flat: check the sensor's cable, supply and gain"
+    return ""
+
+
+def _noisy(rows: np.typing.NDArray[np.floating]) -> bool:
+    """More than a last bit or two, and back and forth, as neither an ideal edge nor a quiet converter is."""
+    steps = np.diff(rows.ravel())
+    return len(np.unique(rows)) > 4 and float(np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]) < 0)) > 0.1
+
+
+def dead(channel: Channel) -> str:
+    """For a recording without any edge: nothing but one value, or the converter's last bit."""
+    if len(np.unique(channel.raw[:: max(1, len(channel.raw) // 4001)])) <= 3:
+        return "the light signal is flat: check the sensor's cable and supply"
+    return ""
+
+
+def gains(channel: Channel, at_s: float, base: float, model: LightModel) -> list[float]:
+    """The gains, against the sample's, that the background around this time could be read as."""
+    found = [1.0]
+    if abs(model.background) > 0.1 * model.level and base * model.background > 0:
+        found.append(base / model.background)
+    if model.noise > 1e-4 * model.level and (noise := noise_level(channel, at_s - 2, at_s - 0.05)) > 0:
+        found.append(noise / model.noise)
+    return found
+
+
+def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
+    """A background far from the sample's, in a way that another gain does not explain."""
+    light = cut(channel.smooth, channel.smooth_hz, *span_s)
+    if len(light) == 0:
+        return ""
+    noise = noise_level(channel, *span_s)
+    levels = np.median(blocks(light, min(len(light), round(0.5 * channel.smooth_hz))), axis=1)
+    usual, least, most = float(np.median(levels)), float(np.abs(levels).min()), float(np.abs(levels).max())
+    learned = abs(model.background)
+    lit = learned > max(0.3 * model.level, 20 * model.noise)
+    gain = abs(usual) / learned if lit else 1.0
+    same_noise = model.noise > 0 and 1 / 3 < noise / model.noise / max(gain, 1e-30) < 3
+    if lit and least < 0.1 * learned * (gain if same_noise and gain > 0.02 else 1):
+        return "the light sensor is far darker than in the sample: check its cable and that it is on the icon"
+    if most > 10 * max(learned, model.level) and not (same_noise or (not lit and noise > 5 * model.noise)):
+        return "the light sensor is far brighter than in the sample: check that it is still on the icon"
+    if model.level * max(gain, 1) < SURE * 1.41 * noise:
+        return "the light signal is too noisy to show the learned alert: check the sensor's cable and shade"
+    return ""
+
+
+def held_on(channel: Channel, span_s: Span, model: LightModel) -> str:
+    """An on/off line without a switching that does not rest where the sample did."""
+    line = cut(channel.fine, channel.fine_hz, *span_s)
+    if len(line) == 0:
+        return ""
+    level = float(np.median(line))
+    active = model.background + model.polarity * model.level
+    # Judged by the nearer end on a ratio scale where the idle level is the higher, to allow for another gain.
+    if abs(model.background) > abs(active):
+        wrong = abs(level) < max(0.1 * abs(model.background), 1.2 * abs(active)) < abs(model.background)
+    else:
+        wrong = (level - model.background) * model.polarity > 0.5 * model.level
+    return "the on/off line is not at its idle level: check its wiring and supply" if wrong else ""
