@@ -42,9 +42,9 @@ class Check(Struct, frozen=True, kw_only=True):
 
 
 class Onset(Struct, frozen=True):
-    """Distance and velocity are None when the INS has no position for that instant."""
+    """A field is None when its source cannot know it: a typed log has no times, an INS gap no position."""
 
-    gps_s: float
+    gps_s: float | None
     distance_m: float | None
     lateral_velocity_mps: float | None
 

@@ -1,0 +1,144 @@
+"""Each alert of a run: whether it came, when, where the tyre was, and how sure that is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from appliance.judge.results import AlertResult, Budget, Marks, Onset
+from appliance.judge.timebase import Stretch
+from appliance.judge.track import Track, edge_of, gate_place
+from appliance.procedure.model import Procedure
+from appliance.setup.model import Alert, Course, Setup
+from dsp.alerts.detect import find_alert
+from dsp.alerts.types import Finding, SampleError
+
+COVERAGE = 2.0
+"""From one standard deviation to about 95 %. OxTS does not state the level of its accuracies: one is assumed."""
+_RTK_ACCURACY_M = 0.02
+_HEADING_ACCURACY_RAD = math.radians(0.1)
+_MANUAL_ONSET_S = 0.01
+_BRIDGED_GAP_S = 0.5
+_RETRY_STEP_S = 0.5
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What an alert is measured against."""
+
+    setup: Setup
+    course: Course
+    procedure: Procedure
+    track: Track
+    stretch: Stretch | None
+    search_gps_s: tuple[float, float]
+
+
+def signal_lag_s(stretch: Stretch, alert: Alert) -> float:
+    """Add this to the time of a sample to get the time of what it shows."""
+    return stretch.skew_s(alert.channels) - alert.delay_s
+
+
+def measure(scene: Scene, alert: Alert, marks: Marks) -> AlertResult:
+    if alert.kind in marks.faulty:
+        return AlertResult(state="sensor_fault", detail=f"marked faulty: {marks.faulty[alert.kind]}")
+    finding = _find(scene, alert)
+    stretch = scene.stretch
+
+    def onset(seconds: float | None) -> Onset | None:
+        # Without the PPS a time would be a guess, and a distance from it would look like a measurement.
+        if seconds is None or stretch is None or stretch.fit is None:
+            return None
+        return _place(
+            scene.track, stretch.gps_s(seconds * stretch.format.rate_hz) + signal_lag_s(stretch, alert)
+        )
+
+    standard, refined = onset(finding.standard_s), onset(finding.refined_s)
+    manual = _place(scene.track, marks.onsets[alert.kind]) if alert.kind in marks.onsets else None
+    used = manual or (standard if scene.procedure.onset.method == "standard" else refined)
+    budget = None
+    if used and used.gps_s is not None:
+        onset_s = _MANUAL_ONSET_S
+        if not manual and refined and refined.gps_s is not None:
+            onset_s = abs(used.gps_s - refined.gps_s) + (finding.uncertainty_s or 0.0)
+        budget = _budget(scene, used, onset_s)
+    return AlertResult(
+        state="detected" if manual else finding.state,
+        standard=standard,
+        refined=refined,
+        manual=manual,
+        used=used,
+        uncertainty_s=_number(finding.uncertainty_s),
+        budget=budget,
+        frequency_hz=_number(finding.frequency_hz),
+        marginal=bool(finding.marginal) and not manual,
+        detail=finding.detail,
+    )
+
+
+def _number(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _find(scene: Scene, alert: Alert) -> Finding:
+    stretch = scene.stretch
+    signal = stretch.signal(alert.channels) if stretch else None
+    if stretch is None or signal is None:
+        return Finding("sensor_fault", detail="its channel was not recorded")
+    rate_hz, lag_s = stretch.format.rate_hz, signal_lag_s(stretch, alert)
+    opens_s, closes_s = (stretch.sample(gps_s - lag_s) / rate_hz for gps_s in scene.search_gps_s)
+    opens_s, closes_s = max(opens_s, 0.0), min(closes_s, len(signal) / rate_hz)
+    if closes_s <= opens_s:
+        return Finding("sensor_fault", detail="there are no samples of the departure")
+
+    def search(from_s: float) -> Finding:
+        return find_alert(
+            signal,
+            rate_hz,
+            alert.profile,
+            search_s=(from_s, closes_s),
+            rails=stretch.format.rails,
+            threshold=scene.procedure.onset.threshold,
+        )
+
+    try:
+        first = finding = search(opens_s)
+        # An alert still sounding from before the gate is not this departure's. If no other follows it,
+        # it stands: calling the run "no warning" would be the worse mistake.
+        from_s = opens_s
+        while (
+            finding.refined_s is not None
+            and finding.refined_s < opens_s
+            and from_s + _RETRY_STEP_S < closes_s
+        ):
+            from_s += _RETRY_STEP_S
+            finding = search(from_s)
+    except SampleError as error:
+        return Finding("sensor_fault", detail=str(error))
+    return finding if finding.state == "detected" else first
+
+
+def _place(track: Track, gps_s: float) -> Onset:
+    if not track.knows(gps_s, _BRIDGED_GAP_S):
+        return Onset(float(gps_s), None, None)
+    return Onset(float(gps_s), track.at(track.distance_m, gps_s), track.at(track.lateral_mps, gps_s))
+
+
+def _budget(scene: Scene, onset: Onset, onset_s: float) -> Budget | None:
+    if onset.gps_s is None or onset.lateral_velocity_mps is None:
+        return None
+    track, course, stretch = scene.track, scene.course, scene.stretch
+    fix = track.fixes[np.searchsorted(track.gps_s, onset.gps_s)]
+    position_m = _number(np.fmax(fix["north_acc_m"], fix["east_acc_m"])) or _RTK_ACCURACY_M
+    heading_rad = _number(fix["heading_acc_rad"]) or _HEADING_ACCURACY_RAD
+    station_m = gate_place(course)[0] + track.at(track.past_gate_m, onset.gps_s)
+    clock_s = stretch.fit.error_s(stretch.sample(onset.gps_s)) if stretch and stretch.fit else 0.0
+    speed_mps = abs(onset.lateral_velocity_mps)
+    parts = (
+        COVERAGE * math.hypot(position_m, heading_rad * scene.setup.tyre_m(course.departure)[0]),
+        COVERAGE * course.accuracy_m * edge_of(course.edge).error_gain(station_m),
+        COVERAGE * scene.setup.vehicle.accuracy_m,
+        clock_s * speed_mps,
+        float(onset_s) * speed_mps,
+    )
+    return Budget(*parts, math.hypot(*parts))

@@ -1,0 +1,175 @@
+"""Find runs in the stream of fixes, the same way on the box and in a file.
+
+Passing a course's gate, in its direction and near a test speed, makes that course a candidate. One
+lane can serve several courses, so there may be more than one; the run belongs to the first whose edge
+the tyre gets all the way over, and is abandoned when no candidate is left.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from appliance.judge.recording import Ending
+from appliance.judge.timebase import MAX_NCOM_LAG_S
+from appliance.judge.track import Fixes, edge_of, follow, in_order
+from appliance.procedure.model import Procedure
+from appliance.setup.model import Course, Setup
+from appliance.units import MPS_PER_KPH
+from dsp.geometry import level_axes, surface_point
+
+GATE_HALF_WIDTH_M = 1.5
+GATE_ANGLE_RAD = math.radians(10)
+MAX_DEPARTURE_S = 40.0
+"""Twice what the slowest valid lateral velocity needs."""
+MAX_RUN_S = 120.0
+MAX_SILENCE_S = 3.0
+
+_TURNED_RAD = math.radians(15)
+_RETREAT_M = 1.0
+_BACKGROUND_S = 5.0
+_PLOT_STEP_S = 0.05
+
+Plot = list[tuple[float, float, float, float]]
+
+
+@dataclass(frozen=True)
+class Began:
+    course: Course
+    gps_s: float
+
+
+@dataclass(frozen=True)
+class Ended:
+    ending: Ending
+    gps_s: float
+    plot: Plot
+    """GPS time, distance, lateral velocity and speed from the gate on."""
+
+
+@dataclass
+class _Candidate:
+    course: Course
+    gate_gps_s: float
+    target_mps: float
+    nearest_m: float = math.inf
+    why: str = ""
+    """Set once it is given up."""
+    plot: Plot = field(default_factory=list)
+
+
+def lead_in_s(procedure: Procedure) -> float:
+    """How much to keep from before the gate: the approach, and before it PPS pulses and sensor background."""
+    slowest_mps = max(min(procedure.speed.targets_kph) - procedure.course.capture_kph, 10) * MPS_PER_KPH
+    return (
+        max((procedure.course.approach_m or 0) / slowest_mps, procedure.course.approach_s or 0, 3)
+        + _BACKGROUND_S
+    )
+
+
+class RunFinder:
+    def __init__(self, setup: Setup, procedure: Procedure) -> None:
+        self._setup, self._procedure = setup, procedure
+        self._gates = np.array([surface_point(*course.gate) for course in setup.courses]).reshape(-1, 3)
+        self._ways = np.array([edge_of(c.edge).direction(*c.gate) for c in setup.courses]).reshape(-1, 3)
+        self._last: Fixes | None = None
+        self._candidates: list[_Candidate] = []
+        self.skipped: tuple[float, str] | None = None
+        """When and why a gate was last passed without starting a run."""
+
+    @property
+    def running(self) -> bool:
+        return bool(self._candidates)
+
+    @property
+    def courses(self) -> list[Course]:
+        """Those that the run under way may turn out to be on."""
+        return [candidate.course for candidate in self._candidates if not candidate.why]
+
+    def feed(self, fixes: Fixes) -> list[Began | Ended]:
+        """Take usable fixes as they arrived, about a second's worth at most."""
+        events: list[Began | Ended] = []
+        fixes = in_order(fixes)
+        if self._last is not None and len(fixes):
+            step_s = fixes["gps_s"] - self._last["gps_s"][0]
+            if step_s[-1] < -MAX_NCOM_LAG_S or step_s[0] > MAX_SILENCE_S:
+                events += self.abandon("NCOM stopped")
+                self._last = None
+            else:
+                fixes = fixes[step_s > 0]
+        if not len(fixes):
+            return events
+        was_running = self.running
+        self._watch_gates(fixes if self._last is None else np.concatenate([self._last, fixes]))
+        self._last = fixes[-1:]
+        if self.running and not was_running:
+            events.append(Began(self._candidates[0].course, self._candidates[0].gate_gps_s))
+        return events + self._watch_candidates(fixes)
+
+    def abandon(self, why: str) -> list[Ended]:
+        if not self._candidates or self._last is None:
+            return []
+        nearest = min(self._candidates, key=lambda candidate: candidate.nearest_m)
+        return [self._end(nearest, nearest.why or why, float(self._last["gps_s"][0]))]
+
+    def _watch_gates(self, fixes: Fixes) -> None:
+        ends = surface_point(fixes["lat_deg"][[0, -1]], fixes["lon_deg"][[0, -1]])
+        before, after = np.sum((ends[:, None] - self._gates) * self._ways, axis=2)
+        for i in np.flatnonzero((before < 0) & (after >= 0)):
+            offsets = surface_point(fixes["lat_deg"], fixes["lon_deg"]) - self._gates[i]
+            past_m = offsets @ self._ways[i]
+            at = int(np.argmax(past_m >= 0))
+            share = past_m[at - 1] / (past_m[at - 1] - past_m[at])
+            aside_m = float(np.linalg.norm(offsets[at - 1] + share * (offsets[at] - offsets[at - 1])))
+            self._pass_gate(
+                int(i), fixes[at], aside_m, float(np.interp(share, [0, 1], fixes["gps_s"][at - 1 : at + 1]))
+            )
+
+    def _pass_gate(self, index: int, fix: np.void, aside_m: float, gps_s: float) -> None:
+        course = self._setup.courses[index]
+        way = level_axes(fix["lat_deg"], fix["lon_deg"]) @ self._ways[index]
+        nose = np.array([math.cos(fix["heading_rad"]), math.sin(fix["heading_rad"])])
+        if aside_m > GATE_HALF_WIDTH_M or way @ nose < math.cos(GATE_ANGLE_RAD):
+            return
+        speed_mps = math.hypot(fix["vn_mps"], fix["ve_mps"])
+        target_mps = self._procedure.speed.target_mps(speed_mps)
+        if abs(speed_mps - target_mps) <= self._procedure.course.capture_kph * MPS_PER_KPH:
+            self._candidates.append(_Candidate(course, gps_s, target_mps))
+        elif speed_mps > target_mps / 2:
+            self.skipped = (
+                gps_s,
+                f"passed the {course.name} gate at {speed_mps / MPS_PER_KPH:.0f} km/h, so no run began",
+            )
+
+    def _watch_candidates(self, fixes: Fixes) -> list[Ended]:
+        now_gps_s = float(fixes["gps_s"][-1])
+        # The latest gate first: where two courses lie along one line, the vehicle is on the later.
+        for candidate in reversed(self._candidates):
+            if candidate.why:
+                continue
+            track = follow(fixes, self._setup, candidate.course)
+            for i in range(len(fixes)):
+                if not candidate.plot or track.gps_s[i] > candidate.plot[-1][0] + _PLOT_STEP_S - 1e-3:
+                    columns = (track.gps_s, track.distance_m, track.lateral_mps, track.speed_mps)
+                    gps_s, distance_m, lateral_mps, speed_mps = (float(column[i]) for column in columns)
+                    candidate.plot.append((gps_s, distance_m, lateral_mps, speed_mps))
+            candidate.nearest_m = min(candidate.nearest_m, float(track.distance_m.min()))
+            over = (track.distance_m <= self._procedure.course.end_m) & (track.gps_s >= candidate.gate_gps_s)
+            if over.any():
+                return [self._end(candidate, "", float(track.gps_s[over.argmax()]))]
+            if track.speed_mps[-1] < candidate.target_mps / 2:
+                candidate.why = "the vehicle slowed down"
+            elif abs(track.heading_rad[-1]) > _TURNED_RAD:
+                candidate.why = "the vehicle turned away"
+            elif track.distance_m[-1] > candidate.nearest_m + _RETREAT_M:
+                candidate.why = "the vehicle went back into the lane"
+            elif now_gps_s > candidate.gate_gps_s + MAX_DEPARTURE_S:
+                candidate.why = "the vehicle stayed in the lane"
+        if self._candidates and (not self.courses or now_gps_s > self._candidates[0].gate_gps_s + MAX_RUN_S):
+            return self.abandon("the vehicle stayed in the lane")
+        return []
+
+    def _end(self, candidate: _Candidate, why: str, gps_s: float) -> Ended:
+        self._candidates = []
+        ending = Ending(marking=candidate.course.marking, departure=candidate.course.departure, why=why)
+        return Ended(ending, gps_s, candidate.plot)

@@ -1,0 +1,141 @@
+"""A recording's samples on GPS time, and whether they can be trusted there."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appliance.judge.recording import Recording
+from appliance.setup.model import Signals
+from dsp import clock
+from sensors.blocks import Gap, SampleFormat, Samples
+
+MAX_NCOM_LAG_S = 5.0
+"""A larger step in GPS minus host time is a new time scale, not a delay."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Scans with no known loss among them. Sample 0 is the first row of `raw`."""
+
+    format: SampleFormat
+    raw: NDArray[Any]
+    guess_gps_s: float
+    """Rough time of sample 0."""
+    pps_column: int | None
+    pulses: clock.Pulses | None
+    trains: list[clock.Train]
+    fit: clock.ClockFit | None
+    problem: str
+    """Why there is no fit."""
+
+    def sample(self, gps_s: float) -> float:
+        return self.fit.sample(gps_s) if self.fit else (gps_s - self.guess_gps_s) * self.format.rate_hz
+
+    def gps_s(self, sample: float) -> float:
+        return self.fit.gps_s(sample) if self.fit else self.guess_gps_s + sample / self.format.rate_hz
+
+    def signal(self, channels: tuple[int, ...]) -> NDArray[np.float32] | None:
+        """None when a channel was not recorded."""
+        if not set(channels) <= set(self.format.channels):
+            return None
+        return self.format.values(self.raw[:, [self.format.channels.index(c) for c in channels]])
+
+    def skew_s(self, channels: tuple[int, ...]) -> float:
+        """How much later than the PPS these channels are sampled in each scan."""
+        column = float(np.mean([self.format.channels.index(c) for c in channels]))
+        return (column - (self.pps_column or 0)) * self.format.skew_s
+
+
+@dataclass(frozen=True)
+class Timebase:
+    stretch: Stretch | None
+    """The one that holds most of the departure."""
+    host_offset_s: float
+    gaps: list[Gap]
+
+    def loss(self, from_gps_s: float, to_gps_s: float) -> str:
+        """Why samples are, or may be, missing between two instants; empty when none are."""
+        stretch = self.stretch
+        for gap in self.gaps:
+            if gap.source == "adc" and gap.mono_ns / 1e9 + self.host_offset_s >= from_gps_s:
+                return gap.reason
+        if stretch is None:
+            return "there are no samples"
+        first, last = stretch.sample(from_gps_s), stretch.sample(to_gps_s)
+        if first < -1 or last > len(stretch.raw):
+            return "the samples do not cover the whole test"
+        fit, pulses = stretch.fit, stretch.pulses
+        if fit is None or pulses is None or stretch.pps_column is None:
+            return ""
+        if clock.slipped(fit, stretch.trains, first, last):
+            return "the PPS pulses jump, so samples were lost"
+        # Past the outer pulses nothing proves the count, but rotated channels show at once in the level.
+        for a, b in ((first, fit.pulses[0]), (fit.pulses[-1], last)):
+            level = stretch.format.values(stretch.raw[max(0, int(a)) : max(0, int(b)), stretch.pps_column])
+            astray = np.count_nonzero(np.abs(level - pulses.idle) > abs(pulses.height) / 8)
+            if astray > (0.05 + 2 * pulses.duty * max(1.0, len(level) / fit.rate_hz)) * fit.rate_hz:
+                return "the PPS channel left its level, so the channels may have slipped"
+        return ""
+
+
+def align(
+    recording: Recording, signals: Signals, offset_s: float, gate_gps_s: float, end_gps_s: float
+) -> Timebase:
+    """`offset_s` is GPS minus host time as the recording's own packets give it."""
+    header = recording.header
+    if header.host_offset_s is not None and 0 < header.host_offset_s - offset_s < MAX_NCOM_LAG_S:
+        offset_s = header.host_offset_s
+    gaps = [block for block in recording.blocks if isinstance(block, Gap)]
+    groups = _unbroken(
+        [block for block in recording.blocks if isinstance(block, Samples) and len(block.data)]
+    )
+    if header.format is None or not groups:
+        return Timebase(None, offset_s, gaps)
+
+    def overlap_s(group: list[Samples]) -> float:
+        return min(group[-1].mono_ns / 1e9 + offset_s, end_gps_s) - max(
+            group[0].mono_ns / 1e9 + offset_s, gate_gps_s
+        )
+
+    group = max(groups, key=overlap_s)
+    stretch = _fit(group, header.format, signals, offset_s, header.naming_s, (gate_gps_s + end_gps_s) / 2)
+    return Timebase(stretch, offset_s, gaps)
+
+
+def _unbroken(blocks: list[Samples]) -> list[list[Samples]]:
+    counted = np.cumsum([0, *(len(block.data) for block in blocks)])
+    keyed = zip(blocks, counted.tolist(), strict=False)
+    return [
+        [block for block, _ in group]
+        for _, group in groupby(keyed, lambda p: (p[0].segment, p[0].first - p[1]))
+    ]
+
+
+def _fit(
+    group: list[Samples],
+    form: SampleFormat,
+    signals: Signals,
+    offset_s: float,
+    naming_s: tuple[float, float],
+    middle_gps_s: float,
+) -> Stretch:
+    raw = np.concatenate([block.data for block in group])
+    # A block can be stamped late but not early, so the earliest stamps are the truest.
+    starts_s = [b.mono_ns / 1e9 - (b.first + len(b.data) - 1 - group[0].first) / form.rate_hz for b in group]
+    guess_gps_s = float(np.quantile(starts_s, 0.25)) + offset_s
+    if signals.pps not in form.channels:
+        return Stretch(
+            form, raw, guess_gps_s, None, None, [], None, f"channel {signals.pps} was not recorded"
+        )
+    column = form.channels.index(signals.pps)
+    pulses = clock.find_pulses(form.values(raw[:, column]), form.rate_hz, signals.pps_edge)
+    trains = clock.chain(pulses.positions, form.rate_hz)
+    middle = float(np.clip((middle_gps_s - guess_gps_s) * form.rate_hz, 0, len(raw)))
+    try:
+        fit, problem = clock.fit_clock(trains, middle, guess_gps_s + middle / form.rate_hz, naming_s), ""
+    except clock.ClockError as error:
+        fit, problem = None, str(error)
+    return Stretch(form, raw, guess_gps_s, column, pulses, trains, fit, problem)

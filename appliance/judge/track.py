@@ -1,0 +1,132 @@
+"""NCOM fixes turned into the departure-side tyre's motion relative to a course."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appliance.judge.recording import Recording
+from appliance.names import Departure
+from appliance.procedure.model import Procedure
+from appliance.setup.model import Course, Point, Setup
+from dsp.geometry import Edge, Motion
+from dsp.series import phaseless_lowpass
+from sensors.blocks import Packets
+from sensors.ncom import FIX, NcomDecoder
+
+Fixes = NDArray[Any]
+Floats = NDArray[np.float64]
+
+LOCKED = 4
+_LOCKING = 3
+_LONGEST_RUN_S = 300.0
+_NEEDED = (
+    *("gps_s", "lat_deg", "lon_deg", "alt_m", "vn_mps", "ve_mps", "heading_rad", "pitch_rad", "roll_rad"),
+    *("wx_rps", "wy_rps", "wz_rps"),
+)
+
+
+@dataclass(frozen=True)
+class Track:
+    fixes: Fixes
+    gps_s: Floats
+    speed_mps: Floats
+    yaw_rate_dps: Floats
+    """Positive turning right."""
+    distance_m: Floats
+    """Positive inside the lane."""
+    lateral_mps: Floats
+    """Positive toward the line."""
+    past_gate_m: Floats
+    heading_rad: Floats
+    """From the edge's direction, positive toward the line."""
+
+    def at(self, values: Floats, gps_s: float) -> float:
+        return float(np.interp(gps_s, self.gps_s, values))
+
+    def knows(self, gps_s: float, max_gap_s: float) -> bool:
+        """Whether fixes lie close enough on both sides of an instant to interpolate."""
+        after = int(np.searchsorted(self.gps_s, gps_s))
+        return 0 < after < len(self.gps_s) and self.gps_s[after] - self.gps_s[after - 1] <= max_gap_s
+
+
+@lru_cache(maxsize=16)
+def edge_of(points: tuple[Point, ...]) -> Edge:
+    return Edge(points)
+
+
+def inward(departure: Departure) -> int:
+    """1 when the lane lies to the right of the edge, else -1."""
+    return 1 if departure == "left" else -1
+
+
+def gate_place(course: Course) -> tuple[float, float]:
+    """The gate's station along the edge, and its distance inside the lane."""
+    station, right = edge_of(course.edge).locate(*course.gate)
+    return float(station), inward(course.departure) * float(right)
+
+
+def usable(fixes: Fixes) -> Fixes:
+    """The regular packets that give a time and a whole state."""
+    good = ((fixes["nav_status"] == LOCKED) | (fixes["nav_status"] == _LOCKING)) & ~fixes["trigger"]
+    good &= np.isfinite(sum(fixes[name] for name in _NEEDED)) & (np.abs(fixes["lat_deg"]) <= 90)
+    return fixes if good.all() else fixes[good]
+
+
+def in_order(fixes: Fixes) -> Fixes:
+    """Sorted by time, without duplicates."""
+    return fixes[np.unique(fixes["gps_s"], return_index=True)[1]]
+
+
+def decode_fixes(recording: Recording) -> tuple[Fixes, float | None]:
+    """A recording's fixes in time order, and GPS minus host time by its promptest packet."""
+    packets = [b for b in recording.blocks if isinstance(b, Packets) and b.protocol == "ncom"]
+    senders = [p.sender for p in packets]
+    main = max(dict.fromkeys(senders), key=senders.count, default="")
+    packets = [p for p in packets if p.sender == main]
+    fixes = usable(NcomDecoder().feed(b"".join(p.data for p in packets)))
+    if not len(fixes):
+        return np.empty(0, FIX), None
+    fixes = fixes[np.abs(fixes["gps_s"] - np.sort(fixes["gps_s"])[len(fixes) // 2]) < _LONGEST_RUN_S]
+    ends = np.cumsum([len(p.data) for p in packets])
+    arrivals_s = np.array([p.mono_ns for p in packets])[np.searchsorted(ends, fixes["offset"] + 72)] / 1e9
+    return in_order(fixes), float(np.max(fixes["gps_s"] - arrivals_s))
+
+
+def motion_of(fixes: Fixes, rates_rps: Floats | None = None) -> Motion:
+    def columns(*names: str) -> Floats:
+        return np.stack([fixes[name] for name in names], axis=1)
+
+    return Motion(
+        lat_deg=fixes["lat_deg"],
+        lon_deg=fixes["lon_deg"],
+        alt_m=fixes["alt_m"],
+        velocity_mps=columns("vn_mps", "ve_mps", "vd_mps"),
+        attitude_rad=columns("heading_rad", "pitch_rad", "roll_rad"),
+        rates_rps=columns("wx_rps", "wy_rps", "wz_rps") if rates_rps is None else rates_rps,
+    )
+
+
+def follow(fixes: Fixes, setup: Setup, course: Course, procedure: Procedure | None = None) -> Track:
+    """Track usable, ordered fixes. With a procedure, the turn rates get its yaw-rate filter: on a real
+    vehicle, vibration alone would add 0.05 m/s to the tyre's lateral velocity."""
+    gps_s = np.ascontiguousarray(fixes["gps_s"])
+    rates = np.stack([fixes[name] for name in ("wx_rps", "wy_rps", "wz_rps", "yaw_rate_rps")], axis=1)
+    if procedure:
+        limits = procedure.yaw_rate
+        corner_hz, order = (limits.filter_hz, limits.filter_order) if limits else (10.0, 6)
+        rates = phaseless_lowpass(gps_s, rates, corner_hz, order)
+    tyre = edge_of(course.edge).follow(motion_of(fixes, rates[:, :3]), setup.tyre_m(course.departure))
+    sign = inward(course.departure)
+    return Track(
+        fixes=fixes,
+        gps_s=gps_s,
+        speed_mps=np.hypot(fixes["vn_mps"], fixes["ve_mps"]),
+        yaw_rate_dps=np.degrees(rates[:, 3]),
+        distance_m=sign * tyre.right_m,
+        lateral_mps=-sign * tyre.right_mps,
+        past_gate_m=tyre.station_m - gate_place(course)[0],
+        heading_rad=-sign * tyre.heading_rad,
+    )
