@@ -1,0 +1,1 @@
+"""What the box does as root at each boot. Standard library only: it runs before a release is picked."""

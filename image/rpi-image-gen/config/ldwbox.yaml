@@ -1,0 +1,15 @@
+device:
+  layer: rpi4
+  hostname: ldwbox
+
+# The data partition is not in the image: the first boot makes it from the rest of the card.
+# It is found again after flashing only while these sizes stay the same.
+image:
+  layer: image-rpios
+  name: ldwbox
+  boot_part_size: 512M
+  root_part_size: 3G
+
+layer:
+  base: ldwbox-base
+  app: ldwbox
