@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pymap3d
-from numpy.typing import NDArray
 
 from appliance.errors import InputError
 from appliance.setup.model import Alert, Course, Point, Setup, Vehicle
-from dsp.geometry import Edge, separation_m
+from dsp.geometry import Edge, separation_m, surface_point
 
 WIDTH_M = (0.8, 3.2)
 USUAL_WIDTH_M = (1.4, 2.3)
@@ -117,9 +115,7 @@ def check_point(point: Sequence[float], what: str) -> None:
 
 def _check_edge(edge: Sequence[Point]) -> list[str]:
     degrees = np.array(edge, dtype=np.float64)
-    steps: NDArray[np.float64] = np.diff(
-        np.column_stack(pymap3d.geodetic2ecef(degrees[:, 0], degrees[:, 1], np.zeros(len(edge)))), axis=0
-    )
+    steps = np.diff(surface_point(degrees[:, 0], degrees[:, 1]), axis=0)
     lengths_m = np.linalg.norm(steps, axis=1)
     for i in np.flatnonzero(lengths_m > MAX_STEP_M)[:1]:
         raise InputError(

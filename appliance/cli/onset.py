@@ -1,0 +1,135 @@
+"""`ldwbox onset`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from appliance.cli.output import json_option, print_json, print_table, warn
+from appliance.cli.progress import progress
+from appliance.errors import InputError
+from appliance.names import KINDS, Kind
+from appliance.signal_file import SignalFile, learn_sample, open_signal
+from appliance.tomlfile import choose, suggestion
+from dsp.alerts.profile import Profile, bare_profile
+from dsp.alerts.types import Finding, SampleError
+from sensors.text import number, shown
+
+_TONAL = ("audible", "haptic")
+
+
+def _kind(ctx: click.Context, param: click.Parameter, value: str) -> Kind:
+    if kind := choose(value, KINDS):
+        return kind
+    raise InputError(f"--kind {shown(value)} is not known: {suggestion(value, KINDS)}")
+
+
+def _hertz(ctx: click.Context, param: click.Parameter, value: str | None) -> float | None:
+    if value is None:
+        return None
+    hertz = None if "," in value else number(value.casefold().removesuffix("hz"))
+    if hertz is None or not 0 < hertz <= 48_000:
+        raise InputError(
+            f"--frequency {shown(value)} cannot be used: give hertz up to 48000, as in 1650 or 22.5"
+        )
+    return hertz
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("--kind", required=True, metavar="KIND", callback=_kind, help=f"One of {', '.join(KINDS)}.")
+@click.option("--sample", metavar="FILE", help="A recording of quiet, then the alert once.")
+@click.option(
+    "--frequency", metavar="HZ", callback=_hertz, help="The centre frequency of a sound or vibration."
+)
+@json_option
+def onset(
+    files: tuple[str, ...], kind: Kind, sample: str | None, frequency: float | None, as_json: bool
+) -> None:
+    """Find the first alert in each signal file.
+
+    A file is WAV, or CSV with a time column, and all of its channels belong to the one alert. It may hold
+    30 million samples, which is 10 minutes at 48 kHz, and a CSV 100 MB. Times are seconds from its first
+    sample.
+
+    Sound and vibration should have --sample or --frequency. Without either, the frequency is taken from
+    each file itself and the result is marked as marginal.
+
+    \b
+    Examples:
+      ldwbox onset run*.wav --kind audible --sample chime.wav
+      ldwbox onset wheel.csv --kind haptic --frequency 22 --json
+      ldwbox onset photodiode.csv --kind visual
+    """
+    warnings: list[str] = []
+    if frequency is not None and kind not in _TONAL:
+        frequency, warnings = None, ["--frequency is ignored, as only sound and vibration have one"]
+    profile = bare_profile(kind, frequency)
+    if sample is not None:
+        profile, notes = learn_sample(Path(sample), kind, frequency)
+        warnings += notes
+
+    # One bad file among many should not cost the results of the others.
+    findings, problems = [], []
+    with progress("Finding onsets") as advance:
+        for done, file in enumerate(files, 1):
+            try:
+                signal = open_signal(Path(file))
+                findings.append((file, _find(file, signal, profile, warnings)))
+                warnings += signal.warnings
+            except InputError as problem:
+                problems.append(problem)
+            advance(done / len(files))
+    if findings:
+        for warning in [*warnings, *map(str, problems[1:])]:
+            warn(warning)
+        _print(findings, as_json)
+    if problems:
+        raise problems[0]
+
+
+def _find(file: str, signal: SignalFile, profile: Profile, warnings: list[str]) -> Finding:
+    from dsp.alerts.detect import find_alert, learn
+
+    guessed = profile.kind in _TONAL and profile.frequency_hz is None
+    if guessed:
+        try:
+            own = learn(signal.values, signal.rate_hz, profile.kind, rails=signal.rails).profile
+        except SampleError:
+            # Finding no tone does not show that there was no alert, so "none" would be a guess.
+            raise InputError(
+                f"{file}: no tone stands out to take as the alert: give --sample or --frequency"
+            ) from None
+        profile = bare_profile(profile.kind, own.frequency_hz)
+    try:
+        finding = find_alert(signal.values, signal.rate_hz, profile, rails=signal.rails)
+    except SampleError as error:
+        raise InputError(f"{file}: {error}") from None
+    if not guessed:
+        return finding
+    doubt = f"{profile.frequency_hz:.4g} Hz was taken from the file itself, and may not be the alert"
+    warnings.append(f"{file}: {doubt}: give --sample or --frequency")
+    return replace(finding, marginal=True, detail="; ".join(filter(None, (finding.detail, doubt))))
+
+
+def _print(findings: list[tuple[str, Finding]], as_json: bool) -> None:
+    keys = ("state", "standard_s", "refined_s", "uncertainty_s", "marginal", "detail", "frequency_hz")
+    if as_json:
+        for file, finding in findings:
+            print_json({"file": click.format_filename(file)} | {key: getattr(finding, key) for key in keys})
+        return
+    print_table(
+        ["File", "State", "Standard (s)", "Refined (s)", "+- (s)", "Notes"],
+        [
+            [
+                click.format_filename(file),
+                found.state.replace("_", " "),
+                *(
+                    "" if s is None else f"{s:.4f}"
+                    for s in (found.standard_s, found.refined_s, found.uncertainty_s)
+                ),
+                "; ".join(filter(None, ("marginal" if found.marginal else "", found.detail))),
+            ]
+            for file, found in findings
+        ],
+    )

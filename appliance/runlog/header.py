@@ -1,0 +1,119 @@
+"""Which column of a run log holds what, from headings that may be wrapped over several lines."""
+
+import difflib
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import zip_longest
+from typing import Literal
+
+from appliance.names import Kind
+from appliance.runlog.words import KIND_WORDS, UNIT_WORDS, words
+from sensors.text import Line
+
+Role = Literal["run", "marking", "departure", "valid", "distance", "lateral", "result", "notes", "other"]
+
+MAX_HEADER_LINES = 30
+
+_RUN_WORDS = {"run", "runs", "trial", "test", "no", "nr", "num", "number", "id"}
+_NOT_A_DISTANCE = {"time", "ttc", "s", "sec", "ms", "speed", "velocity", "hz", "frequency", "rate", "onset"}
+_NOT_A_DISTANCE |= {"uncertainty", "error", "refined", "budget", "range", "sensor", "state", "threshold"}
+_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "reason", "reasons"}
+_LONG_WORDS = ("distance", "departure", "direction", "marking", "invalid", "valid", "lateral", "velocity")
+_LONG_WORDS_AND_KINDS = (*_LONG_WORDS, "auditory", "audible", "visual", "haptic", "tactile", "discrete")
+
+
+@dataclass(frozen=True)
+class Column:
+    role: Role
+    heading: str = ""
+    kind: Kind | None = None
+    """Of a distance; None when the heading does not say."""
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Header:
+    columns: tuple[Column, ...]
+    lines: range
+    """Which of the lines given it was made from."""
+
+    def index(self, role: Role) -> int | None:
+        return next((i for i, column in enumerate(self.columns) if column.role == role), None)
+
+
+def find_header(lines: list[Line]) -> Header | None:
+    """The best header in lines that hold no runs.
+
+    Headings come on one line, stacked in columns over a few lines, or with line breaks inside the cells,
+    so that each line carries on the last cell of the one before. Every such reading is tried, and the one
+    that explains the most columns with the fewest lines wins.
+    """
+    best, most = None, (0, 0)
+    for first in range(max(0, len(lines) - MAX_HEADER_LINES), len(lines)):
+        stacked: list[str] = []
+        carried: list[str] = []
+        for last in range(first, len(lines)):
+            cells = lines[last].cells
+            if last == first and sum(classify(cell).role != "other" for cell in cells) == 0:
+                break
+            stacked = [f"{a} {b}".strip() for a, b in zip_longest(stacked, cells, fillvalue="")]
+            carried = [*carried[:-1], " ".join([*carried[-1:], cells[0]]).strip(), *cells[1:]]
+            for headings in (stacked, carried) if last - first < 5 else (carried,):
+                columns = tuple(map(classify, headings[:100]))
+                if (merit := (_merit(columns), first - last)) > most and merit[0]:
+                    best, most = Header(columns, range(first, last + 1)), merit
+    return best
+
+
+def _merit(columns: tuple[Column, ...]) -> int:
+    roles = {column.role for column in columns} - {"other"}
+    if not {"run", "distance"} <= roles or len(roles) < 3:
+        return 0
+    distances = {(column.kind, column.unit) for column in columns if column.role == "distance"}
+    return 2 * len(roles) + sum(2 * bool(kind) + bool(unit) for kind, unit in distances)
+
+
+@lru_cache(maxsize=4096)
+def classify(heading: str) -> Column:
+    if len(heading) > 120:
+        return Column("other", heading)
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=[a-z])[-\u00ad] ?(?=[a-z]{2,4}\b)(?!off)", "", heading)
+    )
+    ordered = [meant for word in words(spaced) for meant in _meant(word)]
+    has = set(ordered)
+    units = {UNIT_WORDS[word] for word in has - {"in"} if word in UNIT_WORDS}
+    units |= {"in"} if ordered[-1:] == ["in"] else set()
+    unit = units.pop() if len(units) == 1 else None
+    kinds = {KIND_WORDS[word] for word in has if word in KIND_WORDS}
+
+    role: Role = "other"
+    if has & _NOTES:
+        role = "notes"
+    elif has & {"lateral", "lat"} and has & {"velocity", "vel", "speed"}:
+        role, unit = "lateral", unit or ("m" if "mps" in has else "ft" if "fps" in has else None)
+    elif has & {"pass", "fail", "result", "verdict", "outcome", "passfail"} or has == {"p", "f"}:
+        role = "result"
+    elif kinds or has & {"distance", "dist"} or (unit and has & {"alert", "warning"}):
+        role = "other" if has & _NOT_A_DISTANCE else "distance"
+    elif "valid" in has:
+        role = "other" if has & {"not", "invalid"} else "valid"
+    elif has & {"direction", "dir", "side"} or has in ({"departure"}, {"l", "r"}, {"left", "right"}):
+        role = "other" if "wind" in has else "departure"
+    elif has & {"marking", "series"} or (has & {"line", "lane"} and has <= {"line", "lane", "type"}):
+        role = "marking"
+    elif (has and has <= _RUN_WORDS and has != {"test"}) or heading == "#":
+        role = "run"
+    kind = kinds.pop() if role == "distance" and len(kinds) == 1 else None
+    return Column(role, heading, kind, unit if role in ("distance", "lateral") else None)
+
+
+@lru_cache(maxsize=4096)
+def _meant(word: str) -> tuple[str, ...]:
+    """A heading's word without its typing slip, or the words that pasting ran together."""
+    if len(word) < 5:
+        return (word,)
+    if inside := re.findall("|".join(_LONG_WORDS_AND_KINDS), word):
+        return tuple(inside)
+    return tuple(difflib.get_close_matches(word, _LONG_WORDS_AND_KINDS, 1, 0.8) or [word])
