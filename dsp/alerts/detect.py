@@ -1,50 +1,69 @@
-"""Learn an alert from a sample, and find it in a recording."""
+"""Learn an alert from a sample, and find it in a recording: the way in to every kind.
 
-from dataclasses import dataclass
+A signal is (samples, channels) in any unit, and times are seconds from its first sample.
+"""
 
 import numpy as np
 
+from dsp.alerts import learning, light, standard, tonal
+from dsp.alerts.bands import Singles
+from dsp.alerts.learning import Learned
 from dsp.alerts.profile import Profile
-from dsp.alerts.types import Finding, Floats, Kind, SampleError, Signal, Span, Trace
+from dsp.alerts.types import Finding, Kind, SampleError, Signal, Span, Trace
+
+__all__ = ["Learned", "find_alert", "learn", "warning_trace"]
+
+_SHORTEST_S = 0.2
+_LOWEST_HZ = {"audible": 100.0, "haptic": 5.0}
 
 
-@dataclass(frozen=True)
-class Learned:
-    profile: Profile
-    onset_s: float
-    snr_db: float
-    notes: list[str]
-    spectrum_hz: Floats
-    spectrum_db: Floats
+def _channels(signal: Signal) -> tuple[Singles, Singles]:
+    """Channels first, with any sample that is no number replaced by the mean, and the places of those."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = np.array(signal.T, dtype=np.float32, order="C")
+        if x.size == 0 or max(-x.min(), x.max()) < 1e12:
+            return x, np.zeros(0, dtype=np.float32)
+        bad = ~(np.abs(x) < 1e12)
+    for row, missing in zip(x, bad, strict=True):
+        row[missing] = 0.0 if missing.all() else row[~missing].mean()
+    return x, np.flatnonzero(bad.any(axis=0)).astype(np.float32)
 
 
-def _warning(signal: Signal, rate_hz: float, profile: Profile) -> Floats:
-    from scipy.signal import ellip, sosfiltfilt
+def _check_frequency(kind: Kind, frequency_hz: float, rate_hz: float) -> None:
+    if not frequency_hz >= _LOWEST_HZ[kind]:
+        raise SampleError(f"{frequency_hz:g} Hz is too low for an {kind} alert: check the frequency and the kind".replace("an haptic", "a haptic"))
+    if frequency_hz > 0.47 * rate_hz:
+        raise SampleError(
+            f"an alert at {frequency_hz:g} Hz cannot be seen at {rate_hz:g} samples a second: "
+            f"check the frequency, or record at {2.5 * frequency_hz:.0f} or more"
+        )
 
-    x = signal.astype(np.float64) - np.median(signal[: max(1, len(signal) // 10)], axis=0)
-    if profile.kind in ("audible", "haptic"):
-        if profile.frequency_hz is None:
-            raise SampleError("sound and vibration need a sample or a frequency")
-        half = 0.05 if profile.kind == "audible" else 0.2
-        band = [profile.frequency_hz * (1 - half), profile.frequency_hz * (1 + half)]
-        x = sosfiltfilt(ellip(5, 3, 60, band, "bandpass", fs=rate_hz, output="sos"), x, axis=0)
-    return np.asarray(np.sqrt((x**2).sum(axis=1)))
+
+def _centre_hz(profile: Profile, rate_hz: float) -> float:
+    if profile.frequency_hz is None:
+        raise SampleError("sound and vibration need a sample or a frequency: give one")
+    for frequency_hz in (profile.frequency_hz, *(profile.tonal.tones_hz[:1] if profile.tonal else ())):
+        _check_frequency(profile.kind, frequency_hz, rate_hz)
+    return profile.frequency_hz
 
 
 def learn(
     signal: Signal, rate_hz: float, kind: Kind, *, frequency_hz: float | None = None, rails: Span | None = None
 ) -> Learned:
-    from scipy.signal import spectrogram
-
-    hz, _, power = spectrogram(signal.T, rate_hz, "hann", int(rate_hz * (0.1 if kind == "audible" else 0.4)))
-    rise = (power.sum(0).max(1) - 10 * np.quantile(power.sum(0), 0.2, axis=1)) * (hz > 10)
-    if kind in ("audible", "haptic"):
-        frequency_hz = frequency_hz or float(hz[rise.argmax()])
-    profile = Profile(kind, frequency_hz)
-    found = find_alert(signal, rate_hz, profile)
-    if found.refined_s is None:
-        raise SampleError("the sample holds no alert: record quiet, then the alert once")
-    return Learned(profile, found.refined_s, 20.0, [], hz, 10 * np.log10(power.sum(0).max(1) + 1e-20))
+    """Build a profile from quiet followed by the alert. A given frequency stays the standard filter's centre."""
+    if kind in ("visual", "discrete"):
+        model, onset_s, snr_db, notes = light.learn(signal, rate_hz, discrete=kind == "discrete", rails=rails)
+        return Learned(Profile(kind, light=model), onset_s, snr_db, notes, np.zeros(0), np.zeros(0))
+    if frequency_hz is not None:
+        _check_frequency(kind, frequency_hz, rate_hz)
+    if rate_hz < 5 * _LOWEST_HZ[kind]:
+        raise SampleError(f"{rate_hz:g} samples a second is too slow for this kind of alert: check the kind")
+    if len(signal) < 0.1 * rate_hz:
+        raise SampleError("the sample is too short: record a second of quiet, then the alert once")
+    x, missing = _channels(signal)
+    if len(missing):
+        raise SampleError("the sample has values that are not numbers: record it again")
+    return learning.learn(x, rate_hz, kind, frequency_hz, rails)
 
 
 def find_alert(
@@ -56,21 +75,35 @@ def find_alert(
     rails: Span | None = None,
     threshold: float = 0.5,
 ) -> Finding:
-    if not np.isfinite(signal).all() or not np.ptp(signal, axis=0).any():
-        return Finding("sensor_fault", detail="the signal is flat: check the sensor's cable")
-    y = _warning(signal, rate_hz, profile)
-    first, last = (max(0, int(t * rate_hz)) for t in search_s or (0, len(y) / rate_hz))
-    part = y[first:last]
-    if not len(part) or part.max() < 12 * np.quantile(y, 0.4):
-        return Finding("none", frequency_hz=profile.frequency_hz)
-    at = (first + int(np.argmax(part >= threshold * part.max()))) / rate_hz
-    return Finding("detected", at, at, 0.01, frequency_hz=profile.frequency_hz)
+    """The first alert that starts within search_s, or one that is still going as it opens."""
+    if profile.kind in ("visual", "discrete"):
+        discrete = profile.kind == "discrete"
+        return light.find(signal, rate_hz, profile.light, discrete=discrete, search_s=search_s, rails=rails, threshold=threshold)
+    centre_hz = _centre_hz(profile, rate_hz)
+    length_s = len(signal) / rate_hz
+    start_s, end_s = (min(max(t, 0.0), length_s) for t in search_s or (0.0, length_s))
+    if length_s < _SHORTEST_S or end_s <= start_s:
+        return Finding("sensor_fault", detail="too little was recorded to look for an alert", frequency_hz=centre_hz)
+    x, missing = _channels(signal)
+    found = tonal.find(x, rate_hz, profile, centre_hz, (start_s, end_s), rails, threshold)
+    until_s = end_s if found.refined_s is None else found.refined_s + 0.3
+    if np.any((missing >= (min(start_s, until_s) - 0.3) * rate_hz) & (missing <= until_s * rate_hz)):
+        detail = "the signal has values that are not numbers: check the logger"
+        return Finding("sensor_fault", detail=detail, frequency_hz=centre_hz)
+    return found
 
 
 def warning_trace(
     signal: Signal, rate_hz: float, profile: Profile, finding: Finding, *, threshold: float = 0.5
 ) -> Trace:
-    y = _warning(np.nan_to_num(signal), rate_hz, profile)
-    step = max(1, int(rate_hz // 1000))
-    y = y[: len(y) // step * step].reshape(-1, step).max(axis=1)
-    return Trace(rate_hz / step, y / (y.max() or 1) * (1 if finding.state == "detected" else 0.2), threshold)
+    """The standard method's warning signal, for plots."""
+    if profile.kind in ("visual", "discrete"):
+        return light.trace(signal, rate_hz, profile.light, finding, discrete=profile.kind == "discrete", threshold=threshold)
+    centre_hz = _centre_hz(profile, rate_hz)
+    if len(signal) < _SHORTEST_S * rate_hz:
+        return Trace(rate_hz, np.zeros(len(signal)), None)
+    x, _ = _channels(signal)
+    alert_s = None
+    if finding.refined_s is not None:
+        alert_s = (finding.refined_s, finding.end_s or finding.refined_s + 1.0)
+    return standard.trace(x - x.mean(axis=1, keepdims=True), rate_hz, profile.kind, centre_hz, alert_s, threshold)

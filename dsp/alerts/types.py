@@ -33,6 +33,8 @@ class Finding:
     """Why the sensor is faulty or the evidence marginal, in an operator's words."""
     frequency_hz: float | None = None
     """Centre of the standard filter."""
+    end_s: float | None = None
+    """Where a sound or a vibration ended, roughly."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,109 @@
+"""Whether a vibration alert happened.
+
+An alert is a sine near the motor's frequency that comes suddenly, holds its level and its frequency,
+and stands well above everything else that the band holds. A bump is broad and dies away, an engine
+order is there all along or sweeps slowly through, and neither need shake along the learned direction.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from dsp.alerts.bands import Singles, floor_of, hann, smooth, tone_spectrum
+from dsp.alerts.events import Event, Pulse, gather, pulses
+from dsp.alerts.types import Floats
+
+GAP_S = 0.6
+_NEEDED_DB = 14.0
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a sample showed."""
+
+    pulse_s: float
+    gap_s: float
+    axis: tuple[float, ...]
+
+
+def working_factor(rate_hz: float, frequency_hz: float) -> int:
+    """Decimation to about six samples a cycle, or 250 S/s."""
+    return max(1, int(rate_hz / max(250, 5.5 * frequency_hz)))
+
+
+def window_s(frequency_hz: float) -> float:
+    """Long enough to be about as narrow as the standard band, short enough to part one pulse from the next."""
+    return float(np.clip(0.05, 3.5 / frequency_hz, 8 / frequency_hz))
+
+
+def band_levels(x: Singles, rate_hz: float, frequency_hz: float) -> Floats:
+    """Each axis's squared amplitude about a frequency."""
+    change = np.diff(x, axis=1, prepend=x[:, :1]) / (2 * np.sin(np.pi * frequency_hz / rate_hz))
+    window = hann(int(window_s(frequency_hz) * rate_hz) | 1)
+    turns = 2 * np.pi * frequency_hz / rate_hz * np.arange(len(window))
+    kernels = [(wave(turns) * window * 2 / window.sum()).astype(np.float32) for wave in (np.cos, np.sin)]
+    half, count = len(window) // 2, x.shape[1]
+    return np.array([sum(np.convolve(row, k)[half : half + count] ** 2.0 for k in kernels) for row in change], float)
+
+
+def axis_of(x: Singles | Floats, rate_hz: float, frequency_hz: float) -> Floats:
+    """The unit vector along which a stretch shakes most at a frequency."""
+    x = x - x.mean(axis=1, keepdims=True)
+    shake = x @ (hann(x.shape[1]) * np.exp(-2j * np.pi * frequency_hz / rate_hz * np.arange(x.shape[1])))
+    axis = np.linalg.eigh(np.outer(shake, shake.conj()).real)[1][:, -1]
+    return np.asarray(axis * np.sign(axis[np.argmax(np.abs(axis))]))
+
+
+def _pitch(x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected | None, pulse: Pulse) -> float | None:
+    window = window_s(hz) * rate_hz
+    held = level[pulse.first : pulse.last] > pulse.power / 3
+    least_s = max(0.05, 1.8 / hz)
+    if known:
+        least_s = 0.5 * min(known.pulse_s, 0.3)
+    if held.sum() < least_s * rate_hz and pulse.last < len(level):
+        return None
+    lead = level[max(0, round(pulse.first - window - 0.1 * rate_hz)) : pulse.first + 1]
+    if lead.min() > pulse.power / 20:
+        return None
+
+    part = x[:, pulse.first : min(pulse.last, pulse.first + round(max(0.25, 8 / hz) * rate_hz))]
+    part = part - part.mean(axis=1, keepdims=True)
+    axis = axis_of(part, rate_hz, hz)
+    fine_hz, power = tone_spectrum(axis @ part, rate_hz, hz / 300)
+    about = (fine_hz > 0.55 * hz) & (fine_hz < 1.7 * hz)
+    pitch_hz = float(fine_hz[np.argmax(power * about)])
+    resolution_hz = rate_hz / part.shape[1]
+    if abs(pitch_hz - hz) > (0.05 if known else 0.08) * hz + 0.15 * resolution_hz:
+        return None
+    purity = power[about & (np.abs(fine_hz - pitch_hz) < 1.5 * resolution_hz + 0.02 * hz)].sum() / power[about].sum()
+    if purity < 0.75:
+        return None
+    # A bump leaves a steering column ringing at its own pitch: at its peak at once, and then dying.
+    size = np.sqrt(level[pulse.first : pulse.last] / pulse.power)
+    top = int(np.argmax(size))
+    dying = len(size) - top > 2.2 * top + 0.1 * window and size[top:].mean() < 0.74
+    if dying and len(size) < 0.6 * rate_hz:
+        return None
+    return pitch_hz
+
+
+def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | None) -> list[Event]:
+    """Everything in a recording that may be an alert at this frequency."""
+    levels = band_levels(x, rate_hz, frequency_hz)
+    noise = floor_of(levels.T)
+    # A noisy axis counts for less, but a dead one must not count for everything.
+    weights = np.minimum(noise.max() / noise, 10.0)
+    weights /= weights.max()
+    level = np.asarray(smooth(weights @ levels, hann(int(0.04 * rate_hz) | 1)), dtype=np.float64)
+    pitch_of = cache(lambda pulse: _pitch(x, rate_hz, level, frequency_hz, known, pulse))
+    skirt_s = window_s(frequency_hz) / 2
+    return gather(
+        level,
+        1 / rate_hz,
+        pulses(level, 0),
+        pitch_of,
+        gap_s=known.gap_s if known else GAP_S,
+        skirt_s=(skirt_s + 0.03, skirt_s + 0.1),
+        needed_db=_NEEDED_DB,
+    )

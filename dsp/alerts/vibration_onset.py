@@ -1,0 +1,178 @@
+"""The instant at which a motor's vibration first reaches a tenth of its peak.
+
+A ramp may be over within one cycle, so no envelope is taken. The burst is modelled as it is: a sine of
+any phase along a direction in space, times one of a family of ramps, from an unknown instant. A vector
+autoregression on the road's vibration just before whitens data and model alike, which also cancels
+whatever the axes have in common. Every ramp and instant is weighed by its likelihood; a sample narrows
+the family to the ramps that fitted it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
+from dsp.alerts.events import Event
+from dsp.alerts.types import Floats
+
+FORMS = ("linear", "cosine", "exponential", "spin-up")
+RAMPS = tuple((form, 0.004 * 2 ** (step / 3)) for form in FORMS for step in range(19))
+"""Form and duration. Profiles hold a weight for each, so the list is part of their format."""
+_TENTH_AT = dict(zip(FORMS, (0.1, 0.205, 0.046, 0.165), strict=True))
+_HALF_AT = dict(zip(FORMS, (0.5, 0.5, 0.301, 0.534), strict=True))
+_MOST_RAMPS = 28
+_STARTS = 24
+
+
+@dataclass(frozen=True)
+class Fit:
+    onset_s: float
+    uncertainty_s: float
+    ramp_weights: Floats
+    """Log posterior of each of RAMPS; the best is 0."""
+
+
+def _ramp(index: int, time_s: Floats, frequency_hz: float) -> Complexes:
+    """A ramp's complex envelope at times from its start."""
+    form, length_s = RAMPS[index]
+    u = np.maximum(time_s / length_s, 0)
+    if form == "linear":
+        return np.minimum(u, 1) + 0j
+    if form == "cosine":
+        return np.sin(np.minimum(u, 1) * np.pi / 2) ** 2 + 0j
+    short = np.exp(-2.3 * u)
+    if form == "exponential":
+        return 1 - short + 0j
+    # An eccentric mass: its speed settles exponentially, and its force goes with the speed squared.
+    return np.asarray((1 - short) ** 2 * np.exp(2j * np.pi * frequency_hz * length_s / 2.3 * short))
+
+
+def _unlearned_weights() -> Floats:
+    """Ramps of 10 to 100 ms are the usual ones."""
+    octaves = np.log2(np.array([length_s for _, length_s in RAMPS]) / 0.035)
+    return np.asarray(-0.5 * (octaves / 1.3) ** 2 - np.array([form == "spin-up" for form, _ in RAMPS]))
+
+
+def _whitener(quiet: Floats, floor: float) -> Floats:
+    """Taps (lag, out, in) that turn the background into white noise of unit variance on each axis."""
+    axes, count = quiet.shape
+    order = min(16, count // (12 * axes))
+    if count < 4:
+        return np.eye(axes)[None] / floor
+    rows = sliding_window_view(quiet, order + 1, axis=1)[:, :, ::-1].transpose(1, 2, 0)
+    rows = rows.reshape(count - order, -1)
+    # The road changes, so what came last counts most.
+    weights = np.linspace(0.3, 1.7, len(rows))[:, None] / len(rows)
+    moments = (rows * weights).T @ rows + floor**2 * np.eye(rows.shape[1])
+    predictor = np.linalg.solve(moments[axes:, axes:], moments[axes:, :axes])
+    taps = np.vstack([np.eye(axes), -predictor])
+    spread = taps.T @ moments @ taps * (count + order * axes) / (count - order * axes)
+    return np.asarray((taps @ np.linalg.inv(np.linalg.cholesky(spread)).T).reshape(-1, axes, axes).swapaxes(1, 2))
+
+
+def _steady_part(x: Floats, rate_hz: float, event: Event, window_s: float) -> tuple[float, float, float]:
+    """When the first pulse reaches half height, how long it takes to rise, and until when it holds."""
+    first = max(0, round((event.start_s - 2 * window_s) * rate_hz))
+    part = x[:, first : round((min(event.first_end_s, event.start_s + 0.8) + window_s) * rate_hz)]
+    turned = part * np.exp(-2j * np.pi * event.frequency_hz / rate_hz * np.arange(part.shape[1]))
+    level = np.sqrt(sum(np.abs(smooth(row, hann(int(window_s * rate_hz) | 1))) ** 2 for row in turned))
+    begin = max(0, round((event.start_s - window_s / 4) * rate_hz) - first)
+    high = float(np.quantile(level[begin:], 0.8))
+    half, most = (begin + int(np.argmax(level[begin:] >= share * high)) for share in (0.5, 0.8))
+    holds = most + int(np.argmax(np.append(level[most:], 0) < 0.65 * high))
+    return (first + half) / rate_hz, (most - half) / rate_hz, (first + holds) / rate_hz - window_s / 6
+
+
+def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weights: Floats | None) -> Fit:
+    """Time the start of an event. weights are a sample's ramp_weights."""
+    from scipy.signal import lfilter
+
+    # A gentle, causal high-pass takes out gravity and the body's roll. The model goes through it too.
+    pole = float(np.exp(-2 * np.pi * event.frequency_hz / 12 / rate_hz))
+    x = lfilter([pole, -pole], [1, -pole], recording - recording[:, :1].astype(np.float64))
+    half_s, rise_s, holds_s = _steady_part(x, rate_hz, event, window_s)
+    slow_s = np.sqrt(max(rise_s**2 - (0.17 * window_s) ** 2, 0))
+    reach_s = 0.012 + 0.7 / event.frequency_hz + slow_s / 2
+    first = max(0, round((half_s - reach_s - 2.5 * slow_s - 0.02) * rate_hz))
+    end_s = min(holds_s, half_s + max(0.1, 7 / event.frequency_hz, 4 * slow_s))
+    last = min(x.shape[1], round(max(end_s, half_s + 1.2 / event.frequency_hz) * rate_hz))
+    time_s = np.arange(first, last) / rate_hz
+
+    steady = x[:, min(round((half_s + slow_s) * rate_hz), last - 4) : last]
+    longer = x[:, last - steady.shape[1] : max(last, round(min(holds_s, half_s + 0.4) * rate_hz))]
+    hz, power = tone_spectrum(longer, rate_hz, event.frequency_hz / 1000)
+    frequency_hz = float(hz[np.argmax(power * (np.abs(hz / event.frequency_hz - 1) < 0.06))])
+    carrier = np.exp(2j * np.pi * frequency_hz * time_s)
+    recent = carrier[-steady.shape[1] :]
+    parts = np.linalg.lstsq(np.column_stack([recent.real, -recent.imag]), steady.T, rcond=None)[0]
+    direction = parts[0] + 1j * parts[1]
+    direction *= np.exp(-0.5j * np.angle(direction @ direction))  # phase zero is a crest of the major axis
+
+    floor = 0.004 * float(np.linalg.norm(direction)) * np.sqrt(rate_hz / frequency_hz) + 1e-20
+    taps = _whitener(x[:, max(0, first - round(max(2.0, 900 / rate_hz) * rate_hz)) : first], floor)
+    padded = np.pad(x[:, :last], ((0, 0), (len(taps), 0)))
+    white = sum(tap @ padded[:, first + len(taps) - lag : last + len(taps) - lag] for lag, tap in enumerate(taps))
+
+    # operator takes a complex envelope to the whitened axes, as the real part of its product.
+    count = len(time_s)
+    response = lfilter([pole, -pole], [1, -pole], np.pad(taps @ direction, ((0, count), (0, 0))), axis=0)[:count]
+    lagged = sliding_window_view(np.pad(response.T, ((0, 0), (count - 1, 0))), count, axis=1)[:, :, ::-1]
+    operator = (lagged * carrier).reshape(-1, count).astype(np.complex64)
+    model = _Model(operator, np.ravel(white), time_s, frequency_hz)
+
+    prior = _unlearned_weights() if weights is None else weights
+    usable = [i for i in np.argsort(-prior, kind="stable") if prior[i] > prior.max() - 6]
+    rough = usable if len(usable) <= _MOST_RAMPS else [i for i in usable if i % 19 % 3 == 0]
+    halves_s = half_s + np.linspace(-reach_s, reach_s, _STARTS)
+    score = model.weigh(rough, halves_s)[0] + prior[rough, None]
+    centre_s, spread_s = weighted_estimate(np.broadcast_to(halves_s, score.shape), score)
+    best = score.max(axis=1)
+    near = {i + step for i, b in zip(rough, best, strict=True) if b > best.max() - 6 for step in (-2, -1, 0, 1, 2)}
+    fine = [i for i in usable if i in near][:_MOST_RAMPS]
+    reach_s = max(3.5 * spread_s, 1.5 * (halves_s[1] - halves_s[0]))
+    score, crossings_s = model.weigh(fine, centre_s + np.linspace(-reach_s, reach_s, _STARTS), timed=True)
+    score += prior[fine, None]
+    onset_s, spread_s = weighted_estimate(crossings_s, score)
+    learned = np.full(len(RAMPS), -99.0)
+    learned[fine] = np.log(np.exp(score - score.max()).sum(axis=1) + 1e-40)
+    return Fit(onset_s, float(np.hypot(2.2 * spread_s, 0.001 + 0.03 / frequency_hz)), learned - learned.max())
+
+
+class _Model:
+    """Least squares for the size and phase of each envelope, through one shared set of products."""
+
+    def __init__(self, operator: Complexes, white: Floats, time_s: Floats, frequency_hz: float) -> None:
+        self._time_s, self._frequency_hz = time_s, frequency_hz
+        self._match = white.astype(np.float32) @ operator
+        self._same, self._mirror = operator.T @ operator.conj(), operator.T @ operator
+        self._energy, self._count = float(white @ white), len(white)
+
+    def weigh(self, ramps: list[int], halves_s: Floats, *, timed: bool = False) -> tuple[Floats, Floats]:
+        """Log likelihood and onset of each ramp, with its half height at each of halves_s."""
+        starts_s = np.array([halves_s - _HALF_AT[RAMPS[i][0]] * RAMPS[i][1] for i in ramps])
+        since_s = (self._time_s - starts_s[:, :, None]).astype(np.float32)
+        shapes = np.array([_ramp(i, s, self._frequency_hz) for i, s in zip(ramps, since_s, strict=True)])
+        flat = shapes.reshape(-1, len(self._time_s)).astype(np.complex64)
+        match = (flat @ self._match).astype(np.complex128)
+        same = ((flat @ self._same) * flat.conj()).sum(axis=1).real.astype(np.float64) + 1e-6
+        mirror = ((flat @ self._mirror) * flat).sum(axis=1).astype(np.complex128)
+        gain = 2 * (same * match.conj() - mirror.conj() * match) / np.maximum(same**2 - np.abs(mirror) ** 2, 1e-12)
+        explained = (gain * match).real
+        # What no ramp explains is noise too: a bump during the onset widens the uncertainty.
+        noise = max(1.0, (self._energy - explained.max()) / self._count)
+        score = (explained / (2 * noise)).reshape(starts_s.shape)
+        return score, self._crossings(ramps, starts_s, gain.reshape(starts_s.shape)) if timed else starts_s
+
+    def _crossings(self, ramps: list[int], starts_s: Floats, gain: Complexes) -> Floats:
+        """Midway between the envelope's first tenth and the waveform's, which comes up to a quarter cycle later."""
+        ahead_s = np.linspace(0, 0.5 / self._frequency_hz, 32)
+        found = []
+        for index, start_s, size in zip(ramps, starts_s, gain, strict=True):
+            form, length_s = RAMPS[index]
+            since_s = _TENTH_AT[form] * length_s + ahead_s
+            turns = np.exp(2j * np.pi * self._frequency_hz * since_s) * _ramp(index, since_s, self._frequency_hz)
+            phase = np.exp(1j * (np.angle(size) + 2 * np.pi * self._frequency_hz * start_s))
+            crossed = np.abs(np.outer(phase, turns).real) >= 0.1
+            found.append(start_s + since_s[0] + ahead_s[np.argmax(crossed, axis=1)] / 2)
+        return np.array(found)

@@ -1,0 +1,1 @@
+"""The alert benchmark: python -m tests.bench.onsets"""
