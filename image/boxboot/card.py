@@ -35,6 +35,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\0\x1a")
+    # Text pasted from a web page or an e-mail brings no-break spaces.
+    text = text.replace("\u00a0", " ")
     if "\0" in text:
         raise UnusableError("is not text: save it again as plain text")
     return text

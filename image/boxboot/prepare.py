@@ -81,7 +81,8 @@ def note_failure(root: Path, result: str, invocation: str) -> None:
         errors="replace",
         check=False,
     ).stdout
-    _try_writing(root / BOOT / "ldwbox-failure.txt", f"The box's service stopped ({result}). It said:\n{log}")
+    heading = f"The box's service stopped ({result}). This file stays until you delete it. The service said:"
+    _try_writing(root / BOOT / "ldwbox-failure.txt", f"{heading}\n\n{log}")
 
 
 def _put(path: Path, text: str, mode: int) -> None:

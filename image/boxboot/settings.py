@@ -106,7 +106,8 @@ def _take(line: str, values: dict[str, str]) -> str | None:
         return f"write a setting as 'pin = 2468'; the settings are {', '.join(_FIELDS)}"
     if key in values:
         return f"{key} is set again further down"
-    typed = match[2]
+    # A name or a password may hold a "#"; after anything else it starts a remark.
+    typed = match[2] if key in ("name", "password") else match[2].partition("#")[0].strip()
     if len(typed) >= 2 and typed[0] + typed[-1] in _QUOTES:
         typed = typed[1:-1]
     value = _FIELDS[key].clean(typed) if typed else None
