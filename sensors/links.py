@@ -31,10 +31,11 @@ class UdpLink:
         self._dropped = 0
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
-            # With port 0, Linux could hand out a port that another sharing socket already holds.
+            # Asked for any port, Linux could hand a sharing socket one that another already holds.
             if port:
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                self._share()
             self._socket.bind((host, port))
+            self._share()
         except (OSError, OverflowError) as error:
             self._socket.close()
             raise SensorError(
@@ -49,6 +50,12 @@ class UdpLink:
             self._kernel_stamps = clock is None and self._try_option(_SO_TIMESTAMPNS, 1)
         self._emptied_ns = self._clock()
         self._wall_lead_ns = _wall_lead_ns()
+
+    def _share(self) -> None:
+        """Both ways, as a port is shared only with programs that chose the same one."""
+        self._try_option(socket.SO_REUSEADDR, 1)
+        if sys.platform != "win32":
+            self._try_option(socket.SO_REUSEPORT, 1)
 
     def _try_option(self, option: int, value: int) -> bool:
         try:

@@ -1,7 +1,7 @@
 """GPS time for NCOM and RCOM, whose packets carry only their place within the minute."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,13 @@ MINUTE_MS = 60_000
 FIRST_MINUTE = 1000
 """A unit that does not know the time sends a smaller minute than this."""
 
-_NEAR_MS = 2000
+NEAR_MS = 2000
 _BOUNDARY_MS = 40
 _MOST_STRAYS = 25
 _SILENCE_NS = 30_000_000_000
 _MOST_HELD_ROWS = 50_000
 _HALF_MS = MINUTE_MS // 2
+_Ms = TypeVar("_Ms", int, NDArray[np.int64])
 
 
 class MinuteKeeper:
@@ -24,17 +25,18 @@ class MinuteKeeper:
     A packet inherits the minute only if it lies within two seconds of the last timed one, either way
     round and across a rollover, which covers reordering, duplicates and short losses. Anything further
     off could as well be a whole minute further still, so it gets no time until the minute is named again,
-    about ten packets later. Such a stray leaves the held time alone, so that one very late packet costs
-    nothing but itself.
+    about ten packets later. One very late packet costs nothing but itself: it leaves the held time alone
+    or, if it names its own minute, lets the next packet go back to that time.
     """
 
     def __init__(self) -> None:
         self._last_ms: int | None = None
+        self._left_ms: int | None = None  # Where the time stood, if the last packet made it jump.
         self._strays = 0
         self._heard_ns: int | None = None
 
     def forget(self) -> None:
-        self._last_ms = None
+        self._last_ms = self._left_ms = None
 
     def heard(self, mono_ns: int | None) -> None:
         """Note an arrival. Only the host's clock can reveal a silence of a whole number of minutes."""
@@ -47,23 +49,20 @@ class MinuteKeeper:
         if not len(ms):
             return np.empty(0)
         if self._last_ms is not None:
-            steps = ms.copy()
-            steps[1:] -= ms[:-1]
-            steps[0] -= self._last_ms
-            steps = (steps + _HALF_MS) % MINUTE_MS - _HALF_MS
+            steps = step_ms(np.concatenate(([self._last_ms], ms[:-1])), ms)
             gps_ms = self._last_ms + steps.cumsum()
             contradicted = (minute >= FIRST_MINUTE) & (gps_ms // MINUTE_MS != minute)
-            if np.abs(steps).max() <= _NEAR_MS and not contradicted.any():
-                self._last_ms, self._strays = int(gps_ms[-1]), 0
-                return gps_ms / 1000
+            if np.abs(steps).max() <= NEAR_MS and not contradicted.any():
+                self._last_ms, self._left_ms, self._strays = int(gps_ms[-1]), None, 0
+                return np.asarray(gps_ms / 1000)
         return np.array([self._stamp_one(*pair) for pair in zip(ms.tolist(), minute.tolist(), strict=True)])
 
     def _stamp_one(self, ms: int, minute: int) -> float:
         gps_ms = None
-        if self._last_ms is not None:
-            step = _step_ms(self._last_ms, ms)
-            if abs(step) <= _NEAR_MS:
-                gps_ms = self._last_ms + step
+        for known_ms in (self._last_ms, self._left_ms):
+            if known_ms is not None and abs(step := step_ms(known_ms, ms)) <= NEAR_MS:
+                gps_ms = known_ms + step
+                break
         if minute >= FIRST_MINUTE:
             named_ms = minute * MINUTE_MS + ms
             # No document promises that the minute turns in the very packet in which the milliseconds do.
@@ -75,13 +74,15 @@ class MinuteKeeper:
             if self._strays > _MOST_STRAYS:
                 self.forget()
             return np.nan
-        self._last_ms, self._strays = gps_ms, 0
+        jumped = self._last_ms is not None and abs(gps_ms - self._last_ms) > NEAR_MS
+        self._last_ms, self._left_ms, self._strays = gps_ms, self._last_ms if jumped else None, 0
         return gps_ms / 1000
 
 
-def _step_ms(start_ms: int, end_ms: int) -> int:
+def step_ms(start_ms: _Ms, end_ms: _Ms) -> _Ms:
     """The shorter way round the minute."""
-    return (end_ms - start_ms + _HALF_MS) % MINUTE_MS - _HALF_MS
+    step: _Ms = (end_ms - start_ms + _HALF_MS) % MINUTE_MS - _HALF_MS
+    return step
 
 
 class Hindsight:
@@ -122,7 +123,7 @@ class Hindsight:
         for start, end in zip(before[broken], timed[broken], strict=True):
             gps_ms = round(rows["gps_s"][regular[end]] * 1000)
             for row in regular[start + 1 : end][::-1]:
-                if abs(step := _step_ms(gps_ms, int(rows["ms"][row]))) > _NEAR_MS:
+                if abs(step := step_ms(gps_ms, int(rows["ms"][row]))) > NEAR_MS:
                     break
                 gps_ms += step
                 rows["gps_s"][row] = gps_ms / 1000
@@ -132,7 +133,7 @@ class Hindsight:
 
     def _assume(self, rows: NDArray[Any]) -> None:
         for row in np.flatnonzero(rows["ms"] >= 0):
-            if self._last_ms is None or (step := _step_ms(self._last_ms, int(rows["ms"][row]))) < -_NEAR_MS:
+            if self._last_ms is None or (step := step_ms(self._last_ms, int(rows["ms"][row]))) < -NEAR_MS:
                 return
             self._last_ms += step
             rows["gps_s"][row] = self._last_ms / 1000

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sensors import ncom_wire as wire
 from sensors.blocks import SensorError
 from sensors.files import read_chunks
-from sensors.minutes import MINUTE_MS, MinuteKeeper
+from sensors.minutes import MINUTE_MS, NEAR_MS, MinuteKeeper, step_ms
 from sensors.ncom_status import HeldStatus, trigger_gps_s
 
 FIX = np.dtype(
@@ -45,6 +45,11 @@ FIXED_MODES = frozenset({6, 16, 24, 29})
 """Position modes with RTK integer ambiguities. Mode numbers are not in order of quality."""
 SEARCH_BYTES = 16 << 20
 """A file with no packet in this much is refused without reading the rest."""
+
+_DEGREE_M = 111_000
+_JUMP_M = 10
+"""More than a solution moves when its mode changes."""
+_SPEED_CHANGE_MPS = 10
 
 _MODE_NAMES = (
     *("none", "searching", "Doppler", "standalone", "differential", "RTK float", "RTK integer", "SBAS"),
@@ -98,6 +103,9 @@ class NcomDecoder:
         self._minutes = MinuteKeeper()
         self._status = HeldStatus()
         self._stage = 0
+        self._track = np.array(
+            [[0], [np.nan], [np.nan]]
+        )  # The last timed packet's ms, latitude and longitude.
 
     @property
     def skipped_bytes(self) -> int:
@@ -115,28 +123,47 @@ class NcomDecoder:
         packets = rows.view(wire.PACKET)[:, 0]
         fixes["offset"] = offsets
         _decode_motion(rows, packets, fixes)
-        for part, (start, end) in enumerate(pairwise([0, *self._restarts(packets), len(rows)])):
+        restarts = self._restarts(packets)
+        breaks = sorted(restarts | self._leaps(fixes))
+        for part, (start, end) in enumerate(pairwise([0, *breaks, len(rows)])):
             if part:
                 self._minutes.forget()
-                self._status.forget()
+                if start in restarts:
+                    self._status.forget()
             self._decode_held(packets[start:end], fixes[start:end])
         return fixes
 
-    def _restarts(self, packets: NDArray[Any]) -> list[int]:
+    def _restarts(self, packets: NDArray[Any]) -> set[int]:
         """Rows at which the unit fell back to an earlier stage of starting up."""
         status = packets["nav_status"]
         if (status == self._stage).all():
-            return []
+            return set()
         at = np.flatnonzero(_IS_STAGE[status])
         stages = np.concatenate(([self._stage], status[at]))
         self._stage = int(stages[-1])
-        return list(at[stages[1:] < stages[:-1]])
+        return set(at[stages[1:] < stages[:-1]].tolist())
+
+    def _leaps(self, fixes: NDArray[Any]) -> set[int]:
+        """Rows whose milliseconds run on, but whose position is out of reach: whole minutes are missing."""
+        at = (fixes["ms"] >= 0).nonzero()[0]
+        news = np.array((fixes["ms"], fixes["lat_deg"], fixes["lon_deg"]))[:, at]
+        track = np.concatenate((self._track, news), axis=1)
+        self._track = track[:, -1:].copy()
+        moves_deg = track[1:, 1:] - track[1:, :-1]
+        if not (np.abs(moves_deg) > _JUMP_M / 2 / _DEGREE_M).any():
+            return set()
+        east_deg = ((moves_deg[1] + 180) % 360 - 180) * np.cos(np.radians(news[1]))
+        ms = track[0].astype(np.int64)
+        apart_ms = np.abs(step_ms(ms[:-1], ms[1:]))
+        speed_mps = np.hypot(fixes["vn_mps"][at], fixes["ve_mps"][at])
+        reach_m = _JUMP_M + (speed_mps + _SPEED_CHANGE_MPS) * apart_ms / 1000
+        leapt = (apart_ms <= NEAR_MS) & (np.hypot(moves_deg[0], east_deg) * _DEGREE_M > reach_m)
+        return set(at[leapt].tolist())
 
     def _decode_held(self, packets: NDArray[Any], fixes: NDArray[Any]) -> None:
         status, channel = packets["nav_status"], packets["channel"]
-        timed = _HAS_TIME[status] & (packets["ms"] < MINUTE_MS)
-        ms = packets["ms"].astype(np.int64)
-        fixes["ms"] = np.where(timed, ms, -1)
+        ms = fixes["ms"].astype(np.int64)
+        timed = ms >= 0
         minute = (packets["minute"] * (channel == 0)).astype(np.int64)
         gps_s = np.full(len(packets), np.nan)
         gps_s[timed] = self._minutes.stamp(ms[timed], minute[timed])
@@ -153,6 +180,9 @@ class NcomDecoder:
 def _decode_motion(rows: NDArray[np.uint8], packets: NDArray[Any], fixes: NDArray[Any]) -> None:
     status = packets["nav_status"]
     fixes["nav_status"], fixes["channel"], fixes["trigger"] = status, packets["channel"], _IS_TRIGGER[status]
+    fixes["ms"] = np.where(
+        _HAS_TIME[status] & (packets["ms"] < MINUTE_MS), packets["ms"].astype(np.int32), -1
+    )
 
     counts = rows.take(_I24_BYTES, axis=1).view("<i4") >> 8
     values = counts / wire.I24_PER_UNIT

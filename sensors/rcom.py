@@ -16,7 +16,7 @@ LANE = np.dtype(
     [("gps_s", "f8"), ("ms", "i4"), *((name, "f8", (LINES,)) for name in ("a_m", "b_m", "c_m", "a_mps"))],
     align=True,
 )
-"""Distance from the measuring points A, B and C to each line, and A's velocity across it. NaN if not valid."""
+"""Distance from the measuring points A, B and C to each line, and A's speed across it; NaN if not valid."""
 
 SYNC, LANE_TYPE, LANE_SIZE = 0x57, 1, 133
 NO_VALUE = -0x8000

@@ -25,6 +25,9 @@ _OTHER_FILES = {
     b"RIFX": "big-endian WAV",
 }
 _MOST_CHUNKS = 1000
+_MOST_PADDING = 1 << 16
+_TAGS = (b"ID3\3", b"ID3\4", b"LIST", b"id3 ", b"iXML", b"bext")
+"""These follow the samples, and are no samples even when cut short."""
 _MEND = "save it as PCM or float WAV"
 
 
@@ -79,7 +82,7 @@ class WavFile:
             with np.errstate(over="ignore", invalid="ignore"):
                 return np.frombuffer(data, f"<f{self._width}").astype("<f4", copy=False)
         if self._width == 1:
-            return ((np.frombuffer(data, "u1").astype("<i2") - 128) << 8).astype("<i2", copy=False)
+            return np.asarray((np.frombuffer(data, "u1").astype("<i2") - 128) << 8, "<i2")
         if self._width == 2:
             return np.frombuffer(data, "<i2")
         if self._width == 3:
@@ -87,7 +90,7 @@ class WavFile:
             words: NDArray[Any] = np.ndarray((len(data) // 3,), "<i4", b"\0" + data, strides=(3,)) & -256
         else:
             words = np.frombuffer(data, "<i4")
-        return words.astype("<f4") * np.float32(2.0**-31)
+        return np.asarray(words.astype("<f4") * np.float32(2.0**-31))
 
     def _refusal(self, why: str) -> SensorError:
         return SensorError(f"{self.path}: {why}")
@@ -154,7 +157,8 @@ class WavFile:
                 f"its header says {channels} channels at {rate_hz} Hz, but 1 to {MOST_CHANNELS} channels at"
                 f" up to {MOST_RATE_HZ} Hz can be read; export the file again"
             )
-        self._is_float, self._width, self._scan_bytes = codec == _FLOAT, width, width * channels
+        self._is_float, self._width = codec == _FLOAT, width
+        self._scan_bytes: int = width * channels
         if width not in ((4, 8) if self._is_float else (1, 2, 3, 4)) or scan_bytes != self._scan_bytes:
             raise self._refusal(
                 f"{channels} channels of {bits} bits in {scan_bytes} bytes cannot be read; {_MEND}"
@@ -193,10 +197,10 @@ class WavFile:
 
     def _ends_at(self, size: int) -> bool:
         end = self._after(self._data_offset, size)
-        is_tag = self._bytes_at(end, 4) in (b"ID3\3", b"ID3\4") or (
-            self._size - end == 128 and self._bytes_at(end, 3) == b"TAG"
-        )
-        return (size > 0 and self._size - end < 8) or is_tag or self._is_chunk(end)
+        rest = self._bytes_at(end, _MOST_PADDING)
+        is_padding = len(rest) < 8 or (len(rest) < _MOST_PADDING and not any(rest))
+        is_tag = rest.startswith(_TAGS) or (len(rest) == 128 and rest.startswith(b"TAG"))
+        return (size > 0 and is_padding) or is_tag or self._is_chunk(end)
 
     def _seconds(self, size: int) -> str:
         return f"{size // self._scan_bytes / self.format.rate_hz:.3f}"

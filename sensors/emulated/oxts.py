@@ -127,4 +127,5 @@ def _i24_bytes(fixes: NDArray[Any]) -> NDArray[np.uint8]:
     heading -= np.rint(heading / (2 * np.pi + 2e-6)) * 2 * np.pi  # Leaves +-pi itself as it is.
     counts = np.rint(values * wire.I24_PER_UNIT).clip(wire.NO_VALUE + 1, -wire.NO_VALUE - 1)
     counts[np.isnan(counts)] = wire.NO_VALUE
-    return counts.astype("<i4").view(np.uint8).reshape(len(fixes), -1, 4)[:, :, :3].reshape(len(fixes), -1)
+    words: NDArray[np.uint8] = counts.astype("<i4").view(np.uint8).reshape(len(fixes), -1, 4)
+    return words[:, :, :3].reshape(len(fixes), -1)
