@@ -118,7 +118,7 @@ def _syntax_error(message: str, source: str, name: str) -> str:
     bare = _STRING_OR_COMMENT.sub(lambda found: "" if found[0][0] == "#" else '""', line[:500])
     if "twice" in cause or "overwrite" in cause or "redefine" in cause:
         mend = "it is given twice: delete one, or start a new table above it"
-    elif "\\" in cause or "hex" in cause:
+    elif "\\" in line and ("escape" in cause.lower() or "hex" in cause):
         mend = "write / in place of \\, or put the text in single quotes"
     elif re.search('"[^"]*[\u201c\u201d][^"]*$', line) and line.count('"') % 2:
         mend = _SYNTAX_HINTS[0][1]

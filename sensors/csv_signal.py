@@ -1,7 +1,9 @@
 """A signal saved as text by an oscilloscope, a logger or a spreadsheet: a time column and channels."""
 
+import io
 import re
 from array import array
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -18,6 +20,8 @@ Floats = NDArray[np.float64]
 
 MAX_BYTES = 100_000_000
 MAX_TITLE_LINES = 200
+COARSEST_TIME_S = 0.001
+"""Times may repeat when they were rounded, but no more coarsely than this."""
 
 _SECONDS = {
     "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0,
@@ -41,7 +45,7 @@ class _Layout:
     """The first row of numbers."""
     headings: list[list[str]]
     """The words over each column."""
-    columns: list[int]
+    columns: tuple[int, ...]
     """Those that hold numbers."""
 
 
@@ -93,51 +97,73 @@ def _value(cell: str) -> float | None:
 
 
 def _layout(source: str, name: str) -> _Layout:
-    """Find the separator under which rows of numbers begin, and the headings just above them."""
+    """Find the separator that gives rows of numbers, where they begin, and the headings just above.
+
+    Titles hold numbers too, so the columns are taken from rows further down.
+    """
     head = source[:200_000]
     for separator in text.separators(head):
-        lines = list(islice(text.split_table(head, separator, name), MAX_TITLE_LINES + 3))
-        numeric = [[i for i, cell in enumerate(line.cells) if _value(cell) is not None] for line in lines]
-        for at, columns in enumerate(numeric[:-2]):
-            if len(columns) >= 2 and all(
-                len(later) >= 2 and later[0] == columns[0] for later in numeric[at + 1 : at + 3]
-            ):
-                return _headed(separator, lines[:at], lines[at : at + 3], name)
+        lines = list(islice(text.split_table(head, separator, name), MAX_TITLE_LINES + 50))
+        numeric = [
+            tuple(i for i, cell in enumerate(line.cells) if _value(cell) is not None) for line in lines
+        ]
+        late = Counter(numeric[len(numeric) * 4 // 5 :]).most_common(1)
+        if late and len(columns := late[0][0]) >= 2:
+            at = next(i for i, line in enumerate(lines) if _is_a_sample(line, columns))
+            return _Layout(
+                separator, lines[at], _headings(separator, lines[:at], columns[-1] + 1, name), columns
+            )
     raise SensorError(
-        f"{name}: found no rows of numbers in it: give a WAV file, or CSV with a time column and one for each channel"
+        f"{name}: found no rows of numbers in it: "
+        "give a WAV file, or CSV with a time column and one for each channel"
     )
 
 
-def _headed(separator: str, above: list[Line], rows: list[Line], name: str) -> _Layout:
-    columns = sorted({i for row in rows for i, cell in enumerate(row.cells) if _value(cell) is not None})
-    width = columns[-1] + 1
+def _is_a_sample(line: Line, columns: tuple[int, ...]) -> bool:
+    """Also when it is damaged, since passing over a first row would shift every time."""
+    cells = [line.cells[i] for i in columns if i < len(line.cells)]
+    numeric = [bool(re.match(r"\W{0,2}\d", cell)) for cell in cells]
+    present = all(found or cell.casefold() in _MISSING for found, cell in zip(numeric, cells, strict=True))
+    return len(cells) == len(columns) and present and numeric[0] and any(_value(c) is not None for c in cells)
+
+
+def _headings(separator: str, above: list[Line], width: int, name: str) -> list[list[str]]:
     headings: list[list[str]] = [[] for _ in range(width)]
     # Names may have a row of units under them.
     for line in above[-2:]:
-        cells = [cell for cell in line.cells if cell != "#"] if separator == " " else line.cells
+        cells = line.cells
         if separator == " ":
-            cells = re.findall(r"\S+(?: [(\[]\S+)?", " ".join(cells))
-        if len(cells) >= width and cells[width - 1] and not any(map(text.number, cells[:1])):
+            cells = re.findall(r"\S+(?: [(\[]\S+)?", " ".join(cells).lstrip("#%"))
+        if any(text.number(cell) is not None for cell in cells) and line is not above[-1]:
+            continue
+        if len(cells) >= width and cells[width - 1]:
             for words, cell in zip(headings, cells, strict=False):
                 words += re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell).casefold())
         elif line is above[-1] and separator == "," and sum(map(bool, cells)) > 1 and width > len(cells):
             raise SensorError(
-                f"{name}, line {rows[0].number}: it has {width} cells under {len(cells)} headings: "
+                f"{name}: its rows have {width} cells under the {len(cells)} headings on line {line.number}: "
                 "if its decimals have commas, save it with semicolons between the cells"
             )
-    return _Layout(separator, rows[0], headings, columns)
+    return headings
 
 
 def _numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, list[str]]:
     body = source.split("\n", layout.first.number - 1)[-1]
+    plain = body if layout.separator == "," else body.replace(",", ".")
+    spaced = layout.separator == " "
     try:
-        plain = body if layout.separator == "," else body.replace(",", ".")
-        delimiter = None if layout.separator == " " else layout.separator
-        table = np.loadtxt(plain.splitlines(), delimiter=delimiter, comments=None, ndmin=2)
-        if table.shape[1] == len(layout.columns):
-            return table, []
-    except ValueError:
-        pass
+        table = np.loadtxt(
+            io.BytesIO(plain.encode()),
+            delimiter=None if spaced else layout.separator,
+            usecols=None if spaced else layout.columns,
+            comments=None,
+            ndmin=2,
+        )
+    except (ValueError, TypeError):
+        return _untidy_numbers(source, layout, name)
+    rectangular = spaced or body.count(layout.separator) == len(table) * (len(layout.first.cells) - 1)
+    if rectangular and table.shape[1] == len(layout.columns):
+        return table, []
     return _untidy_numbers(source, layout, name)
 
 
@@ -217,7 +243,7 @@ def _evenly(times_s: Floats, values: Floats, name: str) -> tuple[Floats, float, 
     usual_s = float(np.median(steps_s[steps_s > 0]))
     stray_s = float(np.abs(times_s - np.arange(count) * mean_s).max())
     repeats = not steps_s.all()
-    if repeats and stray_s > 1.01 * usual_s + 1e-12:
+    if repeats and not stray_s / 1.01 <= usual_s <= COARSEST_TIME_S * 1.01:
         raise SensorError(
             f"{name}: sample {np.argmin(steps_s) + 2} has the time of the one before it: "
             "delete repeated rows, or save the times with more decimals"
@@ -232,11 +258,8 @@ def _evenly(times_s: Floats, values: Floats, name: str) -> tuple[Floats, float, 
         return values, 1 / mean_s, []
     grid_s = np.arange(count) * mean_s
     even = np.column_stack([np.interp(grid_s, times_s, channel) for channel in values.T])
-    uneven = steps_s.max() > 1.75 * usual_s
-    notes = [f"{name}: its samples are up to {steps_s.max():.3g} s apart, so some were interpolated"] * int(
-        uneven
-    )
-    return even, 1 / mean_s, notes
+    note = f"{name}: its samples are up to {steps_s.max():.3g} s apart, so some were interpolated"
+    return even, 1 / mean_s, [note] if steps_s.max() > 1.75 * usual_s else []
 
 
 def _only_rounded(steps_s: Floats, stray_s: float) -> bool:

@@ -122,7 +122,10 @@ def _course_mistakes(procedure: Procedure) -> Iterator[str]:
             f"{speed.tolerance_kph:g}, so valid runs would not be recorded: raise it"
         )
     if speed.tolerance_kph >= min(speed.targets_kph):
-        yield f"speed, tolerance_kph: {speed.tolerance_kph:g} would allow standing still: give the +- part alone"
+        yield (
+            f"speed, tolerance_kph: {speed.tolerance_kph:g} would allow standing still: "
+            "give the +- part alone"
+        )
     for where, table in (("speed", speed), ("yaw_rate", procedure.yaw_rate)):
         if table and _EVENTS.index(table.during[0]) >= _EVENTS.index(table.during[1]):
             yield (
@@ -143,11 +146,17 @@ def _warning_mistakes(procedure: Procedure) -> Iterator[str]:
         ("lateral_velocity, no_alert_at_m", procedure.lateral_velocity.no_alert_at_m),
     ):
         if distance_m < course.end_m:
-            yield f"{where}: {distance_m:g} lies beyond the run's end at {course.end_m:g}: raise it, or lower end_m"
+            yield (
+                f"{where}: {distance_m:g} lies beyond the run's end at {course.end_m:g}: "
+                "raise it, or lower end_m"
+            )
         if distance_m >= course.gate_offset_m:
             yield f"{where}: {distance_m:g} is passed before the gate at {course.gate_offset_m:g}: lower it"
     if warning.kinds_needed > len(warning.kinds):
-        yield f"warning, kinds_needed: {warning.kinds_needed} is more than the {len(warning.kinds)} in kinds: lower it"
+        yield (
+            f"warning, kinds_needed: {warning.kinds_needed} is more than the {len(warning.kinds)} in "
+            "kinds: lower it"
+        )
     for kind in warning.directional_kinds:
         if kind not in warning.kinds:
             yield f"warning, directional_kinds: {kind} is not in kinds: add it there, or delete it here"
@@ -167,7 +176,9 @@ def _lateral_mistakes(procedure: Procedure) -> Iterator[str]:
                 f"{lateral.min_mps:g} to {lateral.max_mps:g} and above 0, with a decimal point"
             )
     if lateral.steady_mps == 0:
-        yield "lateral_velocity, steady_mps: no driver can hold a tolerance of 0: raise it, or delete the line"
+        yield (
+            "lateral_velocity, steady_mps: no driver can hold a tolerance of 0: raise it, or delete the line"
+        )
 
 
 def _matrix_mistakes(procedure: Procedure) -> Iterator[str]:
@@ -179,7 +190,10 @@ def _matrix_mistakes(procedure: Procedure) -> Iterator[str]:
         )
     runs = len(procedure.series()) * matrix.runs_per_series
     if matrix.passes_overall > runs:
-        yield f"matrix, passes_overall: {matrix.passes_overall} is more than the {runs} runs that count: lower it"
+        yield (
+            f"matrix, passes_overall: {matrix.passes_overall} is more than the {runs} runs that count: "
+            "lower it"
+        )
     if matrix.distinct_lateral_mps and (most := _distinct_runs(procedure)) < matrix.runs_per_series:
         yield (
             f"matrix: a series of {matrix.runs_per_series} passing runs can never be completed, since only "

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
-from typing import Literal
+from typing import Literal, get_args
 
 from appliance.names import Kind
 from appliance.runlog.words import KIND_WORDS, UNIT_WORDS, words
@@ -13,11 +13,12 @@ from sensors.text import Line
 
 Role = Literal["run", "marking", "departure", "valid", "distance", "lateral", "result", "notes", "other"]
 
-MAX_HEADER_LINES = 30
+MAX_HEADER_LINES = 40
+MAX_COLUMNS = 100
 
 _RUN_WORDS = {"run", "runs", "trial", "test", "no", "nr", "num", "number", "id"}
-_NOT_A_DISTANCE = {"time", "ttc", "s", "sec", "ms", "speed", "velocity", "hz", "frequency", "rate", "onset"}
-_NOT_A_DISTANCE |= {"uncertainty", "error", "refined", "budget", "range", "sensor", "state", "threshold"}
+_NOT_A_DISTANCE = {"time", "ttc", "s", "sec", "ms", "speed", "velocity", "hz", "frequency", "rate", "state"}
+_NOT_THE_DISTANCE = {"uncertainty", "error", "refined", "budget", "range", "limit", "threshold"}
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "reason", "reasons"}
 _LONG_WORDS = ("distance", "departure", "direction", "marking", "invalid", "valid", "lateral", "velocity")
 _LONG_WORDS_AND_KINDS = (*_LONG_WORDS, "auditory", "audible", "visual", "haptic", "tactile", "discrete")
@@ -41,6 +42,13 @@ class Header:
     def index(self, role: Role) -> int | None:
         return next((i for i, column in enumerate(self.columns) if column.role == role), None)
 
+    def by_role(self, row: list[str]) -> dict[Role, str]:
+        """A row's cells, those of one role joined."""
+        cells: dict[Role, str] = dict.fromkeys(get_args(Role), "")
+        for column, cell in zip(self.columns, row, strict=False):
+            cells[column.role] = "; ".join(filter(None, (cells[column.role], cell)))
+        return cells
+
 
 def find_header(lines: list[Line]) -> Header | None:
     """The best header in lines that hold no runs.
@@ -60,7 +68,7 @@ def find_header(lines: list[Line]) -> Header | None:
             stacked = [f"{a} {b}".strip() for a, b in zip_longest(stacked, cells, fillvalue="")]
             carried = [*carried[:-1], " ".join([*carried[-1:], cells[0]]).strip(), *cells[1:]]
             for headings in (stacked, carried) if last - first < 5 else (carried,):
-                columns = tuple(map(classify, headings[:100]))
+                columns = tuple(map(classify, headings[:MAX_COLUMNS]))
                 if (merit := (_merit(columns), first - last)) > most and merit[0]:
                     best, most = Header(columns, range(first, last + 1)), merit
     return best
@@ -96,7 +104,11 @@ def classify(heading: str) -> Column:
     elif has & {"pass", "fail", "result", "verdict", "outcome", "passfail"} or has == {"p", "f"}:
         role = "result"
     elif kinds or has & {"distance", "dist"} or (unit and has & {"alert", "warning"}):
-        role = "other" if has & _NOT_A_DISTANCE else "distance"
+        other = has & _NOT_THE_DISTANCE or (has & _NOT_A_DISTANCE and "distance" not in has)
+        role = "other" if other else "distance"
+        # A unit that is not known must not be mistaken for none, and so for that of the next column.
+        if not unit and not other and (odd := re.search(r"[(\[](\w{1,5})\.?[)\]]$", heading)):
+            unit = None if odd[1].casefold() in KIND_WORDS else odd[1]
     elif "valid" in has:
         role = "other" if has & {"not", "invalid"} else "valid"
     elif has & {"direction", "dir", "side"} or has in ({"departure"}, {"l", "r"}, {"left", "right"}):

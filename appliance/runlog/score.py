@@ -14,7 +14,8 @@ from appliance.names import KIND_LABELS, KINDS, REASON_LABELS, Kind, State
 from appliance.procedure.file import DEFAULT, load_procedure, shipped
 from appliance.procedure.model import Procedure
 from appliance.runlog import words
-from appliance.runlog.table import Entry, Log, read_log
+from appliance.runlog.entries import Entry
+from appliance.runlog.table import Log, read_log
 from appliance.runlog.titles import Titles, read_titles
 from appliance.runlog.words import M_PER_UNIT
 from appliance.tomlfile import as_input_error
@@ -115,9 +116,6 @@ def _in_order(rows: list[Row], warnings: list[str]) -> list[Row]:
 
 def _row(entry: Entry, rules: _Rules) -> Row:
     alerts = _alerts(entry, rules)
-    lateral_mps = None
-    if entry.lateral and entry.lateral[1]:
-        lateral_mps = entry.lateral[0] * M_PER_UNIT[entry.lateral[1]]
     row = Row(
         run=entry.run,
         marking=entry.marking,
@@ -125,7 +123,7 @@ def _row(entry: Entry, rules: _Rules) -> Row:
         result="invalid",
         reasons=words.invalid_reasons(entry.notes),
         notes=entry.notes,
-        lateral_velocity_mps=lateral_mps,
+        lateral_velocity_mps=entry.lateral_mps,
     )
     warnings = list(entry.warnings)
     if entry.valid:
@@ -137,7 +135,7 @@ def _row(entry: Entry, rules: _Rules) -> Row:
     results = {}
     for kind, alert in alerts.items():
         if kind:
-            lateral = lateral_mps if kind == row.decided_by else None
+            lateral = entry.lateral_mps if kind == row.decided_by else None
             onset = None if alert.distance_m is None else Onset(None, alert.distance_m, lateral)
             results[kind] = AlertResult(state=alert.state, standard=onset, used=onset)
     return structs.replace(row, alerts=results, warnings=tuple(warnings))
@@ -160,7 +158,8 @@ def _alerts(entry: Entry, rules: _Rules) -> dict[Kind | None, _Alert]:
             alerts[kind] = given[0][1]
             if not all(_agree(alerts[kind], other) for _, other in given[1:]):
                 raise InputError(
-                    f"{entry.where}: run {entry.run}'s two {_label(kind)} distances disagree, so one was changed: "
+                    f"{entry.where}: run {entry.run}'s two {_label(kind)} distances disagree, so one "
+                    "was changed: "
                     "correct the other too, or delete one of the columns"
                 )
         elif words.said_of(words.SENSOR_FAULT, entry.notes, kind):

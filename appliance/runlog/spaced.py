@@ -17,7 +17,8 @@ _ROW = re.compile(
     r"\s*(?P<run>\d\S*)\s+(?P<series>(?:\S+\s+){0,5}?)(?P<valid>y|n|yes|no)\*?(?:\s|$)", re.IGNORECASE
 )
 _DISTANCE = re.compile(
-    rf"\s*({words.NO_WARNING.pattern}|sensor (?:fault|error)|n/a|-+|(?:[+-] ?)?\d*[.,]?\d+\*?(?: ?(?:ft|m))?)(?=\s|$)",
+    rf"\s*({words.NO_WARNING.pattern}|sensor (?:fault|error)|n/a|-+|"
+    r"(?:[+-] ?)?\d*[.,]?\d+\*?(?: ?(?:ft|m))?)(?=\s|$)",
     re.IGNORECASE,
 )
 _TITLE = re.compile(r":|run log|simulated", re.IGNORECASE)
@@ -76,7 +77,8 @@ def _headings(lines: list[str]) -> list[_Heading]:
 
 
 def _cells(line: str, row: re.Match[str], headings: list[_Heading], where: str) -> list[str]:
-    at, given = row.end(), []
+    at = row.end()
+    given: list[re.Match[str]] = []
     valid = words.validity(row["valid"])
     while len(given) < len(headings) and (cell := _DISTANCE.match(line, at)):
         if not valid and not re.search(r"\d[.,]\d", cell[1]):
@@ -96,7 +98,8 @@ def _cells(line: str, row: re.Match[str], headings: list[_Heading], where: str) 
         if len(set(slots)) != len(given):
             if valid:
                 raise InputError(
-                    f"{where}: it has {len(given)} of {len(headings)} distances, and spaces do not show which: "
+                    f"{where}: it has {len(given)} of {len(headings)} distances, and spaces do not "
+                    "show which: "
                     "type - for the missing one"
                 )
             slots = []

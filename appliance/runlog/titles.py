@@ -9,9 +9,13 @@ from appliance.runlog import words
 from sensors.text import shown
 
 _UNIT = re.compile(
-    r"(?:\b(?:distances?|values|measurements)\b[^.:]{0,60}?(?:\bin |\(|: ?)|^units?\W+)(feet|ft|met(?:er|re)s|m)\b"
+    r"(?:\b(?:distances?|values|measurements)\b[^.:]{0,60}?(?:\bin |\(|: ?)|^units?\W+)(feet|ft|"
+    r"met(?:er|re)s|m)\b"
 )
-_SIGN = re.compile(r"\b(positive|negative)\b[^.;,]{0,40}?\b(inside|within|outside|over|beyond|past)\b")
+_SIGN = re.compile(
+    r"\b(positive|negative)(?: (?:values?|distances?|numbers?|is|are|means?|indicates?|that|the|t[iy]re|=))* "
+    r"(inside|within|outside|over|beyond|past) (?:of )?(?:the )?(?:lane|line|edge|marking)"
+)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ _DITTOS |= {"as above", "same as above", '-"-', "\u201e", "\u2019\u2019"}
 _BLANKS = {"n/a", "na", "n.a.", "#n/a", "nan", "null"}
 _YES = {"y", "yes", "valid", "true", "1", "ok", "\u2713", "\u2714"}
 _NO = {"n", "no", "invalid", "not valid", "false", "0", "void", "voided", "\u2717", "\u2718"}
+_SERIES_REMARKS = {"cont", "contd", "continued", "series", "to", "the", "retest", "rerun", "repeat", "redo"}
 _FOOTNOTE = "*\u2020\u2021\u00b9\u00b2\u00b3 "
 
 NO_WARNING = re.compile(
@@ -35,19 +36,26 @@ NO_WARNING = re.compile(
     re.IGNORECASE,
 )
 _SENSOR = r"(?:sensors?|microphone|mic|accelerometer|photocell)"
-_BROKEN = r"(?:error|fault|faulty|fail\w*|malfunction\w*|issues?|problems?|dead|bad|unplugged|disconnected|fell|not working)"
+_BROKEN = (
+    r"(?:error|fault|faulty|fail\w*|malfunction\w*|issues?|problems?|dead|bad|unplugged|disconnected|"
+    r"fell|not working)"
+)
 SENSOR_FAULT = re.compile(
     rf"\b(?:{_SENSOR} (?:was )?{_BROKEN}|{_BROKEN} (?:\w+ )?{_SENSOR})\b", re.IGNORECASE
 )
 VOIDED = re.compile(r"\b(?:void\w*|invalid\w*|not valid|disregard\w*|discard\w*)\b", re.IGNORECASE)
 
 _CAUSES = {
-    "speed": r"(?<!lateral )(?<!lat )(?<!lat\. )(?<!wind )(?<!wheel )(?<!steering )(?<!departure )\bspeed\b(?! bump)",
+    "speed": r"(?<!lateral )(?<!lat )(?<!lat\. )(?<!departure )"
+    r"(?<!wind )(?<!wheel )(?<!steering )\bspeed\b(?! bump)",
     "yaw_rate": r"\byaw",
     "lateral_velocity": r"\b(?:lateral|lat\.?|departure) ?(?:vel|speed|rate)",
     "path": r"(?:^|[;,] ?)path\b",
     "gps_fix": r"\b(?:gps|gnss|rtk)\b(?! time)",
-    "incomplete": r"\bincomplete\b|\bnot completed?\b|\b(?:not|n't|never) (?:cross|reach)|\bended (?:too )?(?:early|soon)",
+    "incomplete": (
+        r"\bincomplete\b|\bnot completed?\b|\b(?:not|n't|never) (?:cross|reach)|"
+        r"\bended (?:too )?(?:early|soon)"
+    ),
     "data_gap": r"\bdata (?:gap|lost|loss|drop)|\b(?:lost|missing|dropped) (?:data|samples)",
     "time_base": r"\bpps\b|\btime base\b",
     "sensor": SENSOR_FAULT.pattern,
@@ -92,6 +100,11 @@ def validity(cell: str) -> bool | None:
     return True if word in _YES else False if word in _NO else None
 
 
+def is_yes_or_no(cell: str) -> bool:
+    """The spellings of validity that could be nothing else in a row."""
+    return cell.casefold() in ("y", "n", "yes", "no", "true", "false")
+
+
 def verdict(cell: str) -> str | None:
     """pass, fail or invalid, as the log has it."""
     first = (words(cell) or [""])[0]
@@ -104,9 +117,7 @@ def verdict(cell: str) -> str | None:
 
 def series(cell: str) -> tuple[Marking | None, Departure | None] | None:
     """The marking, the side or both that a cell names, or None when it says anything else."""
-    parts = [
-        word for word in words(cell) if word not in ("cont", "continued", "contd", "series", "to", "the")
-    ]
+    parts = [word for word in words(cell) if word not in _SERIES_REMARKS]
     sides = {choose(word, DEPARTURES) for word in parts} - {None}
     rest = " ".join(word for word in parts if not choose(word, DEPARTURES))
     marking = choose(rest, MARKINGS)

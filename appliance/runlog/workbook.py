@@ -6,12 +6,12 @@ import zipfile
 from typing import Any
 
 from appliance.errors import InputError
+from appliance.runlog.header import MAX_COLUMNS
 from sensors.text import Line
 
 MAX_UNPACKED_BYTES = 30_000_000
 MAX_SHEETS = 50
 MAX_ROWS = 200_000
-MAX_COLUMNS = 100
 
 UNCALCULATED = "a formula with no saved value"
 

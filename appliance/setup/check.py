@@ -1,4 +1,4 @@
-"""Whether a set-up makes physical sense. What cannot be right is refused; what is only odd draws a warning."""
+"""Whether a set-up makes physical sense. What cannot be right is refused; what is odd draws a warning."""
 
 from collections.abc import Sequence
 
@@ -80,7 +80,8 @@ def check_vehicle(vehicle: Vehicle) -> list[str]:
         for axis, way in ((0, "forward"), (2, "down")):
             differ_m = abs(left[axis] - right[axis])
             problem = (
-                f"front_left_m and front_right_m differ by {differ_m:.2f} m {way}, though the tyres share an axle: "
+                f"front_left_m and front_right_m differ by {differ_m:.2f} m {way}, though the tyres "
+                "share an axle: "
                 "check the signs and measure again"
             )
             if differ_m > 0.5:
@@ -105,7 +106,8 @@ def check_point(point: Sequence[float], what: str) -> None:
         return
     if abs(longitude) <= 90 and abs(latitude) <= 180:
         raise InputError(
-            f"{what}: {latitude:.10g} is no latitude, so latitude and longitude look swapped: put latitude first"
+            f"{what}: {latitude:.10g} is no latitude, so latitude and longitude look swapped: "
+            "put latitude first"
         )
     raise InputError(
         f"{what}: {latitude:.10g}, {longitude:.10g} is no latitude and longitude: "
@@ -166,7 +168,8 @@ def _check_gate(course: Course) -> list[str]:
         other = "right" if course.departure == "left" else "left"
         raise InputError(
             f"the gate is on the wrong side of the line, {-inside_m:.2f} m to its {course.departure} where a "
-            f"{course.departure} departure starts to its {other}: check departure, that the edge is listed in "
+            f"{course.departure} departure starts to its {other}: "
+            "check departure, that the edge is listed in "
             "driving order, and that latitude and longitude are not swapped"
         )
     warnings = []
@@ -175,7 +178,8 @@ def _check_gate(course: Course) -> list[str]:
     beyond_m = max(station_m + _CROSSING_M - edge.length_m, -station_m - _CROSSING_M)
     if beyond_m > edge.length_m:
         warnings.append(
-            f"runs will meet the line some {beyond_m:.0f} m outside the {edge.length_m:.0f} m that were surveyed, "
+            f"runs will meet the line some {beyond_m:.0f} m outside the {edge.length_m:.0f} m that "
+            "were surveyed, "
             "which magnifies the survey's error: add a point there"
         )
     return warnings

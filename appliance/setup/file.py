@@ -103,8 +103,8 @@ def dump_setup(setup: Setup) -> str:
     """A file that is whole in itself and reads back as the same set-up."""
     blocks = [
         f"version = {setup.version}\n",
-        "[vehicle]\n# INS output point to the ground under each front tyre's outer bulge: forward, right, down\n"
-        + _lines(msgspec.to_builtins(setup.vehicle)),
+        "[vehicle]\n# INS output point to the ground under each front tyre's outer bulge: "
+        "forward, right, down\n" + _lines(msgspec.to_builtins(setup.vehicle)),
     ]
     for course in setup.courses:
         fields = msgspec.to_builtins(course)

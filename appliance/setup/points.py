@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from appliance.errors import InputError
 from appliance.setup.check import check_point
@@ -85,11 +86,14 @@ def _unheaded(lines: list[Line]) -> _Layout | None:
     """Without headings, the position is the first two neighbouring cells as fine as only degrees are."""
     for line in lines:
         angles = [
-            _angle(cell) if re.search(r"[.,]\d{4}|[\u00b0\u00ba:]", cell) else None for cell in line.cells
+            _angle(cell) if re.search(r"[.,]\d{4}|[\u00b0\u00ba]", cell) else None for cell in line.cells
         ]
-        for i, (first, second) in enumerate(zip(angles, angles[1:], strict=False)):
-            if first and second:
-                return _Layout(i + 1, i, None) if first[1] in ("e", "w") else _Layout(i, i + 1, None)
+        fine = [(i, angle[1]) for i, angle in enumerate(angles) if angle]
+        for (first, letter), (second, _) in pairwise(fine):
+            between = "".join(line.cells[first + 1 : second]).casefold()
+            if between in ("", "n", "s", "e", "w"):
+                eastward = (letter or between) in ("e", "w")
+                return _Layout(second, first, None) if eastward else _Layout(first, second, None)
     return None
 
 
@@ -104,9 +108,8 @@ def _angle(cell: str) -> tuple[float, str] | None:
     letter = found[1] or found[6]
     if minutes >= 60 or seconds >= 60 or (found[2] == "-" and letter in ("n", "e")):
         return None
-    return (degrees + minutes / 60 + seconds / 3600) * (
-        -1 if found[2] == "-" or letter in ("s", "w") else 1
-    ), letter
+    sign = -1 if found[2] == "-" or letter in ("s", "w") else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600), letter
 
 
 def _points(lines: list[Line], layout: _Layout, name: str) -> tuple[tuple[Point, ...], Point | None]:
@@ -155,9 +158,8 @@ def _point(line: Line, layout: _Layout, where: str) -> Point | None:
             )
         # The hemisphere may have a column of its own, or be named in the heading.
         heading = layout.header.cells[at] if layout.header and at < len(layout.header.cells) else ""
-        negative = cells[at + 1].casefold() == letters.strip("ne") or re.search(
-            rf"\b{letters.strip('ne').upper()}\b", heading
-        )
-        point.append(-abs(angle[0]) if negative and not angle[1] else angle[0])
+        negative = letters.strip("ne").upper()
+        flagged = cells[at + 1].upper() == negative or negative in re.findall(r"\w+", heading)
+        point.append(-abs(angle[0]) if flagged and not angle[1] else angle[0])
     check_point(point, where)
     return point[0], point[1]
