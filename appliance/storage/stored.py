@@ -1,0 +1,192 @@
+"""A test as it stands at one instant, and where its files lie in its folder."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from msgspec import structs
+
+from appliance.errors import InputError
+from appliance.judge.history import History, history
+from appliance.judge.recording import Recording
+from appliance.judge.results import Judgement
+from appliance.judge.run import judge, unjudged
+from appliance.judge.scoring import Row, Summary, score
+from appliance.procedure.model import Procedure
+from appliance.setup.model import Setup
+from appliance.storage.files import NewerFormatError, read_record, sha256
+from appliance.storage.mcap_file import read_recording
+from appliance.storage.records import VERSION, Change, LineCheck, Run, Test
+
+TEST_FILE = "test.json"
+
+
+def setup_file(setup_id: str) -> str:
+    return f"setups/{setup_id}.json"
+
+
+def run_file(number: int) -> str:
+    return f"runs/{number:04d}.json"
+
+
+def recording_file(number: int) -> str:
+    return f"runs/{number:04d}.mcap"
+
+
+def attachment_file(name: str) -> str:
+    return f"files/{name}"
+
+
+def numbers_in(folder: Path, suffix: str) -> set[int]:
+    """Run numbers for which a test's folder has a file with this suffix."""
+    return {int(path.stem) for path in (folder / "runs").glob(f"*{suffix}") if path.stem.isdecimal()}
+
+
+@dataclass(frozen=True)
+class StoredTest:
+    """Never changes, so any thread may read it, and it can be pickled to another process."""
+
+    folder: Path
+    test: Test
+    runs: tuple[Run, ...] = ()
+    setups: dict[str, Setup] = field(default_factory=dict)
+
+    @property
+    def setup(self) -> Setup:
+        return self.setups[self.test.setup_id]
+
+    def run(self, number: int) -> Run:
+        for run in self.runs:
+            if run.number == number:
+                return run
+        raise InputError(f"test {self.test.id} has no run {number}")
+
+    def recording_path(self, run: Run) -> Path:
+        return self.folder / recording_file(run.number)
+
+    def recording(self, run: Run) -> Recording:
+        return read_recording(self.recording_path(run))
+
+    def history(self, run: Run) -> History | None:
+        """None when the recording is unreadable or has no positions."""
+        try:
+            recording = self.recording(run)
+        except InputError:
+            return None
+        return history(recording, self.setups[run.setup_id], self.test.procedure, run.judgement)
+
+    def judge_again(
+        self, run: Run, setup: Setup | None = None, procedure: Procedure | None = None
+    ) -> Judgement:
+        """Judge the raw data afresh, by default with what the run was judged by. Nothing is stored."""
+        path = self.recording_path(run)
+        if not path.is_file() or sha256(path) != run.sha256:
+            raise InputError(
+                f"{path} is missing or has changed since it was recorded: restore it from an export"
+            )
+        return judge_file(path, setup or self.setups[run.setup_id], procedure or self.test.procedure, run)
+
+    def changes(self) -> list[Change]:
+        """The whole audit trail in order."""
+        trail = [*self.test.changes, *(change for run in self.runs for change in run.changes)]
+        return sorted(trail, key=lambda change: change.number)
+
+    def line_check(self, marking: str | None, departure: str | None) -> LineCheck | None:
+        """A series' latest line check, if it was made with the tyre position and edge now in force."""
+        for check in reversed(self.test.line_checks):
+            if (check.marking, check.departure) == (marking, departure):
+                then, now = (_geometry(setup, check) for setup in (self.setups[check.setup_id], self.setup))
+                return check if then == now else None
+        return None
+
+    @cached_property
+    def summary(self) -> Summary:
+        return structs.replace(
+            score(self.test.procedure, map(row_of, self.runs)),
+            test=self.test.id,
+            vehicle=self.setup.vehicle.name,
+            simulated=self.test.simulated,
+            warnings=tuple(self._warnings()),
+        )
+
+    def _warnings(self) -> list[str]:
+        driven = dict.fromkeys((run.marking, run.departure) for run in self.runs if run.marking)
+        checks = {f"{marking} {side}": self.line_check(marking, side) for marking, side in driven}
+        absent = [name for name, check in checks.items() if check is None]
+        failed = [name for name, check in checks.items() if check and not check.passed]
+        unattested = [item.text for item in self.test.procedure.attest if item.code not in self.test.attested]
+        warnings = {
+            "no line check": ", ".join(absent),
+            "the line check failed": ", ".join(failed),
+            "not measured and not attested": "; ".join(unattested),
+        }
+        return [f"{what}: {which}" for what, which in warnings.items() if which]
+
+    def files(self) -> list[str]:
+        """Every file of the test, relative to its folder, each after those that it refers to."""
+        return [
+            *map(setup_file, self.setups),
+            *dict.fromkeys(attachment_file(attachment.file) for attachment in self.test.attachments),
+            *(name(run.number) for run in self.runs for name in (recording_file, run_file)),
+            TEST_FILE,
+        ]
+
+
+def _geometry(setup: Setup, check: LineCheck) -> object:
+    course = setup.course(check.marking, check.departure)
+    vehicle = setup.vehicle
+    return (
+        course and course.edge,
+        vehicle.front_left_m if check.departure == "left" else vehicle.front_right_m,
+    )
+
+
+def judge_file(path: Path, setup: Setup, procedure: Procedure, run: Run) -> Judgement:
+    try:
+        recording = read_recording(path)
+    except NewerFormatError:
+        raise
+    except InputError:
+        return unjudged("data_gap", "the recording was interrupted", run.marks)
+    return judge(recording, setup, procedure, run.marks)
+
+
+def row_of(run: Run) -> Row:
+    judgement = run.judgement
+    return Row(
+        run=run.number,
+        marking=run.marking,
+        departure=run.departure,
+        result=judgement.result,
+        reasons=judgement.reasons,
+        warnings=judgement.warnings,
+        notes="; ".join(filter(None, [run.marks.void, run.notes])),
+        distance_m=judgement.distance_m,
+        alerts=judgement.alerts,
+        decided_by=judgement.decided_by,
+        lateral_velocity_mps=judgement.lateral_velocity_mps,
+        marginal=judgement.marginal,
+        gps_s=judgement.events.get("gate"),
+        advice=judgement.advice,
+        checks=judgement.checks,
+        rt_range=judgement.rt_range,
+    )
+
+
+def setups_named(test: Test, runs: tuple[Run, ...]) -> list[str]:
+    named = [test.setup_id, *(check.setup_id for check in test.line_checks), *(run.setup_id for run in runs)]
+    return list(dict.fromkeys(named))
+
+
+def read_folder(folder: Path) -> StoredTest:
+    """Read a test's folder by itself, as in a bundle. Any damage is an InputError that names the file."""
+    test = read_record(folder / TEST_FILE, Test, VERSION)
+    runs = []
+    for number in sorted(numbers_in(folder, ".json")):
+        runs.append(read_record(folder / run_file(number), Run, VERSION))
+        if runs[-1].number != number:
+            raise InputError(
+                f"{folder / run_file(number)} holds run {runs[-1].number}: restore it from a copy"
+            )
+    setups = {name: read_record(folder / setup_file(name), Setup) for name in setups_named(test, tuple(runs))}
+    return StoredTest(folder, test, tuple(runs), setups)
