@@ -12,7 +12,7 @@ import numpy as np
 
 from appliance.judge.recording import Ending
 from appliance.judge.timebase import MAX_NCOM_LAG_S
-from appliance.judge.track import Fixes, edge_of, follow, in_order
+from appliance.judge.track import Fixes, Floats, edge_of, follow, in_order
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, Setup
 from appliance.units import MPS_PER_KPH
@@ -25,6 +25,9 @@ MAX_DEPARTURE_S = 40.0
 MAX_RUN_S = 120.0
 MAX_SILENCE_S = 3.0
 
+_APPROACH_M = 200.0
+_APPROACH_HALF_WIDTH_M = 3.0
+_APPROACH_MPS = 3.0
 _TURNED_RAD = math.radians(15)
 _RETREAT_M = 1.0
 _BACKGROUND_S = 5.0
@@ -72,8 +75,11 @@ class RunFinder:
         self._setup, self._procedure = setup, procedure
         self._gates = np.array([surface_point(*course.gate) for course in setup.courses]).reshape(-1, 3)
         self._ways = np.array([edge_of(c.edge).direction(*c.gate) for c in setup.courses]).reshape(-1, 3)
+        self._approach_m = (procedure.course.approach_m or 0) + _APPROACH_M
         self._last: Fixes | None = None
         self._candidates: list[_Candidate] = []
+        self.approaching: Course | None = None
+        """The course whose gate the vehicle is driving up to."""
         self.skipped: tuple[float, str] | None = None
         """When and why a gate was last passed without starting a run."""
 
@@ -85,6 +91,10 @@ class RunFinder:
     def courses(self) -> list[Course]:
         """Those that the run under way may turn out to be on."""
         return [candidate.course for candidate in self._candidates if not candidate.why]
+
+    def prime(self, fixes: Fixes) -> None:
+        """Take over from an earlier finder, so that a gate passed at this very moment is not missed."""
+        self._last = fixes[-1:] if len(fixes) else None
 
     def feed(self, fixes: Fixes) -> list[Began | Ended]:
         """Take usable fixes as they arrived, about a second's worth at most."""
@@ -115,6 +125,7 @@ class RunFinder:
     def _watch_gates(self, fixes: Fixes) -> None:
         ends = surface_point(fixes["lat_deg"][[0, -1]], fixes["lon_deg"][[0, -1]])
         before, after = np.sum((ends[:, None] - self._gates) * self._ways, axis=2)
+        self._watch_approach(fixes[-1], ends[1], after)
         for i in np.flatnonzero((before < 0) & (after >= 0)):
             offsets = surface_point(fixes["lat_deg"], fixes["lon_deg"]) - self._gates[i]
             past_m = offsets @ self._ways[i]
@@ -124,6 +135,20 @@ class RunFinder:
             self._pass_gate(
                 int(i), fixes[at], aside_m, float(np.interp(share, [0, 1], fixes["gps_s"][at - 1 : at + 1]))
             )
+
+    def _watch_approach(self, fix: np.void, here: Floats, past_m: Floats) -> None:
+        self.approaching = None
+        aside_m = np.linalg.norm(here - self._gates - past_m[:, None] * self._ways, axis=1)
+        ahead = (
+            (past_m < 0) & (past_m > -self._approach_m) & (aside_m < _APPROACH_HALF_WIDTH_M - 0.03 * past_m)
+        )
+        if ahead.any():
+            velocity = np.array([fix["vn_mps"], fix["ve_mps"]]) @ level_axes(fix["lat_deg"], fix["lon_deg"])
+            ahead &= self._ways @ velocity > max(_APPROACH_MPS, 0.9 * float(np.linalg.norm(velocity)))
+        if ahead.any():
+            self.approaching = self._setup.courses[
+                int(np.argmin(np.where(ahead, aside_m - 0.01 * past_m, np.inf)))
+            ]
 
     def _pass_gate(self, index: int, fix: np.void, aside_m: float, gps_s: float) -> None:
         course = self._setup.courses[index]

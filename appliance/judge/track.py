@@ -62,6 +62,7 @@ def inward(departure: Departure) -> int:
     return 1 if departure == "left" else -1
 
 
+@lru_cache(maxsize=16)
 def gate_place(course: Course) -> tuple[float, float]:
     """The gate's station along the edge, and its distance inside the lane."""
     station, right = edge_of(course.edge).locate(*course.gate)

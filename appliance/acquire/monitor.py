@@ -1,0 +1,242 @@
+"""Works out the box's status from the station, on demand and at most ten times a second."""
+
+import math
+import threading
+import time
+
+import numpy as np
+
+from appliance import VERSION
+from appliance.acquire import health
+from appliance.acquire.station import Station
+from appliance.acquire.status import Ins, Place, Problem, Status, Vehicle
+from appliance.judge import rt_range
+from appliance.judge.integrity import worst_fix
+from appliance.judge.recording import LIVE_NAMING_S
+from appliance.judge.track import LOCKED, Fixes, Track, edge_of, follow, gate_place
+from appliance.judge.verdict import decide
+from appliance.names import Kind, State
+from appliance.setup.model import Course, Setup
+from appliance.storage.stored import StoredTest
+
+LOW_DISK_BYTES = 1_000_000_000
+FULL_DISK_BYTES = 50_000_000
+RUN_BYTES = 3_000_000
+
+_FRESH_S = 0.1
+_SLOW_CHECKS_S = 3.0
+_STALE_S = 2.0
+_SMOOTHING_S = 0.2
+_NEAR_M = 15.0
+_RUN_OUT_M = 300.0
+
+
+class Monitor:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._mutex = threading.Lock()
+        self._status: Status | None = None
+        self._made_s = self._checked_s = -math.inf
+        self._faults: dict[Kind, str] = {}
+        self._free_bytes = 0
+
+    def status(self, fresh: bool = False) -> Status:
+        station = self._station
+        with self._mutex:
+            status, now_s = self._status, time.monotonic()
+            current = status and (status.revision, status.phase) == (station.store.revision, station.phase)
+            if fresh or status is None or not current or now_s - self._made_s >= _FRESH_S:
+                if fresh or abs(now_s - self._checked_s) >= _SLOW_CHECKS_S:
+                    self._checked_s = now_s
+                    self._slow_checks()
+                self._status = status = self._make()
+                self._made_s = now_s
+            return status
+
+    def _slow_checks(self) -> None:
+        station = self._station
+        stored, form = station.store.current(), station.batch.format
+        self._free_bytes = station.store.free_bytes()
+        self._faults = health.sensor_faults(station.buffer, form, stored.setup) if stored and form else {}
+
+    def _make(self) -> Status:
+        station = self._station
+        # In this order, so that a status which says "idle" after a run also has that run's revision.
+        phase, revision = station.phase, station.store.revision
+        stored, batch = station.store.current(), station.batch
+        flowing = station.accepted_s is not None and time.monotonic() - station.accepted_s < _STALE_S
+        fixes = station.recent_fixes(1.0 if flowing else -1.0)
+        ins = self._ins(fixes, flowing)
+        problems = [
+            *self._wire_problems(ins, stored, flowing),
+            *self._test_problems(stored),
+            *self._disk_problems(),
+        ]
+        sampling = flowing and batch.format is not None and "adc" not in batch.problems
+        setup = stored.setup if stored else Setup()
+        return Status(
+            software=VERSION,
+            simulated=station.simulated or bool(stored and stored.test.simulated),
+            test=stored.test.id if stored else None,
+            revision=revision,
+            phase=phase,
+            ready=not any(problem.blocking for problem in problems),
+            problems=tuple(problems),
+            notices=tuple(station.notices),
+            gps_s=station.gps_s(),
+            adc=batch.adc or None,
+            ins=ins,
+            pps=station.pps,
+            levels=health.levels(station.buffer, batch.format, setup) if sampling and batch.format else (),
+            vehicle=self._vehicle(fixes, stored) if len(fixes) else None,
+            free_bytes=self._free_bytes,
+        )
+
+    def _ins(self, fixes: Fixes, flowing: bool) -> Ins:
+        units = self._station.units
+        senders = tuple(units.heard(self._station.now_s)) if flowing else ()
+        latest = units.latest
+        if units.ours not in senders or latest is None:
+            return Ins(sender=units.ours or None, senders=senders, fix="no NCOM")
+        fix, fixed = (
+            worst_fix(fixes[-1:])
+            if len(fixes) and latest["nav_status"] == LOCKED
+            else ("INS not locked", False)
+        )
+        span_s = float(fixes["gps_s"][-1] - fixes["gps_s"][0]) if len(fixes) else 0.0
+        return Ins(
+            sender=units.ours,
+            senders=senders,
+            fix=fix,
+            fixed=fixed,
+            rate_hz=round((len(fixes) - 1) / span_s, 1) if span_s else None,
+            lag_s=units.lag_s if units.offset_s is not None else None,
+            satellites=int(latest["num_sats"]) if latest["num_sats"] >= 0 else None,
+            accuracy_m=_known(np.fmax(latest["north_acc_m"], latest["east_acc_m"])),
+            correction_age_s=_known(latest["correction_age_s"]),
+        )
+
+    def _wire_problems(self, ins: Ins, stored: StoredTest | None, flowing: bool) -> list[Problem]:
+        station = self._station
+        if not flowing:
+            return [
+                Problem("acquisition", "Acquisition is starting; if this stays, switch the box off and on")
+            ]
+        wrong = station.batch.problems
+        problems = []
+        if "adc" in wrong:
+            problems.append(Problem("adc", _sentence(wrong["adc"])))
+        elif not station.pps.locked:
+            mend = "check the PPS cable" if station.pps.edge is None else "check the OxTS's fix"
+            problems.append(Problem("pps", f"{_sentence(station.pps.problem)}: {mend}"))
+        others = ", ".join(sender for sender in ins.senders if sender != ins.sender)
+        limit_m = stored.test.procedure.data.max_position_error_m if stored else math.inf
+        if "ncom" in wrong:
+            problems.append(Problem("ncom", _sentence(wrong["ncom"])))
+        elif ins.sender not in ins.senders and others:
+            problems.append(
+                Problem("ncom", f"NCOM comes from {others}: choose the unit that is in this vehicle")
+            )
+        elif ins.sender not in ins.senders:
+            problems.append(
+                Problem("ncom", "No NCOM is arriving: check the OxTS's cable, power and output settings")
+            )
+        elif not ins.fixed:
+            problems.append(
+                Problem("rtk", f"The fix is {ins.fix}: wait for RTK fixed, and check the base station")
+            )
+        elif (ins.accuracy_m or 0) > limit_m:
+            problems.append(
+                Problem("rtk", f"The INS is only sure to {ins.accuracy_m:.2f} m: drive to settle it")
+            )
+        if others and ins.sender in ins.senders:
+            problems.append(
+                Problem("ncom", f"Using the OxTS at {ins.sender}, and ignoring {others}", blocking=False)
+            )
+        if ins.sender in ins.senders and (ins.lag_s or 0) > LIVE_NAMING_S[1]:
+            problems.append(
+                Problem("ncom", f"NCOM is {ins.lag_s:.1f} s late: turn off the OxTS's output delay", False)
+            )
+        if "rcom" in wrong:
+            problems.append(Problem("rcom", _sentence(wrong["rcom"]), blocking=False))
+        return problems
+
+    def _test_problems(self, stored: StoredTest | None) -> list[Problem]:
+        refusal = self._station.refusal(stored)
+        if stored is None or refusal:
+            return [Problem("test", refusal)]
+        alerts = stored.setup.alerts
+        if not alerts:
+            return [
+                Problem("test", "No alert has been learned: runs are recorded to learn from, but are invalid")
+            ]
+        states: dict[Kind, State] = {
+            a.kind: "sensor_fault" if a.kind in self._faults else "none" for a in alerts
+        }
+        directional = [alert.kind for alert in alerts if alert.directional]
+        return health.sensor_problems(
+            self._faults, decide(stored.test.procedure.warning, states, [], directional).measurable
+        )
+
+    def _disk_problems(self) -> list[Problem]:
+        if problem := self._station.archivist.problem:
+            return [Problem("disk", _sentence(problem))]
+        if self._free_bytes < LOW_DISK_BYTES:
+            text = f"The card has room for about {self._free_bytes // RUN_BYTES} more runs: export, then free some space"
+            return [Problem("disk", text, blocking=self._free_bytes < FULL_DISK_BYTES)]
+        return []
+
+    def _vehicle(self, fixes: Fixes, stored: StoredTest | None) -> Vehicle:
+        last = fixes[-1]
+        speed_mps = math.hypot(last["vn_mps"], last["ve_mps"])
+        return Vehicle(
+            lat_deg=float(last["lat_deg"]),
+            lon_deg=float(last["lon_deg"]),
+            heading_deg=math.degrees(last["heading_rad"]) % 360,
+            speed_mps=speed_mps,
+            speed_window_mps=stored.test.procedure.speed.window_mps(speed_mps) if stored else None,
+            place=self._place(fixes[fixes["gps_s"] > last["gps_s"] - _SMOOTHING_S], stored.setup)
+            if stored
+            else None,
+        )
+
+    def _place(self, fixes: Fixes, setup: Setup) -> Place | None:
+        if not (setup.vehicle.front_left_m and setup.vehicle.front_right_m):
+            return None
+        finder = self._station.finder
+        known = (finder.courses or ([finder.approaching] if finder.approaching else [])) if finder else []
+        tracks = [(course, follow(fixes, setup, course)) for course in known or setup.courses]
+        near = tracks if known else [(course, track) for course, track in tracks if _beside(course, track)]
+        if not near:
+            return None
+        course, track = min(near, key=lambda pair: abs(pair[1].distance_m[-1]))
+        theirs_m = agrees = None
+        if course.rt_range:
+            lanes = self._station.recent_lanes(_SMOOTHING_S * 2)
+            values = rt_range.lane_distances(lanes, course.rt_range)
+            if len(values) and (theirs_m := _known(values[-1])) is not None:
+                ours_m = track.at(track.distance_m, rt_range.lane_times(lanes, track.gps_s[-1])[-1])
+                agrees = abs(theirs_m - ours_m) <= rt_range.TOLERANCE_M
+        return Place(
+            marking=course.marking,
+            departure=course.departure,
+            distance_m=float(track.distance_m[-1]),
+            lateral_velocity_mps=float(track.lateral_mps.mean()),
+            past_gate_m=float(track.past_gate_m[-1]),
+            rt_range_m=theirs_m,
+            rt_range_agrees=agrees,
+        )
+
+
+def _beside(course: Course, track: Track) -> bool:
+    station_m = gate_place(course)[0] + track.past_gate_m[-1]
+    along = -_RUN_OUT_M < station_m < edge_of(course.edge).length_m + _RUN_OUT_M
+    return bool(along and abs(track.distance_m[-1]) < _NEAR_M and abs(track.heading_rad[-1]) < math.pi / 4)
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
