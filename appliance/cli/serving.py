@@ -1,0 +1,180 @@
+"""`ldwbox serve` and `ldwbox demo`: the one place that wires the page to the rest."""
+
+import logging
+import signal
+import threading
+import time
+from pathlib import Path
+
+import click
+from msgspec import structs
+
+from appliance.box import Box, open_box
+from appliance.cli.options import data_option
+from appliance.cli.output import json_option, print_summary, warn
+from appliance.cli.procedures import procedure_option
+from appliance.cli.progress import progress
+from appliance.config import Config, PageConfig, RcomConfig
+from appliance.errors import InputError
+from appliance.procedure.file import DEFAULT, load_procedure
+from appliance.procedure.model import Procedure
+from appliance.sim.demo import MAX_SPEED, Demo, demo_setup, disagreements
+from appliance.storage.store import Store
+from appliance.tomlfile import load_toml
+from appliance.watchdog import notify
+
+_PORT = click.IntRange(0, 65535)
+_MAX_ROUNDS = 4
+
+
+@click.command()
+@data_option("ldwbox-data")
+@click.option(
+    "--config",
+    "config_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The box's wiring, in TOML.",
+)
+@click.option("--host", help="The address to serve the page on.  [default: 127.0.0.1]")
+@click.option("--port", type=_PORT, metavar="N", help="The page's port.  [default: 8080]")
+def serve(data: Path, config_file: Path | None, host: str | None, port: int | None) -> None:
+    """Be the box: record and judge runs, and serve the page.
+
+    With no hardware it still serves the stored tests, and says what is missing.
+
+    \b
+    Examples:
+      ldwbox serve --data tests
+      ldwbox serve --data /var/lib/ldwbox --config box.toml --host 10.42.0.1
+    """
+    config = load_toml(config_file, Config) if config_file else Config()
+    page = structs.replace(
+        config.page, host=host or config.page.host, port=config.page.port if port is None else port
+    )
+    _log_to_stderr()
+    stopping = _on_signal()
+    with open_box(data, structs.replace(config, page=page)) as box:
+        _serve(box, stopping)
+
+
+@click.command()
+@data_option("ldwbox-demo")
+@click.option(
+    "--port", type=_PORT, metavar="N", default=8080, show_default=True, help="The page's port, on loopback."
+)
+@click.option(
+    "--headless", is_flag=True, help="Drive without pausing or serving, print the run log and exit."
+)
+@click.option("--speed", type=float, metavar="X", help="A multiple of real time.  [default: 1]")
+@procedure_option
+@click.option(
+    "--empty", is_flag=True, help="Make no test and stay parked, to try a whole test day from the page."
+)
+@click.option("--rt-range", is_flag=True, help="Fit the vehicle with a simulated RT-Range too.")
+@click.option(
+    "--seed", type=click.IntRange(0, 1 << 30), metavar="N", default=0, help="For another day's driving."
+)
+@json_option
+def demo(
+    data: Path,
+    port: int,
+    headless: bool,
+    speed: float | None,
+    procedure: str | None,
+    empty: bool,
+    rt_range: bool,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Watch a simulated vehicle drive a whole test through the real drivers.
+
+    An unfinished simulated test in the data folder is carried on with; otherwise a new one is made.
+
+    \b
+    Examples:
+      ldwbox demo
+      ldwbox demo --speed 10 --port 8081
+      ldwbox demo --headless --data scratch --procedure eu-2021-646
+    """
+    if speed is not None and not 0 < speed <= MAX_SPEED:
+        raise InputError(f"--speed is a multiple of real time, above 0 and at most {MAX_SPEED:g}")
+    if empty and headless:
+        raise InputError("--empty waits for the page and --headless has none: leave one of them out")
+    chosen = load_procedure(procedure) if procedure else None
+    config = Config(page=PageConfig(port=port), rcom=RcomConfig(enabled=rt_range))
+    _log_to_stderr(logging.ERROR if headless else logging.WARNING)
+    stopping = _on_signal()
+    with open_box(data, config, simulated=True, speed=speed or (None if headless else 1.0), seed=seed) as box:
+        assert box.demo
+        if not empty:
+            _choose_test(box.store, chosen, rt_range)
+        if headless:
+            _drive_to_the_end(box, box.demo, stopping, as_json)
+            return
+        if not empty:
+            box.demo.drive()
+        _serve(box, stopping)
+
+
+def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool) -> None:
+    for test_id in [*filter(None, [store.current_id]), *reversed(store.ids())]:
+        stored = store.get(test_id)
+        unfinished = any(series.result == "incomplete" for series in stored.summary.series)
+        drivable = stored.test.simulated and not stored.test.closed and not stored.setup.missing()
+        if unfinished and drivable and procedure in (None, stored.test.procedure):
+            store.change_settings(current=test_id)
+            return
+    procedure = procedure or load_procedure(DEFAULT)
+    store.create(procedure, demo_setup(procedure, rt_range), simulated=True)
+
+
+def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_json: bool) -> None:
+    with progress("Driving") as report:
+        for _ in range(_MAX_ROUNDS):
+            planned = vehicle.drive()
+            heard_s = time.monotonic()
+            while vehicle.status().moving:
+                if stopping.wait(0.05):
+                    raise click.Abort
+                heard_s = time.monotonic() if box.feed.alive else heard_s
+                if problem := box.station.archivist.problem:
+                    raise InputError(f"{box.store.root}: {problem}")
+                if time.monotonic() - heard_s > 120:
+                    raise InputError("the simulated vehicle does not start: see the messages above")
+                report(min(len(vehicle.truths), planned) / planned)
+            box.station.archivist.wait_until(0)
+    stored = box.store.get()
+    print_summary(stored.summary, as_json)
+    found, worst_m = disagreements(stored, vehicle.truths)
+    for text in found:
+        warn(f"the simulator disagrees: {text}")
+    click.echo(
+        f"{len(vehicle.truths) - len(found)} of {len(vehicle.truths)} simulated runs agree with the simulator's truth; "
+        f"sound alerts are within {worst_m * 1000:.1f} mm of it.",
+        err=True,
+    )
+
+
+def _serve(box: Box, stopping: threading.Event) -> None:
+    from web.server import serving
+
+    with serving(box) as greeting:
+        click.echo(greeting, err=True)
+        notify("READY=1")
+        while not stopping.wait(1.0):
+            if box.feed.alive:
+                notify("WATCHDOG=1")
+        notify("STOPPING=1")
+
+
+def _on_signal() -> threading.Event:
+    stopping = threading.Event()
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stopping.set())
+    return stopping
+
+
+def _log_to_stderr(level: int = logging.WARNING) -> None:
+    logging.basicConfig(level=level, format="%(message)s")

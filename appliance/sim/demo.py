@@ -1,0 +1,176 @@
+"""The demo's side of the simulated vehicle: its set-up, its test, and the controls on the page."""
+
+from datetime import UTC, datetime
+
+from msgspec import Struct
+
+from appliance.acquire.acquirer import Batch
+from appliance.acquire.station import Station
+from appliance.errors import InputError
+from appliance.names import Departure, Kind, Marking
+from appliance.procedure.model import Procedure
+from appliance.setup.model import Alert, Arm, Setup
+from appliance.sim import site
+from appliance.sim.cabin import CHANNELS, SOUND_TRAVEL_S, Cabin
+from appliance.sim.rig import SimRig, SimState
+from appliance.sim.script import Script, Truth, plan
+from appliance.sim.world import OUTPUTS, Spot
+from appliance.storage.stored import StoredTest
+from appliance.units import gps_from_utc
+from dsp.alerts.detect import learn
+
+FIRST_GPS_S = gps_from_utc(datetime(2026, 6, 15, 17, 0, tzinfo=UTC))
+MAX_SPEED = 1000.0
+
+_BREAK_S = 300
+_SAMPLE_RATE_HZ = 16_000
+
+
+class DemoStatus(Struct, frozen=True):
+    moving: bool
+    runs_left: int
+    speed: float | None
+    front_left_m: Arm = site.TYRES_M["left"]
+    """What a tape measure would give, for whoever tries the vehicle form."""
+    front_right_m: Arm = site.TYRES_M["right"]
+
+
+def demo_setup(procedure: Procedure, rt_range: bool = False, kinds: tuple[Kind, ...] = OUTPUTS) -> Setup:
+    """A perfect survey, and each alert learned from a sample played in the parked vehicle."""
+    cabin = Cabin(0.0, seed=99)
+    for kind in kinds:
+        cabin.play(kind, 2.0)
+    volts = cabin.volts(0.0, 1 / _SAMPLE_RATE_HZ, 4 * _SAMPLE_RATE_HZ, tuple(range(1, 9)))
+    alerts = tuple(
+        Alert(
+            kind,
+            CHANNELS[kind],
+            learn(volts[:, [channel - 1 for channel in CHANNELS[kind]]], _SAMPLE_RATE_HZ, kind).profile,
+            delay_s=SOUND_TRAVEL_S if kind == "audible" else 0.0,
+        )
+        for kind in kinds
+    )
+    courses = tuple(
+        site.course(*series, procedure.course.gate_offset_m, rt_range) for series in procedure.series()
+    )
+    return Setup(vehicle=site.VEHICLE, courses=courses, alerts=alerts)
+
+
+class Demo:
+    """Stands between the feed and the station, so that the simulator's truth never reaches the judge."""
+
+    def __init__(self, station: Station, speed: float | None, seed: int = 0) -> None:
+        self._station, self._speed, self._seed = station, speed, seed
+        self.truths: list[Truth] = []
+        self._state: SimState | None = None
+        self._orders = 0
+        self._driving = self._resend = False
+
+    def make_rig(self) -> SimRig:
+        """Each start is a little later than anything stored or seen, so that GPS time never runs back."""
+        store = self._station.store
+        seen = [
+            run.judgement.events.get("end", 0.0) for test_id in store.ids() for run in store.get(test_id).runs
+        ]
+        latest_gps_s = max([FIRST_GPS_S - _BREAK_S, self._state.gps_s if self._state else 0.0, *seen])
+        self._state, self._orders, self._resend = None, 0, self._driving
+        first_ns = self._station.batch.now_ns + _BREAK_S * 1_000_000_000
+        return SimRig(
+            self._station.config, float(int(latest_gps_s) + _BREAK_S), self._speed, self._seed, first_ns
+        )
+
+    def accept(self, batch: Batch) -> None:
+        state: SimState = batch.rig
+        self.truths += state.truths
+        self._station.accept(
+            Batch(batch.now_ns, batch.blocks, batch.format, batch.adc, batch.problems, None, batch.answers)
+        )
+        if self._speed != 1:
+            self._station.archivist.wait_until(1)
+        self._state = state
+        if self._resend:
+            self._resend = False
+            self._station.archivist.wait_until(0)
+            self.drive()
+
+    def status(self) -> DemoStatus:
+        state = self._state
+        behind = state is None or state.orders < self._orders or self._resend
+        moving = self._driving if behind or state is None else state.moving
+        return DemoStatus(moving, state.runs_left if state else 0, self._speed)
+
+    def drive(
+        self, marking: Marking | None = None, departure: Departure | None = None, runs: int | None = None
+    ) -> int:
+        """Drive what is left of the current test on its surveyed courses, or part of it. Gives the count."""
+        stored = self._station.store.current()
+        if stored is None or self._station.refusal(stored):
+            raise InputError(self._station.refusal(stored))
+        scripts = self.plan(stored, marking, departure)[:runs]
+        self._driving = bool(scripts)
+        if self._state is None:
+            self._resend = self._driving
+        else:
+            self._order("drive", scripts=scripts, layout=stored.test.procedure.course)
+        return len(scripts)
+
+    def plan(
+        self, stored: StoredTest, marking: Marking | None = None, departure: Departure | None = None
+    ) -> list[Script]:
+        courses = [
+            (course.marking, course.departure)
+            for course in stored.setup.courses
+            if marking in (None, course.marking) and departure in (None, course.departure)
+        ]
+        return plan(stored.test.procedure, stored.summary, courses, self._seed)
+
+    def stop(self) -> None:
+        """Finish the run under way, and brake."""
+        self._driving = False
+        if stored := self._station.store.current():
+            self._order("drive", scripts=[], layout=stored.test.procedure.course)
+
+    def park(self, marking: Marking, departure: Departure, spot: Spot, off_m: float = 0.0) -> None:
+        """Put that side's front tyre on the edge at its start, middle or end, or the vehicle in the gate."""
+        stored = self._station.store.current()
+        if stored is None:
+            raise InputError("create a test first")
+        self._driving = False
+        offset_m = stored.test.procedure.course.gate_offset_m
+        self._order(
+            "park", marking=marking, departure=departure, spot=spot, gate_offset_m=offset_m, off_m=off_m
+        )
+
+    def play_alert(self) -> None:
+        self._order("warn")
+
+    def set_speed(self, speed: float) -> None:
+        if not 0 < speed <= MAX_SPEED:
+            raise InputError(f"the speed is a multiple of real time, above 0 and at most {MAX_SPEED:g}")
+        self._speed = speed
+        self._order("speed", speed=speed)
+
+    def _order(self, command: str, **arguments: object) -> None:
+        self._orders += 1
+        self._station.send(command, **arguments)
+
+
+def disagreements(stored: StoredTest, truths: list[Truth]) -> tuple[list[str], float]:
+    """Where the log differs from what really happened, and the worst error of a sound alert's distance."""
+    found, worst_m = [], 0.0
+    for truth in truths:
+        script = truth.script
+        runs = [r for r in stored.runs if abs(r.judgement.events.get("gate", 0.0) - truth.gate_gps_s) < 1]
+        if len(runs) != 1:
+            found.append(f"a {script.marking} {script.departure} run is in the log {len(runs)} times")
+            continue
+        run, judgement = runs[0], runs[0].judgement
+        expected = (script.marking, script.departure, script.result, set(script.reasons))
+        if (run.marking, run.departure, judgement.result, set(judgement.reasons)) != expected:
+            found.append(
+                f"run {run.number} is {judgement.result} {judgement.reasons}, not {script.result} {script.reasons}"
+            )
+        sound = judgement.alerts.get("audible")
+        if sound and sound.used and sound.used.distance_m is not None and "audible" in truth.alerts:
+            worst_m = max(worst_m, abs(sound.used.distance_m - truth.alerts["audible"][1]))
+    return found, worst_m
