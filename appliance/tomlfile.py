@@ -86,7 +86,10 @@ def read_toml_bytes(path: Path) -> bytes:
 def toml_text(data: bytes, name: str) -> str:
     with as_input_error():
         text.check_size(len(data), name, MAX_BYTES)
-        return text.decode(data, name)
+        source = text.decode(data, name)
+    if text.foreign_code_page(data):
+        raise InputError(f"{name}: its letters are in a code page that cannot be told: save it as UTF-8")
+    return source
 
 
 def parse_table(source: str, name: str) -> dict[str, Any]:
@@ -155,7 +158,7 @@ def toml_value(value: Any) -> str:
 
 def choose(word: str, choices: Collection[Word]) -> Word | None:
     """The one choice that a person means by this: "Botts' Dots" is botts, "Auditory" is audible."""
-    folded = re.sub(r"\bon\W*off\b", "onoff", word.strip().casefold())
+    folded = re.sub(r"\bon\W*off\b", "onoff", text.tidy(word).casefold())
     if exact := [choice for choice in choices if choice.casefold() == folded]:
         return exact[0]
     meanings = {other: choice for choice in choices for other in (choice, *SYNONYMS.get(choice, ()))}

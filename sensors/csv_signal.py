@@ -33,6 +33,7 @@ _SECONDS = {
 _TIME_WORDS = {"time", "t", "timestamp", "elapsed", "zeit", "temps", "tiempo", "datetime"}
 _COUNTER_WORDS = {"index", "idx", "sample", "samples", "n", "no", "nr", "row", "scan", "sequence"}
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "inf", "-inf", "+inf"}
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 _CLOCK = re.compile(
     r"(?:(\d{4}-\d\d-\d\d)[T ])?(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?"
 )
@@ -110,12 +111,14 @@ def _layout(source: str, name: str) -> _Layout:
         late = Counter(numeric[len(numeric) * 4 // 5 :]).most_common(1)
         if late and len(columns := late[0][0]) >= 2:
             at = next(i for i, line in enumerate(lines) if _is_a_sample(line, columns))
+            if at and _has_lost_its_time(lines[max(0, at - 2) : at], columns):
+                at -= 1
             return _Layout(
                 separator, lines[at], _headings(separator, lines[:at], columns[-1] + 1, name), columns
             )
     raise SensorError(
         f"{name}: found no rows of numbers in it: "
-        "give a WAV file, or CSV with a time column and one for each channel"
+        "give a WAV file, or CSV with a time column and one for each channel, in plain numbers"
     )
 
 
@@ -125,6 +128,20 @@ def _is_a_sample(line: Line, columns: tuple[int, ...]) -> bool:
     numeric = [bool(re.match(r"\W{0,2}\d", cell)) for cell in cells]
     present = all(found or cell.casefold() in _MISSING for found, cell in zip(numeric, cells, strict=True))
     return len(cells) == len(columns) and present and numeric[0] and any(_value(c) is not None for c in cells)
+
+
+def _has_lost_its_time(above: list[Line], columns: tuple[int, ...]) -> bool:
+    """Whether the last line above the samples is one of them, with a gap or a word among its numbers."""
+    cells = [above[-1].cells[i] for i in columns if i < len(above[-1].cells)]
+    others = [cell for cell in cells if _value(cell) is None]
+    if len(cells) < len(columns) or len(others) != 1:
+        return False
+    headed = len(above) > 1 and any(_TIME_WORDS.intersection(_words(cell)) for cell in above[0].cells)
+    return others[0].casefold() in _MISSING or (headed and not _TIME_WORDS.intersection(_words(others[0])))
+
+
+def _words(cell: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell).casefold())
 
 
 def _headings(separator: str, above: list[Line], width: int, name: str) -> list[list[str]]:
@@ -138,7 +155,7 @@ def _headings(separator: str, above: list[Line], width: int, name: str) -> list[
             continue
         if len(cells) >= width and cells[width - 1]:
             for words, cell in zip(headings, cells, strict=False):
-                words += re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell).casefold())
+                words += _words(cell)
         elif line is above[-1] and separator == "," and sum(map(bool, cells)) > 1 and width > len(cells):
             raise SensorError(
                 f"{name}: its rows have {width} cells under the {len(cells)} headings on line {line.number}: "
@@ -149,6 +166,8 @@ def _headings(separator: str, above: list[Line], width: int, name: str) -> list[
 
 def _numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, list[str]]:
     body = source.split("\n", layout.first.number - 1)[-1]
+    if layout.separator != "," and "," in body and "." in body:
+        return _untidy_numbers(source, layout, name)
     plain = body if layout.separator == "," else body.replace(",", ".")
     spaced = layout.separator == " "
     try:
@@ -171,15 +190,16 @@ def _untidy_numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, li
     """Cell by cell: slow, but it takes quotes, gaps and footers, and can say which line is wrong."""
     values = array("d")
     stop: Line | None = None
+    marks: set[str] = set()
     for line in text.split_table(source, layout.separator, name):
-        if line.number < layout.first.number or line.cells[0].startswith("#"):
+        if line.number < layout.first.number or _COMMENT.match(line.cells[0]):
             continue
         cells = [line.cells[i] if i < len(line.cells) else "?" for i in layout.columns]
         row = [np.nan if cell.casefold() in _MISSING else _value(cell) for cell in cells]
         numbers = [value for value in row if value is not None]
         spilt = any(_value(cell) is not None for cell in line.cells[layout.columns[-1] + 1 :])
         if len(numbers) < len(row) or spilt or all(value != value for value in numbers):
-            if set(re.findall(r"[^\W\d_]+", cells[0].casefold())) & set(layout.headings[layout.columns[0]]):
+            if set(_words(cells[0])) & set(layout.headings[layout.columns[0]]):
                 continue
             stop = stop or line
         elif stop:
@@ -189,6 +209,12 @@ def _untidy_numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, li
             )
         else:
             values.extend(numbers)
+            marks.update(mark for mark in ".," if mark in "".join(cells))
+            if len(marks) > 1:
+                raise SensorError(
+                    f"{name}, line {line.number}: its numbers have both points and commas: "
+                    "save them with one decimal mark and no thousands marks"
+                )
     warnings = (
         [f"{name}: line {stop.number} and those after it are not samples, and were left out"] if stop else []
     )

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,8 @@ _NOT_TEXT = {
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2060]")
 _MINUSES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d\u00ad"), "-")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _NUMBER = re.compile(r"([+-]?)\s?((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?)")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -73,7 +76,7 @@ def check_size(size_bytes: int, name: str, limit_bytes: int) -> None:
         )
 
 
-def encoding(data: bytes) -> str:
+def _encoding(data: bytes) -> str:
     """What the bytes say or show their encoding to be; Windows-1252 when they are not Unicode."""
     for mark, marked in _MARKS:
         if data.startswith(mark):
@@ -97,7 +100,7 @@ def decode(data: bytes, name: str) -> str:
     for magic, what in _NOT_TEXT.items():
         if data.startswith(magic):
             raise SensorError(f"{name}: this is {what}, not plain text: save it as text or CSV")
-    found = encoding(data)
+    found = _encoding(data)
     try:
         text = data.decode("utf-8", "stray-cp1252") if found in ("utf-8", "cp1252") else data.decode(found)
     except UnicodeDecodeError:
@@ -109,7 +112,22 @@ def decode(data: bytes, name: str) -> str:
         text = _INVISIBLE.sub("", text).replace("\u2028", "\n").replace("\u2029", "\n").replace("\x85", "\n")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\f", "")
+    return (_CODE_FENCE.sub("", text) if "```" in text else text).replace("\f", "")
+
+
+def foreign_code_page(data: bytes) -> bool:
+    """Whether `decode` will garble letters: Western text rarely has three accented ones together."""
+    return (
+        _encoding(data) == "cp1252"
+        and re.search(rb"[\x80-\x9f\xa1-\xff]{3}|(?:[\x81-\x83].){3}", data) is not None
+    )
+
+
+def tidy(cell: str) -> str:
+    """Single spaces, and one spelling for characters that have several."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_FULL_WIDTH)
+    return " ".join(cell.split())
 
 
 def _stray(error: UnicodeError) -> tuple[str, int]:
@@ -133,7 +151,7 @@ def split_table(text: str, separator: str, name: str) -> Iterator[Line]:
     if declared := _SEPARATOR_LINE.match(text):
         text = text[declared.end() - 1 :]
     for number, raw in _rows(text, separator, name):
-        cells = [" ".join(cell.split()) for cell in raw]
+        cells = [tidy(cell) for cell in raw]
         if any(cells):
             yield Line(number, cells)
 

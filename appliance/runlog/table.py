@@ -17,7 +17,7 @@ MAX_LINES = 10_000
 MAX_HEADERS = 300
 MAX_CELL = 5000
 
-_TOTALS = re.compile(r"average|mean|median|min|max|total|overall|st.{0,8}dev|.*:$", re.IGNORECASE)
+_TOTALS = re.compile(r"average|mean|median|min|max|total|overall|st.{0,8}dev|[a-z].*:$", re.IGNORECASE)
 _UNSPLIT_RUN = re.compile(
     r"\d+[\s,;|]+(?:[a-z']+[\s,;|]+){0,4}(?:y|n|yes|no(?! [a-z]))(?:[\s,;|]|$)", re.IGNORECASE
 )
@@ -54,6 +54,10 @@ def _from_text(data: bytes, name: str) -> Log:
         )
         log = _Reader(name, "line").read(lines)
         if log.columns:
+            if text.foreign_code_page(data):
+                log.warnings.append(
+                    "it was read as Windows-1252, which may garble its notes: save it as UTF-8"
+                )
             return log
     return Log()
 
@@ -127,7 +131,7 @@ class _Reader:
     def _holds_a_run(self, line: Line) -> bool:
         """Generous on purpose: a damaged run must be refused, not passed over as a note."""
         filled = [cell for cell in line.cells if cell]
-        if len(filled) < 2 or filled[0].endswith(":"):
+        if len(filled) < 2:
             return False
         # The header may be about to change, so a row that looks like a run is one in any column order.
         if _looks_like_a_run(filled):

@@ -90,6 +90,8 @@ def is_ditto(cell: str) -> bool:
 
 def run_numbers(cell: str) -> range | None:
     """One run, or the several that "8-14" stands for."""
+    if "E+" in cell and (value := text.number(cell)) is not None:
+        cell = f"{value:f}"
     found = _RUN.fullmatch(text.plain_minus(cell).casefold().strip(_FOOTNOTE + "'"))
     numbers = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
     return numbers if 0 < len(numbers) <= 100 else None

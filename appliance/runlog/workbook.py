@@ -7,7 +7,7 @@ from typing import Any
 
 from appliance.errors import InputError
 from appliance.runlog.header import MAX_COLUMNS
-from sensors.text import Line
+from sensors.text import Line, tidy
 
 MAX_UNPACKED_BYTES = 30_000_000
 MAX_SHEETS = 50
@@ -82,4 +82,4 @@ def _text(cell: Any, source: object) -> str:
         return "" if source is None or cell.data_type != "n" else UNCALCULATED
     if isinstance(cell.value, float):
         return f"{cell.value:.12g}"
-    return " ".join(str(cell.value).replace("_x000D_", " ").split())
+    return tidy(str(cell.value).replace("_x000D_", " "))

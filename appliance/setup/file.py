@@ -28,10 +28,10 @@ from appliance.signal_file import learn_sample
 from appliance.tomlfile import toml_value
 from dsp.alerts.profile import Hertz, Profile, bare_profile
 from dsp.alerts.types import SampleError
-from sensors.text import encoding, shown
+from sensors.text import shown
 
 # A Windows path in double quotes would be read as escapes: "sounds\beep.wav" holds a backspace.
-_SAMPLE_PATH = re.compile(r'(?i)(\bsample[ \t]*=[ \t]*")([^"\n]*\\[^"\n]*)"')
+_SAMPLE_PATH = re.compile(r'(?i)(\bsample[ \t]*=[ \t]*")([^"\n]*+)"')
 _PATH_ESCAPE = re.compile(r"\\(u00[0-9a-fA-F]{2})|\\\\?")
 
 
@@ -133,10 +133,6 @@ def _read(data: bytes, name: str, learner: Learner) -> tuple[Setup, list[str]]:
     source = _SAMPLE_PATH.sub(_forward_slashes, tomlfile.toml_text(data, name))
     typed = tomlfile.convert(tomlfile.parse_table(source, name), name, _File)
     warnings = []
-    if encoding(data) == "cp1252" and not typed.vehicle.name.isascii():
-        warnings.append(
-            f"it is not UTF-8, so check that the vehicle's name is {shown(typed.vehicle.name, 200)}"
-        )
     try:
         # Learning takes seconds, so the mistakes that need no sample are looked for first.
         setup = Setup(vehicle=typed.vehicle, courses=tuple(map(_course, typed.course)), signals=typed.signals)

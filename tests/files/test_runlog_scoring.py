@@ -117,6 +117,7 @@ def test_reasons_from_notes(notes, reasons):
         (TEXT.replace("Valid Run?", "Invalid?"), "which runs are valid"),
         (TEXT.replace("Visual", "Audible"), "two columns"),
         (TEXT.replace("\n3\t", "\n\t"), "line 4: .* not a run number"),
+        (TEXT.replace("\n3\t", "\n3?:\t"), "line 4: .* not a run number"),
         (TEXT.replace("\n3\t", "\n3-4\t"), "several valid runs"),
         (TEXT.replace("3\t\t\tY\t-1.18\t-1.33\tFail\t", "3 Y -1.18 -1.33 Fail"), "not separated like"),
         (TEXT.replace("3\t\t\tY\t-1.18\t-1.33\tFail\t", "3\t\t\tY\t-1.18\tFail\t"), "no distance"),

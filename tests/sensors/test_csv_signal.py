@@ -91,9 +91,12 @@ def test_an_empty_cell_is_not_invented():
         (PLAIN + rows("{t:.3f},{v}", start=1), "missing for 0.902 s"),
         (PLAIN.replace("0.000,", "0.O00,"), "line 1"),
         (rows("{t:.3f},{v}", 0.05).replace(".", ","), "time of the one before"),
+        ("t,v\n" + PLAIN.replace("0.000,", "#DIV/0!,"), "line 2"),
+        (PLAIN.replace("0.000,", ","), "sample 1 has no time"),
+        (rows('{t:.3f},"1,0{i:02}"'), "thousands marks"),
         (PLAIN + PLAIN, "does not go forward at sample 51"),
     ],
-    ids=range(11),
+    ids=lambda value: value[:12],
 )
 def test_refusals(source, message):
     with pytest.raises(SensorError, match=f"^s.csv.*{message}"):

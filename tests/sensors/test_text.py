@@ -64,6 +64,15 @@ def test_stray_quotes_swallow_no_rows():
     ]
 
 
+def test_cells_have_one_spelling():
+    assert cells(text.decode("```csv\n\uff11,e\u0301\xa0 a\n```\n".encode(), "t"), ",") == [["1", "\xe9 a"]]
+
+
+def test_a_code_page_that_is_not_western_is_noticed():
+    assert text.foreign_code_page("\u0421\u043a\u043e\u0440\u043e\u0441\u0442\u044c".encode("cp1251"))
+    assert not text.foreign_code_page("Gr\xf6\xdfe \u2013 \xe9t\xe9".encode("cp1252"))
+
+
 def test_lines_keep_their_numbers():
     assert [line.number for line in text.split_table('sep=,\n"a\nb",c\n\n,\nd', ",", "t")] == [2, 6]
 
