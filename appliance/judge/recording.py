@@ -35,6 +35,8 @@ class Header(Struct, frozen=True, kw_only=True):
     """How far the true time may lie from a guess made by host times."""
     host_offset_s: float | None
     """GPS time minus host time, by the promptest packets heard before the run."""
+    time_doubt: str = ""
+    """Why those host times cannot name the second, when something before the run showed that."""
 
 
 class Ending(Struct, frozen=True, kw_only=True):

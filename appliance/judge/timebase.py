@@ -1,6 +1,6 @@
 """A recording's samples on GPS time, and whether they can be trusted there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -102,6 +102,8 @@ def align(
 
     group = max(groups, key=overlap_s)
     stretch = _fit(group, header.format, signals, offset_s, header.naming_s, (gate_gps_s + end_gps_s) / 2)
+    if header.time_doubt:
+        stretch = replace(stretch, fit=None, problem=header.time_doubt)
     return Timebase(stretch, offset_s, gaps)
 
 

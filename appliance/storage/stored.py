@@ -12,6 +12,7 @@ from appliance.judge.recording import Recording
 from appliance.judge.results import Judgement
 from appliance.judge.run import judge, unjudged
 from appliance.judge.scoring import Row, Summary, score
+from appliance.names import Departure, Marking
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
 from appliance.storage.files import NewerFormatError, read_record, sha256
@@ -101,8 +102,18 @@ class StoredTest:
 
     @cached_property
     def summary(self) -> Summary:
+        rows = [
+            row_of(
+                run.number,
+                run.marking,
+                run.departure,
+                run.judgement,
+                "; ".join(filter(None, [run.marks.void, run.notes])),
+            )
+            for run in self.runs
+        ]
         return structs.replace(
-            score(self.test.procedure, map(row_of, self.runs)),
+            score(self.test.procedure, rows),
             test=self.test.id,
             vehicle=self.setup.vehicle.name,
             simulated=self.test.simulated,
@@ -151,16 +162,17 @@ def judge_file(path: Path, setup: Setup, procedure: Procedure, run: Run) -> Judg
     return judge(recording, setup, procedure, run.marks)
 
 
-def row_of(run: Run) -> Row:
-    judgement = run.judgement
+def row_of(
+    number: int, marking: Marking | None, departure: Departure | None, judgement: Judgement, notes: str = ""
+) -> Row:
     return Row(
-        run=run.number,
-        marking=run.marking,
-        departure=run.departure,
+        run=number,
+        marking=marking,
+        departure=departure,
         result=judgement.result,
         reasons=judgement.reasons,
         warnings=judgement.warnings,
-        notes="; ".join(filter(None, [run.marks.void, run.notes])),
+        notes=notes,
         distance_m=judgement.distance_m,
         alerts=judgement.alerts,
         decided_by=judgement.decided_by,

@@ -1,0 +1,1 @@
+"""Runs found in files from another logger."""
