@@ -1,0 +1,127 @@
+"""Alert distances by series, side by side for several tests."""
+
+import csv
+import io
+from collections.abc import Iterable
+from statistics import fmean, stdev
+
+from msgspec import Struct, structs
+
+from appliance.judge.results import Judgement, Onset
+from appliance.names import Departure, Kind, Marking
+from appliance.storage.stored import StoredTest
+
+
+class Comparison(Struct, frozen=True, kw_only=True):
+    """One series of one test, over all its valid runs, extra ones included. None is too few to say."""
+
+    test: str
+    vehicle: str
+    setting: str
+    procedure: str
+    simulated: bool
+    marking: Marking
+    departure: Departure
+    result: str
+    valid_runs: int
+    warned_runs: int
+    distance_m: float | None
+    """The mean at the deciding alert."""
+    distance_sd_m: float | None
+    distance_min_m: float | None
+    distance_max_m: float | None
+    lead_time_s: float | None
+    """Mean time from the deciding alert until the tyre reached the edge; negative when it was already over."""
+    light_after_sound_s: float | None
+    light_after_sound_m: float | None
+    light_after_vibration_s: float | None
+    light_after_vibration_m: float | None
+
+
+def compare(tests: list[StoredTest]) -> list[Comparison]:
+    """Rows of one series lie together."""
+    rows = [row for stored in tests for row in _rows(stored)]
+    order = list(dict.fromkeys((row.marking, row.departure) for row in rows))
+    return sorted(rows, key=lambda row: order.index((row.marking, row.departure)))
+
+
+def to_csv(rows: list[Comparison]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(field.name for field in structs.fields(Comparison))
+    writer.writerows([_cell(value) for value in structs.astuple(row)] for row in rows)
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 4) + 0.0
+    # A spreadsheet would run text that starts like a formula.
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+
+def _rows(stored: StoredTest) -> Iterable[Comparison]:
+    for series in stored.summary.series:
+        valid = [
+            run.judgement
+            for run in stored.runs
+            if (run.marking, run.departure) == (series.marking, series.departure)
+            and run.judgement.result != "invalid"
+        ]
+        distances = [judgement.distance_m for judgement in valid if judgement.distance_m is not None]
+        sound, vibration = (_light_trails(valid, kind) for kind in ("audible", "haptic"))
+        yield Comparison(
+            test=stored.test.id,
+            vehicle=stored.setup.vehicle.name,
+            setting=str(stored.test.details.get("ldw_setting", "")),
+            procedure=stored.test.procedure.name,
+            simulated=stored.test.simulated,
+            marking=series.marking,
+            departure=series.departure,
+            result=series.result,
+            valid_runs=len(valid),
+            warned_runs=len(distances),
+            distance_m=_mean(distances),
+            distance_sd_m=stdev(distances) if len(distances) > 1 else None,
+            distance_min_m=min(distances, default=None),
+            distance_max_m=max(distances, default=None),
+            lead_time_s=_mean([lead_s for lead_s in map(_lead_time_s, valid) if lead_s is not None]),
+            light_after_sound_s=sound[0],
+            light_after_sound_m=sound[1],
+            light_after_vibration_s=vibration[0],
+            light_after_vibration_m=vibration[1],
+        )
+
+
+def _lead_time_s(judgement: Judgement) -> float | None:
+    if judgement.distance_m is None:
+        return None
+    if "line" in judgement.events:
+        return judgement.events["line"] - judgement.events["alert"]
+    # The driver steered back first, which some procedures allow, so it is the time that it would have taken.
+    return judgement.distance_m / judgement.lateral_velocity_mps if judgement.lateral_velocity_mps else None
+
+
+def _light_trails(judgements: list[Judgement], kind: Kind) -> tuple[float | None, float | None]:
+    times_s, distances_m = [], []
+    for judgement in judgements:
+        light, other = _used(judgement, "visual"), _used(judgement, kind)
+        if (
+            light
+            and other
+            and light.gps_s
+            and other.gps_s
+            and light.distance_m is not None
+            and other.distance_m is not None
+        ):
+            times_s.append(light.gps_s - other.gps_s)
+            distances_m.append(other.distance_m - light.distance_m)
+    return _mean(times_s), _mean(distances_m)
+
+
+def _used(judgement: Judgement, kind: Kind) -> Onset | None:
+    return judgement.alerts[kind].used if kind in judgement.alerts else None
+
+
+def _mean(values: list[float]) -> float | None:
+    return fmean(values) if values else None
