@@ -10,6 +10,7 @@ from appliance.acquire.hardware import HardwareRig
 from appliance.acquire.monitor import Monitor
 from appliance.acquire.station import Station
 from appliance.config import Config
+from appliance.export.jobs import Exporter
 from appliance.sim.demo import Demo
 from appliance.storage.store import Store
 
@@ -23,6 +24,7 @@ class Box:
     feed: Feed
     demo: Demo | None
     """The controls of the simulated vehicle, when there is one."""
+    exporter: Exporter
 
 
 @contextmanager
@@ -39,4 +41,6 @@ def open_box(
         station.send = feed.send
         feed.start()
         stack.callback(feed.stop)
-        yield Box(config, store, station, Monitor(station), feed, demo)
+        exporter = Exporter(store, config.system)
+        stack.callback(exporter.close)
+        yield Box(config, store, station, Monitor(station), feed, demo, exporter)

@@ -1,50 +1,14 @@
 """The acquisition loop's one step: empty the ADC and the links into a batch."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
-from appliance.config import Config
-from sensors.blocks import Block, Gap, Packets, SampleFormat, SensorError
-from sensors.gpio import Gpio
-from sensors.mcc128 import Mcc128, Spi
+from appliance.acquire.capture import Capture
+from appliance.acquire.rig import Link, Rig, start_adc
+from sensors.blocks import Block, Gap, SampleFormat, SensorError
+from sensors.mcc128 import Mcc128
 
 _RETRY_NS = 3_000_000_000
-
-
-class Link(Protocol):
-    def poll(self) -> list[Packets | Gap]: ...
-
-    def close(self) -> None: ...
-
-
-class Rig(Protocol):
-    """The wires and the clock, real or simulated. It is pickled to the acquisition process unopened."""
-
-    config: Config
-    patient: bool
-    """Its time stands still while nobody polls, so it may be made to wait."""
-
-    def open(self) -> None: ...
-
-    def clock(self) -> int: ...
-
-    def sleep(self, seconds: float) -> None: ...
-
-    def wait(self) -> None:
-        """Let time pass until the next poll."""
-
-    def open_spi(self) -> Spi: ...
-
-    def reset_adc(self) -> None: ...
-
-    def gpio(self) -> Gpio: ...
-
-    def links(self) -> dict[str, Callable[[], Link]]: ...
-
-    def obey(self, command: str, arguments: dict[str, Any]) -> None: ...
-
-    def state(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -72,14 +36,16 @@ class Acquirer:
         self._unopened: dict[str, str] = {}
         self._retry_ns = rig.clock()
         self._pending: list[Block] = []
-        self._answers: dict[str, Any] = {}
+        self._capture: Capture | None = None
 
     def poll(self) -> Batch:
-        if self._rig.clock() >= self._retry_ns:
+        answers = {}
+        if self._capture and (answer := self._capture.step()):
+            answers["selftest"], self._capture, self._retry_ns = answer, None, 0
+        if self._rig.clock() >= self._retry_ns and not self._capture:
             self._open()
         blocks, self._pending = self._pending, []
-        answers, self._answers = self._answers, {}
-        problems = dict(self._unopened)
+        problems = {**self._unopened, **({"adc": "the self-test is running"} if self._capture else {})}
         sources: dict[str, Any] = {"adc": self._adc, **self._links} if self._adc else self._links
         for name, source in sources.items():
             blocks += source.poll()
@@ -101,6 +67,11 @@ class Acquirer:
         if command == "restart":
             if self._adc:
                 self._pending.append(self._adc.restart(arguments["reason"]))
+        elif command == "selftest":
+            if self._adc:
+                self._adc.close()
+                self._pending.append(Gap("adc", "the scan was stopped for the self-test", self._rig.clock()))
+            self._adc, self._capture = None, self._capture or Capture(self._rig)
         else:
             self._rig.obey(command, arguments)
 
@@ -123,22 +94,3 @@ class Acquirer:
         except SensorError as error:
             self._unopened["adc"] = str(error)
         self._retry_ns = self._rig.clock() + _RETRY_NS
-
-
-def start_adc(rig: Rig, channels: tuple[int, ...], rate_hz: float) -> Mcc128:
-    spi = rig.open_spi()
-    try:
-        adc = Mcc128(
-            spi,
-            channels=channels,
-            rate_hz=rate_hz,
-            range_v=rig.config.adc.range_v,
-            clock=rig.clock,
-            hard_reset=rig.reset_adc,
-            sleep=rig.sleep,
-        )
-        adc.start()
-    except SensorError:
-        spi.close()
-        raise
-    return adc

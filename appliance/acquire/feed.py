@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import appliance
-from appliance.acquire.acquirer import Batch, Rig
+from appliance.acquire.acquirer import Batch
+from appliance.acquire.rig import Rig
 from sensors.blocks import Gap
 
 log = logging.getLogger(__name__)

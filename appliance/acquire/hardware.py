@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from appliance.acquire.acquirer import Link
+from appliance.acquire.rig import Link
 from appliance.config import Config
 from sensors import gpio
 from sensors.blocks import SensorError

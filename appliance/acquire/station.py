@@ -52,6 +52,8 @@ class Station:
         """When that came, by the real monotonic clock even in a simulation."""
         self.pps = Pps(problem="there are no samples")
         self.notices: deque[Notice] = deque(maxlen=20)
+        self.answers: dict[str, Any] = {}
+        """The acquisition loop's replies, by command, until someone takes them."""
         self.finder: RunFinder | None = None
         self.archivist = Archivist(store, self.tell)
         self._stored: StoredTest | None = None
@@ -128,6 +130,7 @@ class Station:
         self._follow_test()
         for block in batch.blocks:
             self._take(block, batch)
+        self.answers.update(batch.answers)
         self.batch, self.accepted_s = batch, time.monotonic()
         if self.finder and batch.now_ns - self._fix_ns > MAX_SILENCE_S * 1e9:
             for event in self.finder.abandon("NCOM stopped"):

@@ -13,7 +13,8 @@ import threading
 from dataclasses import replace
 from typing import IO, Any
 
-from appliance.acquire.acquirer import Acquirer, Batch, Rig
+from appliance.acquire.acquirer import Acquirer, Batch
+from appliance.acquire.rig import Rig
 from sensors.blocks import Gap
 
 MAX_QUEUED = 1200

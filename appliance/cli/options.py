@@ -7,10 +7,12 @@ from typing import Any
 import click
 
 from appliance.cli.progress import progress
+from appliance.config import Config
 from appliance.procedure.file import load_procedure
 from appliance.storage.review import viewed_under
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
+from appliance.tomlfile import load_toml
 
 
 def data_option(default: str | None = None, help: str = "The data folder.") -> Callable[[Any], Any]:
@@ -21,6 +23,18 @@ def data_option(default: str | None = None, help: str = "The data folder.") -> C
 
 
 test_option = click.option("--test", "test_id", metavar="ID", help="Which test; by default the latest.")
+
+config_option = click.option(
+    "--config",
+    "config_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The box's wiring, in TOML.",
+)
+
+
+def load_config(path: Path | None) -> Config:
+    return load_toml(path, Config) if path else Config()
 
 
 def stored_test(data: Path, test_id: str | None, procedure: str | None = None) -> StoredTest:

@@ -10,17 +10,17 @@ import click
 from msgspec import structs
 
 from appliance.box import Box, open_box
-from appliance.cli.options import data_option
+from appliance.cli.options import config_option, data_option, load_config
 from appliance.cli.output import json_option, print_summary, warn
 from appliance.cli.procedures import procedure_option
 from appliance.cli.progress import progress
 from appliance.config import Config, PageConfig, RcomConfig
 from appliance.errors import InputError
+from appliance.panel import lit_panel
 from appliance.procedure.file import DEFAULT, load_procedure
 from appliance.procedure.model import Procedure
 from appliance.sim.demo import MAX_SPEED, Demo, demo_setup, disagreements
 from appliance.storage.store import Store
-from appliance.tomlfile import load_toml
 from appliance.watchdog import notify
 
 _PORT = click.IntRange(0, 65535)
@@ -29,13 +29,7 @@ _MAX_ROUNDS = 4
 
 @click.command()
 @data_option("ldwbox-data")
-@click.option(
-    "--config",
-    "config_file",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="The box's wiring, in TOML.",
-)
+@config_option
 @click.option("--host", help="The address to serve the page on.  [default: 127.0.0.1]")
 @click.option("--port", type=_PORT, metavar="N", help="The page's port.  [default: 8080]")
 def serve(data: Path, config_file: Path | None, host: str | None, port: int | None) -> None:
@@ -48,7 +42,7 @@ def serve(data: Path, config_file: Path | None, host: str | None, port: int | No
       ldwbox serve --data tests
       ldwbox serve --data /var/lib/ldwbox --config box.toml --host 10.42.0.1
     """
-    config = load_toml(config_file, Config) if config_file else Config()
+    config = load_config(config_file)
     page = structs.replace(
         config.page, host=host or config.page.host, port=config.page.port if port is None else port
     )
@@ -159,7 +153,7 @@ def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_jso
 def _serve(box: Box, stopping: threading.Event) -> None:
     from web.server import serving
 
-    with serving(box) as greeting:
+    with serving(box) as greeting, lit_panel(box):
         click.echo(greeting, err=True)
         notify("READY=1")
         while not stopping.wait(1.0):

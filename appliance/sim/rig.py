@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from appliance.acquire.acquirer import Link
 from appliance.acquire.hardware import POLL_S
+from appliance.acquire.rig import Link
 from appliance.config import Config
+from appliance.sim.jig import Jig
 from appliance.sim.script import Truth
 from appliance.sim.world import World
 from sensors.emulated.gpio import FakeGpio
@@ -99,6 +100,7 @@ class SimRig:
         self.adc.hard_reset()
 
     def gpio(self) -> Gpio:
+        self.world.cabin.extra = Jig(self.pins, self.config.panel).volts
         return self.pins
 
     def links(self) -> dict[str, Callable[[], Link]]:

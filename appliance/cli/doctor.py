@@ -1,0 +1,122 @@
+"""`ldwbox doctor` and `ldwbox selftest`."""
+
+import http.client
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import click
+import msgspec
+
+from appliance.box import Box, open_box
+from appliance.cli.options import config_option, load_config
+from appliance.cli.output import json_option, print_json, print_table, warn
+from appliance.config import Config
+from appliance.diagnose.doctor import Finding, diagnose
+from appliance.diagnose.selftest import run_selftest
+from appliance.names import KIND_LABELS
+
+_LISTEN_S = 4.5
+_STARTUP_S = 30.0
+_DEMO_SPEED = 3.0
+
+demo_option = click.option("--demo", is_flag=True, help="Use the emulated ADC and OxTS.")
+
+
+@click.command()
+@config_option
+@click.option(
+    "--data",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="The data folder, for its free space.",
+)
+@demo_option
+@json_option
+def doctor(config_file: Path | None, data: Path | None, demo: bool, as_json: bool) -> None:
+    """Check the ADC, PPS, NCOM, sensors, disk and supply, and say how to mend each.
+
+    A box that is already running at the configured address is asked; otherwise this listens for 5 s.
+
+    \b
+    Examples:
+      ldwbox doctor --config box.toml
+      ldwbox doctor --demo
+    """
+    config = load_config(config_file)
+    findings = None if demo else _ask(config)
+    if findings is None:
+        with _scratch_box(config, demo, data, _LISTEN_S) as box:
+            findings = diagnose(box)
+    if as_json:
+        print_json(findings)
+    else:
+        print_table(
+            ["Check", "State", "Value", "Mend"], [[f.name, f.state, f.value, f.mend] for f in findings]
+        )
+
+
+@click.command()
+@config_option
+@demo_option
+@json_option
+def selftest(config_file: Path | None, demo: bool, as_json: bool) -> None:
+    """Flash the test LED and buzzer, and report how late each sensor channel sees them.
+
+    While the box's service is running it has the ADC, so use the page's self-test instead.
+
+    \b
+    Examples:
+      ldwbox selftest --config box.toml
+      ldwbox selftest --demo
+    """
+    with _scratch_box(load_config(config_file), demo, None, 0.0) as box:
+        delays = run_selftest(box)
+    if as_json:
+        print_json(delays)
+        return
+
+    def ms(seconds: float | None) -> str:
+        return "" if seconds is None else f"{seconds * 1000:.2f}"
+
+    print_table(
+        ["Channel", "Sensor", "Delay (ms)", "Spread (ms)", "Note"],
+        [
+            [str(d.channel), KIND_LABELS[d.use] if d.use else "", ms(d.delay_s), ms(d.spread_s), d.note]
+            for d in delays
+        ],
+    )
+
+
+def _ask(config: Config) -> list[Finding] | None:
+    host = "127.0.0.1" if config.page.host in ("", "0.0.0.0") else config.page.host
+    try:
+        with closing(http.client.HTTPConnection(host, config.page.port, timeout=3)) as connection:
+            connection.request("GET", "/api/doctor")
+            findings = msgspec.json.decode(connection.getresponse().read(1 << 20), type=list[Finding])
+    except (OSError, http.client.HTTPException, msgspec.MsgspecError):
+        return None
+    click.echo(f"Asked the box that is running at {host}:{config.page.port}.", err=True)
+    return findings
+
+
+@contextmanager
+def _scratch_box(config: Config, demo: bool, data: Path | None, listen_s: float) -> Iterator[Box]:
+    """A box with no tests, so that nothing stored is touched, once it has listened for a while."""
+    if demo:
+        warn("these are the figures of the SIMULATED hardware")
+    with (
+        tempfile.TemporaryDirectory(
+            prefix=".doctor-", dir=data if data and data.is_dir() else None
+        ) as scratch,
+        open_box(Path(scratch), config, simulated=demo, speed=_DEMO_SPEED) as box,
+    ):
+        deadline_s = time.monotonic() + _STARTUP_S
+        while not box.feed.alive and time.monotonic() < deadline_s:
+            time.sleep(0.05)
+        until_s = box.station.now_s + listen_s
+        while box.station.now_s < until_s and time.monotonic() < deadline_s:
+            time.sleep(0.05)
+        yield box

@@ -1,0 +1,1 @@
+"""Checks that the box makes of itself."""

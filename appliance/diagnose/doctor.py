@@ -1,0 +1,176 @@
+"""Everything that the box can tell about its own health, each with what to do about it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from appliance.acquire.monitor import FULL_DISK_BYTES, LOW_DISK_BYTES, RUN_BYTES
+from appliance.acquire.status import Level, Status
+from appliance.box import Box
+from appliance.judge.recording import LIVE_NAMING_S
+from appliance.names import KIND_LABELS
+
+State = Literal["ok", "warning", "fault"]
+
+SYS = Path("/sys/class")
+_ODD_CLOCK_PPM = 500
+_JITTER_LIMIT_S = 1e-4
+_SLOW_NCOM_HZ = 95
+_OLD_CORRECTIONS_S = 10
+_HOT_C, _THROTTLED_C = 70, 80
+_SILENT_V = 5e-4
+"""Twice the ADC's own noise."""
+
+
+class Finding(Struct, frozen=True):
+    name: str
+    state: State
+    value: str
+    mend: str = ""
+
+
+def diagnose(box: Box, sys: Path = SYS) -> list[Finding]:
+    status = box.monitor.status(fresh=True)
+    stored = box.store.current()
+    edge = stored.setup.signals.pps_edge if stored else "falling"
+    faults = " ".join(problem.text for problem in status.problems if problem.code == "sensor")
+    return [
+        *_adc(status, box.station.batch.format.rate_hz if box.station.batch.format else 0.0),
+        *_pps(status, edge),
+        *_ncom(status),
+        *(_level(level, faults) for level in status.levels if level.use != "pps"),
+        _disk(status),
+        *_board(sys),
+    ]
+
+
+def _finding(name: str, value: str, mend: str, warning: bool = False, fault: bool = False) -> Finding:
+    state: State = "fault" if fault else "warning" if warning else "ok"
+    return Finding(name, state, value, "" if state == "ok" else mend)
+
+
+def _said(status: Status, *codes: str) -> str:
+    return "; ".join(
+        problem.text for problem in status.problems if problem.code in codes and problem.blocking
+    )
+
+
+def _adc(status: Status, nominal_hz: float) -> Iterator[Finding]:
+    problem = _said(status, "adc", "acquisition")
+    yield _finding("ADC", status.adc or "not found", problem, fault=bool(problem))
+    true_hz = status.pps.sample_rate_hz
+    if true_hz is None or not nominal_hz:
+        yield Finding(
+            "Sample rate", "warning", "not measured", "It is measured against the PPS: mend that first"
+        )
+    else:
+        ppm = (true_hz / nominal_hz - 1) * 1e6
+        mend = "The PPS corrects this, but so large an error suggests a failing board"
+        yield _finding(
+            "Sample rate", f"{true_hz:.2f} S/s ({round(ppm):+d} ppm)", mend, abs(ppm) > _ODD_CLOCK_PPM
+        )
+
+
+def _pps(status: Status, asked_edge: str) -> Iterator[Finding]:
+    pps = status.pps
+    mend = (
+        "Wire the OxTS's 1PPS output and its ground to the PPS channel"
+        if pps.edge is None
+        else "Wait for the OxTS to lock"
+    )
+    yield _finding("PPS", "locked to NCOM" if pps.locked else pps.problem, mend, fault=not pps.locked)
+    if pps.edge and pps.jitter_s is not None:
+        mend = f'This edge is used anyway; check the wiring, or set pps_edge = "{pps.edge}"'
+        yield _finding("PPS edge", pps.edge, mend, pps.edge != asked_edge)
+        mend = "Shorten or shield the PPS cable, and check its ground"
+        yield _finding("PPS jitter", f"{pps.jitter_s * 1e6:.0f} us", mend, pps.jitter_s > _JITTER_LIMIT_S)
+
+
+def _ncom(status: Status) -> Iterator[Finding]:
+    ins, problem = status.ins, _said(status, "ncom", "acquisition")
+    senders = ", ".join(f"{name} (in use)" if name == ins.sender else name for name in ins.senders) or "none"
+    mend = problem or "Make sure that the one in use is this vehicle's"
+    yield _finding("NCOM senders", senders, mend, len(ins.senders) > 1, bool(problem))
+    if ins.sender not in ins.senders:
+        return
+    if ins.rate_hz is not None:
+        mend = "Set the OxTS's output to 100 Hz, and check the cable"
+        yield _finding(
+            "NCOM rate", f"{ins.rate_hz:.0f} Hz", mend, ins.rate_hz < _SLOW_NCOM_HZ, ins.rate_hz < 10
+        )
+    if ins.lag_s is not None:
+        mend = "Turn off the OxTS's output delay, and take Wi-Fi bridges out of its link"
+        yield _finding(
+            "NCOM lag", f"{ins.lag_s * 1000:.0f} ms beyond its best", mend, ins.lag_s > LIVE_NAMING_S[1]
+        )
+    accuracy = "" if ins.accuracy_m is None else f", {ins.accuracy_m:.3f} m"
+    yield _finding("RTK mode", ins.fix + accuracy, _said(status, "rtk"), fault=bool(_said(status, "rtk")))
+    age_s = ins.correction_age_s
+    value = "not reported" if age_s is None else f"{age_s:.1f} s"
+    yield _finding(
+        "Correction age",
+        value,
+        "Check the base station and its radio",
+        age_s is None or age_s > _OLD_CORRECTIONS_S,
+    )
+
+
+def _level(level: Level, faults: str) -> Finding:
+    label = KIND_LABELS[level.use] if level.use and level.use != "pps" else ""
+    name = f"Channel {level.channel}" + (f" ({label})" if label else "")
+    value = f"{level.mean_v:.3f} V, {level.rms_v * 1000:.1f} mV rms"
+    if level.clipped:
+        return Finding(name, "fault", f"{value}, clipped", "Turn the sensor's gain down")
+    silent = level.use != "discrete" and level.rms_v < _SILENT_V and abs(level.mean_v) < 0.02
+    faulty = bool(label) and f"The {label} sensor" in faults
+    return _finding(name, value, "Check the sensor's cable and power", silent, faulty)
+
+
+def _disk(status: Status) -> Finding:
+    free = status.free_bytes
+    value = f"{free / 1e9:.1f} GB free, about {free // RUN_BYTES:,} runs"
+    mend = _said(status, "disk") or "Export the tests, then move their folders off the card"
+    return _finding(
+        "Disk", value, mend, free < LOW_DISK_BYTES, free < FULL_DISK_BYTES or bool(_said(status, "disk"))
+    )
+
+
+def _board(sys: Path) -> Iterator[Finding]:
+    unknown = "This is only known on a Raspberry Pi"
+    milli_c = _number(sys / "thermal/thermal_zone0/temp")
+    if milli_c is None:
+        yield Finding("Temperature", "warning", "not reported", unknown)
+    else:
+        mend = "Keep the box out of the sun: the ADC is rated to 55 C of air, and the Pi slows at 80 C"
+        yield _finding(
+            "Temperature",
+            f"{milli_c / 1000:.0f} C",
+            mend,
+            milli_c >= _HOT_C * 1000,
+            milli_c >= _THROTTLED_C * 1000,
+        )
+    alarms = [
+        _number(p.with_name("in0_lcrit_alarm")) for p in sys.glob("hwmon/*/name") if _text(p) == "rpi_volt"
+    ]
+    if not alarms or alarms[0] is None:
+        yield Finding("Supply", "warning", "not reported", unknown)
+    else:
+        mend = "Use a 5.1 V, 3 A supply and a short, thick cable"
+        yield _finding(
+            "Supply", "under-voltage" if alarms[0] else "no under-voltage", mend, fault=bool(alarms[0])
+        )
+
+
+def _text(path: Path) -> str:
+    with suppress(OSError, UnicodeDecodeError):
+        return path.read_text().strip()
+    return ""
+
+
+def _number(path: Path) -> int | None:
+    with suppress(ValueError):
+        return int(_text(path))
+    return None

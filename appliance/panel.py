@@ -1,0 +1,145 @@
+"""The lamps, buzzer and button, for a driver who is not looking at the phone."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from appliance.box import Box
+from appliance.errors import InputError
+from appliance.power import shut_down
+from appliance.storage.review import void_run
+from sensors.blocks import SensorError
+from sensors.emulated.gpio import FakeGpio
+from sensors.gpio import Gpio, open_gpio
+
+log = logging.getLogger(__name__)
+
+STEP_S = 0.05
+LONG_PRESS_S = 3.0
+VOID_REASON = "Voided with the box's button"
+
+TUNES = {"ready": "#.#", "pass": "####", "fail": "#" * 20, "invalid": "###..###..###"}
+"""One character for each step; # sounds."""
+
+_READY_CHECK_S = 1.0
+
+
+class Panel:
+    def __init__(self, box: Box, gpio: Gpio) -> None:
+        self._box, self._gpio, self._pins = box, gpio, box.config.panel
+        pins = self._pins
+        self._lamps = {"pass": pins.passed, "fail": pins.failed, "invalid": pins.invalid}
+        self._levels = dict.fromkeys([pins.ready, pins.buzzer, *self._lamps.values()], False)
+        gpio.setmode(gpio.BCM)
+        for pin in self._levels:
+            gpio.setup(pin, gpio.OUT, initial=gpio.LOW)
+        gpio.setup(pins.button, gpio.IN, pull_up_down=gpio.PUD_UP)
+        self._last = self._last_run()
+        self._showing = self._ready = self._void_wanted = False
+        self._tune = ""
+        self._checked_s = -_READY_CHECK_S
+        self._pressed_s: float | None = None
+        self._armed = False
+        """The button has been seen released, so a stuck or shorted one does nothing."""
+
+    def step(self, now_s: float) -> None:
+        phase = self._box.station.phase
+        self._read_button(now_s, phase)
+        if now_s - self._checked_s >= _READY_CHECK_S:
+            self._checked_s = now_s
+            ready = self._box.monitor.status().ready
+            if ready and not self._ready and not self._tune:
+                self._tune = TUNES["ready"]
+            self._ready = ready
+
+        last = self._last_run()
+        if last != self._last:
+            self._showing = last is not None and (
+                self._last is None or last[0] == self._last[0] or last[1] == 1
+            )
+            self._tune = TUNES[last[2]] if last and self._showing else ""
+            self._last = last
+        # The microphone is listening from the approach on, and an old verdict must not pass for the next.
+        if phase in ("approach", "run"):
+            self._tune = ""
+        if phase == "run":
+            self._showing = False
+        self._set(self._pins.buzzer, self._tune[:1] == "#")
+        self._tune = self._tune[1:]
+        self._set(self._pins.ready, self._ready)
+        for result, pin in self._lamps.items():
+            self._set(pin, bool(self._showing and last and last[2] == result))
+
+    def close(self) -> None:
+        for pin in self._levels:
+            self._set(pin, False)
+
+    def _last_run(self) -> tuple[str, int, str] | None:
+        stored = self._box.store.current()
+        return (
+            (stored.test.id, stored.runs[-1].number, stored.runs[-1].judgement.result)
+            if stored and stored.runs
+            else None
+        )
+
+    def _set(self, pin: int, on: bool) -> None:
+        if self._levels[pin] != on:
+            self._levels[pin] = on
+            self._gpio.output(pin, self._gpio.HIGH if on else self._gpio.LOW)
+
+    def _read_button(self, now_s: float, phase: str) -> None:
+        """A press during a run means that run, so it waits until the run is in the log."""
+        down = self._gpio.input(self._pins.button) == self._gpio.LOW
+        pressed_s = self._pressed_s
+        if not down:
+            # Down at two looks running, so that a spike on the cable voids nothing.
+            self._void_wanted |= pressed_s is not None and now_s - pressed_s > 1.5 * STEP_S
+            self._pressed_s, self._armed = None, True
+        elif self._armed and pressed_s is None:
+            self._pressed_s = now_s
+        try:
+            if down and pressed_s is not None and now_s - pressed_s >= LONG_PRESS_S:
+                self._pressed_s, self._armed = None, False
+                if phase != "run":
+                    shut_down(self._box.config)
+            if self._void_wanted and phase != "run" and not self._box.station.archivist.waiting:
+                self._void_wanted = False
+                stored = self._box.store.current()
+                if stored and stored.runs and not stored.test.closed and not stored.runs[-1].marks.void:
+                    void_run(self._box.store, stored.test.id, stored.runs[-1].number, VOID_REASON)
+                    self._tune, self._showing = TUNES["invalid"], True
+        except (InputError, OSError) as error:
+            self._box.station.tell(f"the button did nothing: {error}")
+
+
+@contextmanager
+def lit_panel(box: Box) -> Iterator[None]:
+    """Run the panel in a thread. A machine with no GPIO does without."""
+    try:
+        panel = Panel(box, FakeGpio(time.monotonic_ns) if box.demo else open_gpio())
+    except SensorError as error:
+        log.warning("no lamps, buzzer or button: %s", error)
+        yield
+        return
+    except Exception as error:  # The GPIO libraries raise their own kinds.
+        box.station.tell(f"the lamps, buzzer and button are off ({error}): check the panel's pins")
+        yield
+        return
+    stopping = threading.Event()
+
+    def loop() -> None:
+        try:
+            while not stopping.wait(STEP_S):
+                panel.step(time.monotonic())
+        finally:
+            panel.close()
+
+    thread = threading.Thread(target=loop, name="panel", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
