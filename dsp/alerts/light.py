@@ -18,7 +18,7 @@ __all__ = ["LightModel", "describe", "find", "learn", "trace"]
 
 SLOWEST_SAMPLE_S = 0.2
 LIKE, UNLIKE = 2.5, 15.0
-"""Factors on the learned level: within the first an alert is plain, beyond the second it is something else."""
+"""Factors on the learned level: within the first an alert is plain, beyond the second it is not one."""
 _UNREADABLE = "the signal is missing or shorter than 0.1 s: check the recorder"
 
 
@@ -176,14 +176,6 @@ def _prominent(episodes: list[Episode]) -> list[Episode]:
     return [one for one in episodes if abs(one.first.height) > 0.2 * largest]
 
 
-def _mismatch(channel: Channel, edge: Edge, model: LightModel) -> float:
-    """The factor between this edge and the learned level, at the most fitting gain."""
-    ratios = [
-        abs(edge.height) / (gain * model.level) for gain in health.gains(channel, edge.at_s, edge.base, model)
-    ]
-    return min(max(ratio, 1 / ratio) for ratio in ratios)
-
-
 def _choose(survey: _Survey, model: LightModel | None, span_s: Span) -> tuple[Episode | None, str]:
     """The alert, if any, and what makes that answer doubtful."""
     # Edges are placed only roughly, so one just past the end is kept until it has been timed.
@@ -192,13 +184,14 @@ def _choose(survey: _Survey, model: LightModel | None, span_s: Span) -> tuple[Ep
         return None, ""
     fitting = _prominent(inside)
     if model is not None:
-        factors = [_mismatch(survey.channel, one.first, model) for one in inside]
-        if min(factors) > UNLIKE and not survey.discrete:
-            return None, "the light changed, but by nothing like the learned alert's level: check the plot"
+        factors = [health.mismatch(survey.channel, one.first, model) for one in inside]
+        faint = all(one.first.strength < 1.5 * CLEAR for one in inside)
+        if min(factors) > (LIKE if faint else UNLIKE):
+            return None, "the signal changed, but by nothing like the learned alert's level: check the plot"
         if min(factors) > LIKE:
             doubt = "the alert's level differs from the sample's: check the sensor, or record a new sample"
             return fitting[0], fitting[0].doubt or doubt
-        fitting = [one for one, factor in zip(inside, factors, strict=True) if factor <= LIKE]
+        fitting = _prominent([one for one, factor in zip(inside, factors, strict=True) if factor <= LIKE])
     chosen = fitting[0]
     passed = [one for one in inside if one.first.at_s < chosen.first.at_s]
     if any(abs(one.first.height) > 0.1 * abs(chosen.first.height) for one in passed):
@@ -220,10 +213,10 @@ def _judge(
     if not survey.discrete:
         fault = fault or health.stuck(channel, (watched_s[0], edge.at_s), rails)
         if health.clipped(channel, edge, episode.flashes_s[0][1], rails):
-            # A lead that breaks or shorts also steps to a dead level, but does not come back.
-            expected = model is not None and _mismatch(channel, edge, model) <= LIKE
-            if math.isinf(episode.flashes_s[0][1]) and not expected:
-                fault = "the light signal jumped to a limit and stayed: check the sensor's cable and gain"
+            # A lead that breaks or shorts also steps to a dead level: downwards, or for good.
+            expected = model is not None and health.mismatch(channel, edge, model) <= LIKE
+            if (edge.height < 0 or math.isinf(episode.flashes_s[0][1])) and not expected:
+                fault = "the light signal jumped to a limit: check the sensor's cable and gain"
             doubt = "the alert is clipped, so its onset reads early: lower the light sensor's gain"
     if fault:
         return Finding("sensor_fault", detail=fault)
@@ -250,16 +243,19 @@ def _absence(
         fault = fault or ("" if model is None else health.held_on(channel, span_s, model))
     else:
         fault = (
-            fault or health.stuck(channel, span_s, rails) or ("" if survey.edges else health.dead(channel))
+            fault
+            or health.stuck(channel, span_s, rails)
+            or ("" if any(edge.sharp for edge in survey.edges) else health.dead(channel))
         )
         fault = fault or ("" if model is None else health.unlike_sample(channel, span_s, model))
     if fault:
         return Finding("sensor_fault", detail=fault)
-    if model is not None and not doubt:
-        for edge in survey.edges:
-            like = 0.6 < abs(edge.height) / model.level < 1.6 and edge.rise_s <= 1.8 * model.rise_s + 0.035
-            if like and span_s[0] <= edge.at_s <= span_s[1] - 0.02:
-                doubt = "a change as large as the alert's was seen, but no clear start: check the plot"
+    least = 0.0 if model is None else 0.6 * model.level
+    slowest_s = 0.067 if model is None else 2 * model.rise_s + 0.045
+    for edge in survey.edges:
+        notable = abs(edge.height) > least and edge.strength > 2 * CLEAR and edge.rise_s <= slowest_s
+        if notable and not doubt and span_s[0] <= edge.at_s <= span_s[1] - 0.02:
+            doubt = "the signal changed quickly, but not as an alert starts: check the plot"
     return Finding("none", marginal=bool(doubt), detail=doubt)
 
 
@@ -281,12 +277,13 @@ def _daylight(channel: Channel, episode: Episode | None, t: Floats) -> Floats:
     step = round(0.04 * channel.smooth_hz)
     light = channel.smooth[::step]
     times_s = np.arange(len(light)) * step / channel.smooth_hz
-    if episode is None:
-        return np.interp(t, times_s, running_median(light, 51))
-    before = times_s < episode.first.at_s - 0.03
-    after = times_s > episode.end_s + 0.05 + 2 * episode.first.rise_s
-    level = np.full(len(light), episode.first.base)
-    for side in (before, after):
+    sides, level = [times_s >= 0], np.zeros(len(light))
+    if episode is not None:
+        edge = episode.first
+        sides = [times_s < edge.at_s - 0.03, times_s > episode.end_s + 0.05 + 2 * edge.rise_s]
+        level += edge.base
+    for side in sides:
         if side.any():
             level[side] = running_median(light[side], 51)
-    return np.interp(t, times_s, level)
+    daylight: Floats = np.interp(t, times_s, level)
+    return daylight

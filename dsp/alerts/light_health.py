@@ -5,7 +5,7 @@ import numpy as np
 from dsp.alerts.light_edges import SURE, noise_level
 from dsp.alerts.light_model import LightModel
 from dsp.alerts.light_signal import Channel, Edge, blocks, cut, missing_s, runs
-from dsp.alerts.types import Floats, Span
+from dsp.alerts.types import Floats, Signal, Span
 
 BLIND_S = 0.05
 """Missing samples for this long could hide a flash."""
@@ -62,7 +62,7 @@ def stuck(channel: Channel, span_s: Span, rails: Span | None) -> str:
     return ""
 
 
-def _noisy(rows: np.typing.NDArray[np.floating]) -> bool:
+def _noisy(rows: Signal) -> bool:
     """More than a last bit or two, and back and forth, as neither an ideal edge nor a quiet converter is."""
     steps = np.diff(rows.ravel())
     return len(np.unique(rows)) > 4 and float(np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]) < 0)) > 0.1
@@ -75,14 +75,19 @@ def dead(channel: Channel) -> str:
     return ""
 
 
-def gains(channel: Channel, at_s: float, base: float, model: LightModel) -> list[float]:
-    """The gains, against the sample's, that the background around this time could be read as."""
-    found = [1.0]
-    if abs(model.background) > 0.1 * model.level and base * model.background > 0:
-        found.append(base / model.background)
-    if model.noise > 1e-4 * model.level and (noise := noise_level(channel, at_s - 2, at_s - 0.05)) > 0:
-        found.append(noise / model.noise)
-    return found
+def mismatch(channel: Channel, edge: Edge, model: LightModel) -> float:
+    """The factor between this edge and the learned level, at the sample's gain or the one its background shows."""
+    ratio = abs(edge.height) / model.level
+    if abs(model.background) > 0.1 * model.level and edge.base * model.background > 0:
+        gain = edge.base / model.background
+    elif (
+        model.noise > 1e-5 * model.level
+        and (noise := noise_level(channel, edge.at_s - 2, edge.at_s - 0.05)) > 0
+    ):
+        gain = noise / model.noise
+    else:
+        return 1.0
+    return min(max(one, 1 / one) for one in (ratio, ratio / gain))
 
 
 def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
@@ -91,7 +96,7 @@ def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
     if len(light) == 0:
         return ""
     noise = noise_level(channel, *span_s)
-    levels = np.median(blocks(light, min(len(light), round(0.5 * channel.smooth_hz))), axis=1)
+    levels: Floats = np.median(blocks(light, min(len(light), round(0.5 * channel.smooth_hz))), axis=1)
     usual, least, most = float(np.median(levels)), float(np.abs(levels).min()), float(np.abs(levels).max())
     learned = abs(model.background)
     lit = learned > max(0.3 * model.level, 20 * model.noise)

@@ -76,7 +76,8 @@ def rise(shape: Shape, u: Floats) -> Floats:
         return 1 - np.exp(-np.maximum(0.10536 + 2.19722 * u, 0))
     if shape == "second-order":
         v = np.maximum(0.53181 + 3.35791 * u, 0)
-        return 1 - (1 + v) * np.exp(-v)
+        left: Floats = (1 + v) * np.exp(-v)
+        return 1 - left
     if shape == "ramp":
         return np.clip(0.1 + 0.8 * u, 0, 1)
     return 0.5 - 0.5 * np.cos(np.pi * np.clip(0.20483 + 0.59033 * u, 0, 1))

@@ -64,8 +64,7 @@ def time_edge(
 ) -> Timing:
     """`room_s` is the stretch around the edge that is free of other edges."""
     rate_hz = channel.fine_hz
-    start_s = min(max(room_s[0], edge.at_s - 0.7), edge.at_s - 0.04)
-    end_s = max(min(room_s[1], edge.at_s + 0.2 + 2 * edge.rise_s), edge.at_s + 0.04 + edge.rise_s)
+    start_s, end_s = _undisturbed_s(channel, edge, room_s)
     index = np.arange(max(0, round(start_s * rate_hz)), min(len(channel.fine), round(end_s * rate_hz)))
     t = index / rate_hz - edge.at_s
     light = (channel.fine[index] - edge.base) / edge.height
@@ -75,11 +74,13 @@ def time_edge(
     t, quiet = t[near], quiet[near]
     light = light[near] - ripple.at(t)
     scatter = float(np.std(np.diff(light[quiet]))) / math.sqrt(2) if quiet.sum() > 4 else None
+    # Lines too close to tell apart beat, so what the long look leaves is measured again near the edge.
+    last = quiet & (t > -0.1 - 0.4 * edge.rise_s)
+    light -= _flicker(t[last], light[last], rate_hz, None).at(t)
     steady = t > min(0.01 + edge.rise_s, t[-1] - 0.03)
     pulses = _flicker(t[steady], light[steady], rate_hz, scatter)
     flicker = pulses.at(t)
 
-    shape, rise_s, tenth_s = SHAPES[0], max(edge.rise_s, 0.005), 0.0
     alert, lit, height = light, 1 + flicker, 1.0
     reach_s = 0.02 + 0.35 * edge.rise_s
     rises_s = np.geomspace(max(0.0002, (edge.rise_s - 0.025) / 2), 1.6 * edge.rise_s + 0.02, 12)
@@ -111,10 +112,24 @@ def time_edge(
     return Timing(
         max(standard, refined) if threshold >= 0.1 else standard,
         refined,
-        math.hypot(1.2 * spread_s, 0.0003, 0.015 * rise_s, 0.5 * mends_s[0]),
+        math.hypot(1.2 * spread_s, 0.0004, 0.015 * rise_s, 0.5 * mends_s[0]),
         own_rise_s,
         shape,
         height * edge.height,
+    )
+
+
+def _undisturbed_s(channel: Channel, edge: Edge, room_s: Span) -> Span:
+    """The stretch around the edge in which the light stays near its level before, and after."""
+    t = np.arange(-0.7, 0.2 + 2 * edge.rise_s, 0.004)
+    index = np.clip(np.rint((edge.at_s + t) * channel.smooth_hz).astype(int), 0, len(channel.smooth) - 1)
+    light = (channel.smooth[index] - edge.base) / edge.height
+    allowed = 0.3 + 3 / edge.strength
+    earlier = t[(t < -0.03) & (np.abs(light) > allowed)].max(initial=-0.73) + 0.03
+    later = t[(t > 0.03 + edge.rise_s) & (np.abs(light - 1) > allowed)].min(initial=t[-1] + 0.02) - 0.02
+    return (
+        min(max(room_s[0], edge.at_s + earlier), edge.at_s - 0.045 - 0.4 * edge.rise_s),
+        max(min(room_s[1], edge.at_s + later), edge.at_s + 0.04 + edge.rise_s),
     )
 
 

@@ -2,6 +2,8 @@
 
 Signal to noise is the alert's mean height over the rms of the background's random noise, sample by sample.
 Ripple, PWM, daylight, shadows and spikes come on top of that noise, each as large as the alert or larger.
+The photodiode's bursts are scaled with its noise, to as much as 130 times the alert, so an alert is never
+started within 0.4 s of one: it would lie far below its background there.
 The true onset is the first instant at which the noise-free alert, PWM included, reaches a tenth of its peak.
 """
 
@@ -123,9 +125,7 @@ def _background(rng, background, split, t, rate_hz, noise, *, calm):
         )
         piece = photodiode()[int(rng.integers(first, last - t[-1] * PHOTODIODE_HZ - 2)) :]
         piece = np.interp(t * PHOTODIODE_HZ, np.arange(len(piece)), piece)
-        return (piece - np.median(piece)) * noise / (rms / 0.954) + rng.uniform(0, 2) * _lamp_flicker(
-            rng, t, rate_hz
-        )
+        return piece * noise / (rms / 0.954) + rng.uniform(0, 2) * _lamp_flicker(rng, t, rate_hz)
     x = noise * rng.standard_normal(len(t))
     x += rng.uniform(0, 1) * np.sin(
         2 * np.pi * (rng.choice([100, 120]) * rng.uniform(0.999, 1.001) * t + rng.random())
@@ -142,30 +142,38 @@ def _background(rng, background, split, t, rate_hz, noise, *, calm):
     return x
 
 
-def scenes(background, split, count, snr_db, present):
+def _in_burst(x, rate_hz, noise, start_s):
+    means = (
+        x[: len(x) // round(0.05 * rate_hz) * round(0.05 * rate_hz)]
+        .reshape(-1, round(0.05 * rate_hz))
+        .mean(axis=1)
+    )
+    at = round(20 * start_s)
+    return np.abs(np.diff(means, 2))[at - 9 : at + 8].max() > 0.3 + 3 * noise
+
+
+def scenes(background, split, count, snr_db, present, first=0):
     """As `cases`, with the icon last."""
-    for number in range(count):
+    for number in range(first, count):
         rng = np.random.default_rng([number, background == "real", split == "report", present])
         rate_hz = float(rng.choice([1000, 4000, 16000, 16000]))
         icon, noise = random_icon(rng, rate_hz), 10 ** (-snr_db / 20)
         rest = rng.uniform(0, 1) + (icon.polarity < 0)
 
-        def record(
-            length_s, start_s, gain, *, calm, rng=rng, rate_hz=rate_hz, icon=icon, noise=noise, rest=rest
-        ):
-            t = np.arange(round(length_s * rate_hz)) / rate_hz
-            x = (
-                5
-                + rest * icon.backlight(t)
-                + _background(rng, background, split, t, rate_hz, noise, calm=calm)
-            )
-            if start_s is not None:
-                x += icon.shown(t, start_s)
-            return (0.1 * gain * x).astype(np.float32)[:, None]
-
-        start_s = rng.uniform(1.0, 5.5) if present else None
-        signal = record(6.0, start_s, 1.0, calm=False)
-        sample = record(4.0, rng.uniform(1, 1.5), rng.uniform(0.5, 2), calm=True) if number % 2 else None
+        gain = rng.uniform(0.5, 2)
+        t = np.arange(round(6 * rate_hz)) / rate_hz
+        while True:
+            x = _background(rng, background, split, t, rate_hz, noise, calm=False)
+            start_s = rng.uniform(1.0, 5.5) if present else None
+            if background != "real" or not present or not _in_burst(x, rate_hz, noise, start_s):
+                break
+        x += 5 + rest * icon.backlight(t) + (icon.shown(t, start_s) if present else 0)
+        signal, sample = (0.1 * x).astype(np.float32)[:, None], None
+        if number % 2:
+            t = t[: round(4 * rate_hz)]
+            x = _background(rng, background, split, t, rate_hz, noise, calm=True)
+            x += 5 + rest * icon.backlight(t) + icon.shown(t, rng.uniform(1, 1.5))
+            sample = (0.1 * gain * x).astype(np.float32)[:, None]
         yield signal, rate_hz, sample, None if start_s is None else icon.reaches_s(start_s), icon
 
 
