@@ -1,0 +1,1 @@
+"""The report: one list of blocks, set as PDF or as DOCX."""

@@ -1,0 +1,101 @@
+"""A document set by Typst: as PDF, or only to learn where its pages break."""
+
+import json
+import shutil
+from datetime import UTC, datetime, time
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import msgspec
+import typst
+from msgspec import structs
+
+from appliance.report import document as look
+from appliance.report import lettering
+from appliance.report.document import STYLES, Block, Document, Figure, Paragraph, Table, Text
+
+Pages = dict[tuple[int, int], int]
+"""The page of each block, by its index and its row; a block that is no table has only row 0."""
+
+_TEMPLATE = Path(__file__).with_name("report.typ")
+_LOOK = {
+    "font": lettering.FAMILY,
+    "page": look.PAGE,
+    "margin": look.MARGIN,
+    "top": look.TOP,
+    "bottom": look.BOTTOM,
+    "line": look.LINE,
+    "pad": look.PAD,
+    "table-gap": look.TABLE_GAP,
+    "last-page": look.LAST_PAGE,
+    "ink": look.INK,
+    "grey": look.GREY,
+    "rule": look.RULE,
+    "red": look.RED,
+}
+_BULLET_INDENT = 14
+
+
+def write_pdf(document: Document, folder: Path, out: BinaryIO) -> None:
+    stamp = datetime.combine(document.day, time(), UTC) if document.day else None
+    out.write(cast(bytes, _compiler(document, folder).compile(format="pdf", timestamp=stamp)))
+
+
+def pages(document: Document, folder: Path) -> Pages:
+    compiler = _compiler(document, folder, pages="")
+    found = json.loads(compiler.eval("query(<place>).map(it => (..it.value, it.location().page()))"))
+    return {(index, row): page for index, row, page in found}
+
+
+def margin_texts(document: Document) -> tuple[str, str]:
+    """The header and the footer, each cut to its one line."""
+    beside_marks = look.WIDTH - lettering.width(document.marks, 8, bold=True) - 12
+    return (
+        lettering.shortened(document.header, beside_marks, 8),
+        lettering.shortened(document.footer, look.WIDTH - 90, 8),
+    )
+
+
+def _compiler(document: Document, folder: Path, **inputs: str) -> typst.Compiler:
+    fonts, codes = lettering.fonts_for(msgspec.json.encode(document).decode())
+    header, footer = margin_texts(
+        structs.replace(
+            document, header=document.header.translate(codes), footer=document.footer.translate(codes)
+        )
+    )
+    day = document.day
+    data = {
+        **structs.asdict(document),
+        "header": header,
+        "footer": footer,
+        "day": day and {"year": day.year, "month": day.month, "day": day.day},
+        "blocks": [_fitted(block, codes) for block in document.blocks],
+        "styles": STYLES,
+        "look": _LOOK,
+    }
+    (folder / "document.json").write_bytes(msgspec.json.encode(data))
+    main = shutil.copyfile(_TEMPLATE, folder / _TEMPLATE.name)
+    return typst.Compiler(main, root=folder, font_paths=fonts, sys_inputs=inputs)
+
+
+def _fitted(block: Block, codes: dict[int, str]) -> Block:
+    """Typst would let a long word run out of its column, and draw a box for a character that it lacks."""
+
+    def fit(text: str, room: float, style: str, bold: bool = False) -> str:
+        return lettering.broken(text.translate(codes), room, STYLES[style].size, bold or STYLES[style].bold)
+
+    def fit_row(row: tuple[Text, ...], table: Table) -> tuple[Text, ...]:
+        return tuple(
+            structs.replace(cell, text=fit(cell.text, width - 2 * look.PAD[0], table.style, cell.bold))
+            for cell, width in zip(row, table.widths, strict=False)
+        )
+
+    match block:
+        case Paragraph():
+            return structs.replace(block, text=fit(block.text, look.WIDTH - _BULLET_INDENT, block.style))
+        case Figure():
+            return structs.replace(block, caption=fit(block.caption, look.WIDTH, "Caption"))
+        case Table():
+            rows = tuple(fit_row(row, block) for row in block.rows)
+            return structs.replace(block, header=fit_row(block.header, block), rows=rows)
+    return block

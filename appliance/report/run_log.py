@@ -1,0 +1,66 @@
+"""Appendix C: the run log, in the published columns."""
+
+from appliance.judge.scoring import Row
+from appliance.names import REASON_LABELS
+from appliance.report import words
+from appliance.report.document import BLANK, Block, Cell, heading, paragraph, table
+from appliance.report.subject import Subject
+
+
+def run_log(subject: Subject) -> list[Block]:
+    rows, kinds = subject.stored.summary.runs, subject.kinds
+    about: list[list[Cell]] = [
+        ["Vehicle", subject.vehicle or BLANK],
+        ["Test dates", subject.test_days() or BLANK],
+        ["Driver", subject.cell("driver")],
+    ]
+    header = [
+        "Run",
+        "Lane Marking Type",
+        "Departure Direction",
+        "Valid Run?",
+        *(f"Distance at {words.ALERT_TITLES[kind]} Alert (ft)" for kind in kinds),
+        "Pass/Fail",
+        "Notes",
+    ]
+    widths = [27, 41, 47, 30, *[44] * len(kinds), 44]
+    return [
+        heading(1, "Appendix C. Run log", new_page=True),
+        table([1, 6], [], about),
+        paragraph(
+            "A positive distance is inside the lane, a negative one over the marking's edge. "
+            f'"{words.NO_WARNING}" is a working sensor that saw no alert; "Fault" is a sensor that was not '
+            "working. An invalid run has no distances here.",
+            "Note",
+        ),
+        table(
+            [*widths, 504 - sum(widths)],
+            header,
+            (_entry(subject, row) for row in rows),
+            "cllc" + "r" * len(kinds) + "c",
+            small=True,
+        )
+        if rows
+        else paragraph("No run has been driven yet."),
+    ]
+
+
+def _entry(subject: Subject, row: Row) -> list[Cell]:
+    valid = row.result != "invalid"
+    lost = subject.lost.get(row.run)
+    notes = [
+        ", ".join(REASON_LABELS.get(code, code) for code in row.reasons),
+        "extra run, not counted" if valid and not row.counted else "",
+        row.notes,
+        *(row.warnings if valid else ()),
+        f"its recording is {lost}" if lost else "",
+    ]
+    return [
+        str(row.run),
+        (row.marking or "").capitalize(),
+        (row.departure or "").capitalize(),
+        "Y" if valid else "N",
+        *(words.alert_feet(row.alerts.get(kind)) if valid else "" for kind in subject.kinds),
+        words.verdict(row.result) if valid else "",
+        " ".join(note if note is row.notes else words.sentence(note) for note in notes if note),
+    ]

@@ -1,0 +1,108 @@
+"""The test being reported, with what several chapters need to know about it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+from appliance import sheets
+from appliance.errors import InputError
+from appliance.names import KINDS, Kind
+from appliance.procedure.model import Procedure
+from appliance.report import words
+from appliance.report.document import BLANK, Cell, Figure, one_line
+from appliance.report.svg import Svg
+from appliance.setup.model import Setup
+from appliance.storage.files import read_record, sha256
+from appliance.storage.records import VERSION, Run, Test
+from appliance.storage.stored import TEST_FILE, StoredTest
+
+
+@dataclass
+class Subject:
+    stored: StoredTest
+    folder: Path
+    """Where figures wait, so that memory does not hold them."""
+    _figures: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def procedure(self) -> Procedure:
+        return self.stored.test.procedure
+
+    @property
+    def vehicle(self) -> str:
+        return self.stored.setup.vehicle.name.strip()
+
+    @cached_property
+    def setups(self) -> dict[str, Setup]:
+        """Those that judged a run; before the first run, the present one."""
+        names = [run.setup_id for run in self.stored.runs] or [self.stored.test.setup_id]
+        return {name: self.stored.setups[name] for name in names}
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        measured = {alert.kind for setup in self.setups.values() for alert in setup.alerts}
+        return [kind for kind in KINDS if kind in measured]
+
+    @cached_property
+    def dates(self) -> tuple[date, date] | None:
+        return sheets.test_dates(self.stored)
+
+    @property
+    def day(self) -> date | None:
+        """The report's own date."""
+        typed = sheets.as_date(self.stored.test.details.get("report_date"))
+        return typed or (self.dates[1] if self.dates else None)
+
+    @cached_property
+    def missing(self) -> list[sheets.Field]:
+        """The report's date is not missing while the last test date stands in for it."""
+        return [one for one in sheets.missing(self.stored.test) if one.key != "report_date" or not self.day]
+
+    @cached_property
+    def judged_under(self) -> Procedure | None:
+        """The test's own procedure, when this is a view of it under another."""
+        try:
+            own = read_record(self.stored.folder / TEST_FILE, Test, VERSION).procedure
+        except InputError:
+            return None
+        return None if own == self.procedure else own
+
+    @cached_property
+    def lost(self) -> dict[int, str]:
+        """What is wrong with each recording that is not the one that was judged, by run number."""
+        return {run.number: fault for run in self.stored.runs if (fault := self._fault(run))}
+
+    def _fault(self, run: Run) -> str:
+        try:
+            return "" if sha256(self.stored.recording_path(run)) == run.sha256 else "damaged"
+        except FileNotFoundError:
+            return "missing"
+        except OSError:
+            return "unreadable"
+
+    def text(self, key: str) -> str:
+        """A data-sheet field as printed; empty when there is none."""
+        value = self.stored.test.details.get(key)
+        if sheets.BY_KEY[key].type == "date" and (typed := sheets.as_date(value)):
+            return words.day(typed)
+        text = sheets.shown(sheets.BY_KEY[key], value).strip()
+        return sheets.masked_vin(text) if key == "vin" else text
+
+    def cell(self, key: str) -> Cell:
+        return self.text(key) or (BLANK if sheets.BY_KEY[key].required else "")
+
+    def test_days(self) -> str:
+        return " to ".join(dict.fromkeys(map(words.day, self.dates or ())))
+
+    def number(self, part: str = "") -> str:
+        """The next figure's number in an appendix, or in the main text."""
+        self._figures[part] += 1
+        return f"{part}{self._figures[part]}"
+
+    def drawn(self, svg: Svg, caption: str, part: str = "", new_page: bool = False) -> Figure:
+        number = self.number(part)
+        (self.folder / f"{number}.svg").write_text(svg.source(), encoding="utf-8")
+        caption = one_line(f"Figure {number}. {caption}")
+        return Figure(f"{number}.svg", svg.width, svg.height, caption, f"Figure_{number}", new_page)
