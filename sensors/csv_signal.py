@@ -1,9 +1,10 @@
 """A signal saved as text by an oscilloscope, a logger or a spreadsheet: a time column and channels."""
 
 import io
+import math
 import re
-from array import array
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -23,6 +24,7 @@ MAX_TITLE_LINES = 200
 COARSEST_TIME_S = 0.001
 """Times may repeat when they were rounded, but no more coarsely than this."""
 
+_BLOCK = 100_000
 _SECONDS = {
     "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0,
     "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "millisecond": 1e-3, "milliseconds": 1e-3,
@@ -165,60 +167,84 @@ def _headings(separator: str, above: list[Line], width: int, name: str) -> list[
 
 
 def _numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, list[str]]:
-    body = source.split("\n", layout.first.number - 1)[-1]
-    if layout.separator != "," and "," in body and "." in body:
-        return _untidy_numbers(source, layout, name)
-    plain = body if layout.separator == "," else body.replace(",", ".")
+    """Plain blocks of rows go through numpy. Others are read cell by cell, which is 20 times slower but
+    takes gaps, comments and a footer, and can say which line is wrong."""
+    parts: list[Floats] = []
+    marks: set[str] = set()
+    stop: Line | None = None
+    for first, block in _blocks(source, layout.first.number):
+        if stop is None and (plain := _plain_numbers(block, layout, marks)) is not None:
+            parts.append(plain)
+            continue
+        rows = []
+        for line in text.split_table(block, layout.separator, name):
+            where = first + line.number - 1
+            if (row := _row(line, layout, marks)) is None:
+                stop = stop or Line(where, line.cells)
+            elif row and stop:
+                raise SensorError(
+                    f"{name}, line {stop.number}, {shown(layout.separator.join(stop.cells))}: "
+                    f"it is not {len(row)} numbers like the other rows: correct or delete it"
+                )
+            elif len(marks) > 1:
+                raise SensorError(
+                    f"{name}, line {where}: its numbers have both points and commas: "
+                    "save them with one decimal mark and no thousands marks"
+                )
+            elif row:
+                rows.append(row)
+        parts.append(np.array(rows).reshape(-1, len(layout.columns)))
+    footer = f"{name}: line {stop and stop.number} and those after it are not samples, and were left out"
+    return np.concatenate(parts), [footer] if stop else []
+
+
+def _blocks(source: str, first: int) -> Iterator[tuple[int, str]]:
+    """Whole lines from that one on, each block with the number of its first."""
+    at = 0
+    for _ in range(first - 1):
+        at = source.index("\n", at) + 1
+    while at < len(source):
+        end = source.find("\n", at + _BLOCK) + 1 or len(source)
+        yield first, source[at:end]
+        first, at = first + source.count("\n", at, end), end
+
+
+def _plain_numbers(block: str, layout: _Layout, marks: set[str]) -> Floats | None:
+    """None unless every line is a full row of numbers. Their decimal mark is added to `marks`."""
     spaced = layout.separator == " "
+    used = {mark for mark in ".," if mark in block and mark != layout.separator}
+    if len(marks | used) > 1 or block.isspace():
+        return None
     try:
         table = np.loadtxt(
-            io.BytesIO(plain.encode()),
+            io.StringIO(block.replace(",", ".") if "," in used else block),
             delimiter=None if spaced else layout.separator,
             usecols=None if spaced else layout.columns,
+            quotechar='"',
             comments=None,
             ndmin=2,
         )
     except (ValueError, TypeError):
-        return _untidy_numbers(source, layout, name)
-    rectangular = spaced or body.count(layout.separator) == len(table) * (len(layout.first.cells) - 1)
-    if rectangular and table.shape[1] == len(layout.columns):
-        return table, []
-    return _untidy_numbers(source, layout, name)
+        return None
+    rectangular = spaced or block.count(layout.separator) == len(table) * (len(layout.first.cells) - 1)
+    if not rectangular or table.shape[1] != len(layout.columns):
+        return None
+    marks |= used
+    return table
 
 
-def _untidy_numbers(source: str, layout: _Layout, name: str) -> tuple[Floats, list[str]]:
-    """Cell by cell: slow, but it takes quotes, gaps and footers, and can say which line is wrong."""
-    values = array("d")
-    stop: Line | None = None
-    marks: set[str] = set()
-    for line in text.split_table(source, layout.separator, name):
-        if line.number < layout.first.number or _COMMENT.match(line.cells[0]):
-            continue
-        cells = [line.cells[i] if i < len(line.cells) else "?" for i in layout.columns]
-        row = [np.nan if cell.casefold() in _MISSING else _value(cell) for cell in cells]
-        numbers = [value for value in row if value is not None]
-        spilt = any(_value(cell) is not None for cell in line.cells[layout.columns[-1] + 1 :])
-        if len(numbers) < len(row) or spilt or all(value != value for value in numbers):
-            if set(_words(cells[0])) & set(layout.headings[layout.columns[0]]):
-                continue
-            stop = stop or line
-        elif stop:
-            raise SensorError(
-                f"{name}, line {stop.number}, {shown(layout.separator.join(stop.cells))}: "
-                f"it is not {len(row)} numbers like the other rows: correct or delete it"
-            )
-        else:
-            values.extend(numbers)
-            marks.update(mark for mark in ".," if mark in "".join(cells))
-            if len(marks) > 1:
-                raise SensorError(
-                    f"{name}, line {line.number}: its numbers have both points and commas: "
-                    "save them with one decimal mark and no thousands marks"
-                )
-    warnings = (
-        [f"{name}: line {stop.number} and those after it are not samples, and were left out"] if stop else []
-    )
-    return np.array(values).reshape(-1, len(layout.columns)), warnings
+def _row(line: Line, layout: _Layout, marks: set[str]) -> list[float] | None:
+    """A line's numbers: none for a comment or a repeated header, and None for anything else."""
+    if _COMMENT.match(line.cells[0]):
+        return []
+    cells = [line.cells[i] if i < len(line.cells) else "?" for i in layout.columns]
+    row = [np.nan if cell.casefold() in _MISSING else _value(cell) for cell in cells]
+    numbers = [value for value in row if value is not None]
+    spilt = any(_value(cell) is not None for cell in line.cells[layout.columns[-1] + 1 :])
+    if len(numbers) < len(row) or spilt or all(map(math.isnan, numbers)):
+        return [] if set(_words(cells[0])) & set(layout.headings[layout.columns[0]]) else None
+    marks.update(mark for mark in ".," if mark in "".join(cells))
+    return numbers
 
 
 def _time_column(table: Floats, headings: list[list[str]], name: str) -> int:

@@ -16,6 +16,7 @@ from dsp.alerts.types import Finding, SampleError
 from sensors.text import number, shown
 
 _TONAL = ("audible", "haptic")
+_NUMBERS = ("standard_s", "refined_s", "uncertainty_s", "frequency_hz")
 
 
 def _kind(ctx: click.Context, param: click.Parameter, value: str) -> Kind:
@@ -113,10 +114,14 @@ def _find(file: str, signal: SignalFile, profile: Profile, warnings: list[str]) 
 
 
 def _print(findings: list[tuple[str, Finding]], as_json: bool) -> None:
-    keys = ("state", "standard_s", "refined_s", "uncertainty_s", "marginal", "detail", "frequency_hz")
     if as_json:
-        for file, finding in findings:
-            print_json({"file": click.format_filename(file)} | {key: getattr(finding, key) for key in keys})
+        for file, found in findings:
+            numbers = {key: getattr(found, key) for key in _NUMBERS}
+            print_json(
+                {"file": click.format_filename(file), "state": found.state}
+                | {key: None if value is None else float(value) for key, value in numbers.items()}
+                | {"marginal": bool(found.marginal), "detail": found.detail}
+            )
         return
     print_table(
         ["File", "State", "Standard (s)", "Refined (s)", "+- (s)", "Notes"],

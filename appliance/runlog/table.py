@@ -8,12 +8,11 @@ from appliance.runlog import words
 from appliance.runlog.entries import Entries, Entry
 from appliance.runlog.header import MAX_COLUMNS, MAX_HEADER_LINES, Column, Header, classify, find_header
 from appliance.runlog.spaced import spaced_lines
-from appliance.runlog.workbook import read_sheets
+from appliance.runlog.workbook import MAX_LINES, read_sheets
 from sensors import text
 from sensors.text import Line, shown
 
 MAX_RUNS = 2000
-MAX_LINES = 10_000
 MAX_HEADERS = 300
 MAX_CELL = 5000
 

@@ -9,9 +9,12 @@ from appliance.errors import InputError
 from appliance.runlog.header import MAX_COLUMNS
 from sensors.text import Line, tidy
 
-MAX_UNPACKED_BYTES = 30_000_000
+MAX_UNPACKED_BYTES = 10_000_000
+MAX_TAGS = 300_000
 MAX_SHEETS = 50
+MAX_LINES = 10_000
 MAX_ROWS = 200_000
+"""Empty ones included."""
 
 UNCALCULATED = "a formula with no saved value"
 
@@ -28,6 +31,9 @@ def read_sheets(data: bytes, name: str) -> dict[str, list[Line]]:
                     f"{name}: it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB: "
                     "save the run log's sheet alone, or as CSV"
                 )
+            # The time and memory that parsing takes go by tags, not by bytes.
+            if sum(archive.read(member).count(b"<") for member in archive.infolist()) > MAX_TAGS:
+                raise InputError(f"{name}: it has too many cells: save the run log's sheet alone, or as CSV")
             if not any(member.startswith("xl/") for member in archive.namelist()):
                 raise InputError(f"{name}: it is not an XLSX workbook: save the run log as XLSX or CSV")
         with warnings.catch_warnings(action="ignore"):
@@ -65,8 +71,10 @@ def _lines(sheet: Any, typed: Any, name: str) -> list[Line]:
     )
     lines = []
     for number, (cells, sources) in enumerate(rows, 1):
-        if number > MAX_ROWS:
-            raise InputError(f"{name}: a sheet has more than {MAX_ROWS} rows: delete those below the run log")
+        if number > MAX_ROWS or len(lines) > MAX_LINES:
+            raise InputError(
+                f"{name}: a sheet has more than {MAX_LINES} rows in use: delete those below the run log"
+            )
         if sources.count(None) == len(sources):
             continue
         width = max(i for i, source in enumerate(sources) if source is not None) + 1

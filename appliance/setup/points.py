@@ -12,6 +12,7 @@ from sensors import text
 from sensors.text import Line, shown
 
 MAX_BYTES = 2_000_000
+MAX_COLUMNS = 200
 
 _HEADINGS = (
     ({"lat", "latitude", "breite", "latitud"}, {"lon", "long", "lng", "longitude", "l\u00e4nge", "longitud"}),
@@ -68,6 +69,8 @@ def _too_many(name: str) -> InputError:
 
 
 def _headed(line: Line) -> _Layout | None:
+    if len(line.cells) > MAX_COLUMNS:
+        return None
     cells = line.cells[1:] if line.cells[0] == "#" and len(line.cells) == 3 else line.cells
     words = [
         set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).casefold())) for cell in cells
@@ -86,7 +89,8 @@ def _unheaded(lines: list[Line]) -> _Layout | None:
     """Without headings, the position is the first two neighbouring cells as fine as only degrees are."""
     for line in lines:
         angles = [
-            _angle(cell) if re.search(r"[.,]\d{4}|[\u00b0\u00ba]", cell) else None for cell in line.cells
+            _angle(cell) if re.search(r"[.,]\d{4}|[\u00b0\u00ba]", cell) else None
+            for cell in line.cells[:MAX_COLUMNS]
         ]
         fine = [(i, angle[1]) for i, angle in enumerate(angles) if angle]
         for (first, letter), (second, _) in pairwise(fine):

@@ -1,9 +1,14 @@
+import re
+import tomllib
+from pathlib import Path
+
 import pytest
 
 from appliance.cli.main import run
 from appliance.config import Config
 from appliance.errors import InputError
 from appliance.procedure.file import dump_procedure, load_procedure, parse_procedure, shipped
+from appliance.setup.file import dump_setup, parse_setup
 from appliance.tomlfile import load_toml, parse_toml
 
 
@@ -99,3 +104,20 @@ def test_the_box_config_is_read_the_same_way(tmp_path):
         parse_toml(b"[adc]\nrange_v = -5", "box.toml", Config)
     with pytest.raises(InputError, match=r"absent\.toml: No such file"):
         load_toml(tmp_path / "absent.toml", Config)
+
+
+def keys(table):
+    for key, value in table.items():
+        inner = [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
+        yield from [found for item in inner for found in keys(item)] or [key]
+
+
+def test_the_manual_has_every_key_and_an_example_that_reads():
+    docs = Path(__file__).parents[2] / "docs"
+    page = (docs / "procedures.md").read_text("utf-8")
+    used = {key for name in shipped() for key in keys(tomllib.loads(dump_procedure(load_procedure(name))))}
+    assert [key for key in used if f"`{key}`" not in page] == []
+    page = (docs / "setup.md").read_text("utf-8")
+    setup, warnings = parse_setup(re.search(r"(?s)```toml(.*?)```", page)[1].encode(), "example")
+    assert (setup.missing(), warnings) == ([], [])
+    assert [key for key in keys(tomllib.loads(dump_setup(setup))) if f"`{key}`" not in page] == []

@@ -185,9 +185,10 @@ def test_a_formula_that_was_never_calculated_is_not_a_blank():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda xml: xml + b" " * 31_000_000, "unpacks to more than"),
+        (lambda xml: xml + b" " * 10_000_000, "unpacks to more than"),
+        (lambda xml: xml.replace(b"</row>", b"<c/>" * 50_000 + b"</row>"), "too many cells"),
         (lambda xml: xml[:-60], "damaged"),
-        (lambda xml: xml.replace(b'<row r="8"', b'<row r="99999999999"'), "more than 200000 rows"),
+        (lambda xml: xml.replace(b'<row r="8"', b'<row r="99999999999"'), "rows in use"),
     ],
 )
 def test_a_workbook_past_the_limits_is_refused(change, message):

@@ -74,6 +74,14 @@ def test_a_dropped_row_and_a_footer_are_reported():
     assert "line 50" in warnings[0] and "interpolated" in warnings[1]
 
 
+def test_a_bad_line_far_down_is_named():
+    lines = [f"{i / 1000},{i % 7}" for i in range(40_000)]
+    assert parsed("\n".join(lines))[0][:, 0].tolist() == [i % 7 for i in range(40_000)]
+    lines[33_332] = "overload"
+    with pytest.raises(SensorError, match='line 33334, "overload"'):
+        parsed("\n".join(["t,v", *lines]))
+
+
 def test_an_empty_cell_is_not_invented():
     assert np.isnan(parsed(PLAIN.replace(f"0.020,{VALUES[10]}", "0.020,"))[0][10, 0])
 
