@@ -43,6 +43,7 @@ STYLES = {
     "Heading 1": Style(14, 18, True, NAVY, level=1),
     "Heading 2": Style(11, 13, True, NAVY, level=2),
     "Heading 3": Style(9.5, 9, True, NAVY, level=3),
+    "Contents Title": Style(14, 18, True, NAVY),
     "Body Text": Style(9.5, 6),
     "List Bullet": Style(9.5, 2.5),
     "Note": Style(8, 5, colour=GREY),

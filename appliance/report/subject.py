@@ -8,6 +8,7 @@ from pathlib import Path
 
 from appliance import sheets
 from appliance.errors import InputError
+from appliance.judge.scoring import Series
 from appliance.names import KINDS, Kind
 from appliance.procedure.model import Procedure
 from appliance.report import words
@@ -59,6 +60,11 @@ class Subject:
     def missing(self) -> list[sheets.Field]:
         """The report's date is not missing while the last test date stands in for it."""
         return [one for one in sheets.missing(self.stored.test) if one.key != "report_date" or not self.day]
+
+    @property
+    def short_series(self) -> list[Series]:
+        """Even a test that has already failed is unfinished while it has one of these."""
+        return [one for one in self.stored.summary.series if one.result == "incomplete"]
 
     @cached_property
     def judged_under(self) -> Procedure | None:

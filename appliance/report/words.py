@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from itertools import groupby
 
 from appliance.judge.results import AlertResult
 from appliance.names import Kind
@@ -9,6 +10,7 @@ from appliance.report.document import GREEN, RED, Text
 from appliance.units import M_PER_FT, utc_from_gps
 
 NO_WARNING = "No Wng"
+SIMULATED = "SIMULATED DATA"
 
 ALERT_TITLES: dict[Kind, str] = {
     "audible": "Auditory",
@@ -80,3 +82,14 @@ def alert_feet(alert: AlertResult | None) -> str:
     if alert and alert.state != "detected":
         return NO_WARNING if alert.state == "none" else "Fault"
     return feet(distance_m(alert))
+
+
+def hertz(value: float) -> str:
+    return fixed(value, 1 if value < 100 else 0)
+
+
+def run_numbers(numbers: list[int]) -> str:
+    """Such as "runs 1 to 4 and 7"."""
+    spans = [[n for _, n in span] for _, span in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    parts = [part for s in spans for part in ([f"{s[0]} to {s[-1]}"] if len(s) > 2 else map(str, s))]
+    return f"run{'' if len(numbers) == 1 else 's'} {joined(parts)}"

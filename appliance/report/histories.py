@@ -1,0 +1,189 @@
+"""Appendix D: the time histories, with their list, key and examples."""
+
+from collections.abc import Callable
+
+from appliance.judge.track import gate_place
+from appliance.names import KIND_LABELS, Kind
+from appliance.report import plot_svg, words
+from appliance.report.diagrams import CONE, cone
+from appliance.report.document import (
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    WIDTH,
+    Block,
+    Cell,
+    Figure,
+    Text,
+    bullets,
+    heading,
+    paragraph,
+    table,
+)
+from appliance.report.examples import examples
+from appliance.report.plot import OUTLINE_EVERY_S, Drive, plot_of
+from appliance.report.subject import Subject
+from appliance.report.svg import DASHED, Svg, box
+from appliance.storage.records import Run
+from appliance.storage.stored import StoredTest
+
+
+def histories(subject: Subject, invalid_plots: bool, progress: Callable[[float], None]) -> list[Block]:
+    procedure = subject.procedure
+    key = subject.drawn(_key(subject), "Key to the time histories", "D")
+    judged = procedure.warning.kinds
+    kind = next((kind for kind in subject.kinds if kind in judged), judged[0])
+    shown = [subject.drawn(plot_svg.draw(plot), caption, "D") for caption, plot in examples(procedure, kind)]
+    runs = [run for run in subject.stored.runs if invalid_plots or run.judgement.result != "invalid"]
+    listed: list[list[Cell]] = []
+    pages: list[Figure] = []
+    for done, run in enumerate(runs, start=1):
+        drawn = _figures(subject, run)
+        listed.append(_entry(subject, run, drawn))
+        pages += drawn.values()
+        progress(done / len(runs))
+
+    blocks: list[Block] = [
+        heading(1, "Appendix D. Time histories", new_page=True),
+        heading(2, "List of figures"),
+        table(
+            [7, 1], [], ([f.caption, Text("page", page_of=f.anchor)] for f in (key, *shown)), "lr", small=True
+        ),
+    ]
+    if listed:
+        header = ["Run", "Series", "Result", *(f"{KIND_LABELS[k].capitalize()} alert" for k in subject.kinds)]
+        blocks.append(table([3, 7, 5, *[11] * len(subject.kinds)], header, listed, "c", small=True))
+    else:
+        blocks.append(paragraph("There is no run to plot yet."))
+    blocks += [heading(2, "Key", new_page=True), *_explanation(subject), key]
+    blocks += [heading(2, "Examples", new_page=True), *shown]
+    if pages:
+        blocks += [heading(2, "All runs" if invalid_plots else "Valid runs", new_page=True), *pages]
+    return blocks
+
+
+def drive_of(stored: StoredTest, run: Run) -> Drive | None:
+    """None when the run has no positions to plot."""
+    setup = stored.setups[run.setup_id]
+    course = setup.course(run.marking, run.departure)
+    history = stored.history(run) if course and "gate" in run.judgement.events else None
+    if course is None or history is None:
+        return None
+    return Drive(
+        f"Run {run.number}",
+        course.marking,
+        course.departure,
+        stored.test.procedure,
+        run.judgement,
+        history,
+        abs(setup.tyre_m("right")[1] - setup.tyre_m("left")[1]),
+        gate_place(course)[1],
+        words.SIMULATED if stored.test.simulated else "",
+    )
+
+
+def plotted_kinds(subject: Subject, run: Run) -> list[Kind]:
+    """A valid run has no page for a dead sensor. An invalid one has, since that may be its story."""
+    alerts, invalid = run.judgement.alerts, run.judgement.result == "invalid"
+    return [k for k in subject.kinds if k in alerts and (invalid or alerts[k].state != "sensor_fault")]
+
+
+def _figures(subject: Subject, run: Run) -> dict[Kind, Figure]:
+    drive = None if run.number in subject.lost else drive_of(subject.stored, run)
+    if drive is None:
+        return {}
+    what = f"{'Invalid run' if run.judgement.result == 'invalid' else 'Run'} {run.number}"
+    return {
+        kind: subject.drawn(
+            plot_svg.draw(plot_of(drive, kind)),
+            f"{what}, {drive.marking} marking, {drive.departure} departure, {KIND_LABELS[kind]} alert",
+            "D",
+        )
+        for kind in plotted_kinds(subject, run)
+    }
+
+
+def _entry(subject: Subject, run: Run, drawn: dict[Kind, Figure]) -> list[Cell]:
+    def cell(kind: Kind) -> Cell:
+        if kind in drawn:
+            return Text(f"{drawn[kind].anchor.replace('_', ' ')}, page", page_of=drawn[kind].anchor)
+        if run.number in subject.lost:
+            return Text(f"recording {subject.lost[run.number]}", RED)
+        if not drawn:
+            return Text("no data to plot", RED)
+        return Text("sensor fault", RED) if kind in run.judgement.alerts else "not measured"
+
+    name = words.series_name(run.marking, run.departure)
+    return [str(run.number), name, words.verdict(run.judgement.result), *map(cell, subject.kinds)]
+
+
+def _explanation(subject: Subject) -> list[Block]:
+    return [
+        paragraph(
+            "Each page shows one run as seen by one kind of alert sensor. Time is counted from the gate. The "
+            "line under the title gives the result of the whole run, which another kind of alert may have "
+            "decided. From the top, the panels are:"
+        ),
+        *bullets(
+            [
+                "Warning signal: sound or vibration after filtering and rectifying, the light level, or the "
+                "on/off signal. It is scaled so that the alert's peak is 1; the dashed line is the threshold.",
+                "Speed in mph, with the value farthest from the test speed printed to its right.",
+                "Yaw rate in deg/s, low-pass filtered, positive turning right.",
+                "Distance to the edge in ft, positive inside the lane, with its value at this page's alert "
+                "printed to its right.",
+                "Lateral velocity in ft/s, positive toward the line, with its value at the deciding alert.",
+                "Bird's-eye view, with the vehicle driving to the right. Widths are stretched, and the "
+                "vehicle's length is nominal. The line is the path of the front tyre on the departure side.",
+            ]
+        ),
+        paragraph(
+            f'Text is green for a good value and red for a bad one. "NG" marks a value out of bounds, and '
+            f'"{words.NO_WARNING}" an alert that did not come. The worst GNSS fix of the run stands at the '
+            "lower right, in red unless it is RTK fixed. The three examples that follow are drawn from "
+            f"formulas and held to the limits of {subject.procedure.name}; they are not measurements."
+        ),
+    ]
+
+
+def _key(subject: Subject) -> Svg:
+    def patch(fill: str, opacity: float, stroke: str = "", width: float = 36) -> Callable[[Svg, float], None]:
+        return lambda svg, y: svg.path(
+            box(48 - width / 2, y - 6, 48 + width / 2, y + 6), stroke, fill, 0.5, opacity=opacity
+        )
+
+    def line(colour: str, dash: str = "") -> Callable[[Svg, float], None]:
+        return lambda svg, y: svg.line(30, y, 66, y, colour, 0.9, dash)
+
+    def mark(good: bool | None) -> Callable[[Svg, float], None]:
+        return lambda svg, y: plot_svg.mark(svg, 48, y, good)
+
+    faint = plot_svg.ENVELOPE_OPACITY
+    entries = [
+        (patch(plot_svg.THROUGHOUT, faint), "Green envelope: limits that apply throughout its length"),
+        (patch(plot_svg.EXCURSION, 0.8), "Red shading: an excursion from a green envelope"),
+        (patch(plot_svg.AT_END, faint), "Yellow envelope: limits that apply at its right end only"),
+        (mark(True), "Green circle: within the yellow envelope at that instant"),
+        (mark(False), "Red asterisk: outside the yellow envelope at that instant"),
+        (mark(None), "Grey circle: an alert of a kind that the procedure does not judge"),
+        (line(plot_svg.TRACE), "Blue line: the measured signal"),
+        (line(INK), "Solid black line: a limit"),
+        (line(INK, DASHED), "Dashed black line: a reference, such as the threshold or the marking's edge"),
+        (line(GREY, plot_svg.DOTTED), "Dotted upright line: the onset of this page's alert"),
+        (
+            patch(plot_svg.VEHICLE, 0.75, GREEN, 9),
+            f"Green rectangle: the vehicle every {OUTLINE_EVERY_S:g} s",
+        ),
+        (patch(plot_svg.VEHICLE_AT_ALERT, 0.9, INK, 9), "Yellow rectangle: the vehicle at the alert"),
+        (lambda svg, y: svg.path(cone(48, y, 3.5), fill=CONE), "Orange triangles: the cones of the gate"),
+    ]
+    if any(course.rt_range for setup in subject.setups.values() for course in setup.courses):
+        text = "Purple dashes: the RT-Range's distance, an unconfirmed cross-check that decides nothing"
+        entries.append((line(plot_svg.CROSS_CHECK, "2 3"), text))
+    svg = Svg(WIDTH, 19 * len(entries) + 12)
+    svg.path(box(12, 1, WIDTH - 12, svg.height - 1), GREY, weight=0.5)
+    for index, (symbol, text) in enumerate(entries):
+        symbol(svg, 15.5 + 19 * index)
+        svg.text(80, 18.5 + 19 * index, text, 9)
+    return svg
