@@ -1,6 +1,5 @@
 """`ldwbox onset`."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -8,7 +7,7 @@ import click
 from appliance.cli.output import json_option, print_json, print_table, warn
 from appliance.cli.progress import progress
 from appliance.errors import InputError
-from appliance.names import KINDS, Kind
+from appliance.names import KIND_LABELS, KINDS, Kind
 from appliance.signal_file import SignalFile, learn_sample, open_signal
 from appliance.tomlfile import choose, suggestion
 from dsp.alerts.profile import Profile, bare_profile
@@ -53,8 +52,7 @@ def onset(
     30 million samples, which is 10 minutes at 48 kHz, and a CSV 100 MB. Times are seconds from its first
     sample.
 
-    Sound and vibration should have --sample or --frequency. Without either, the frequency is taken from
-    each file itself and the result is marked as marginal.
+    Sound and vibration need --sample or --frequency.
 
     \b
     Examples:
@@ -69,6 +67,8 @@ def onset(
     if sample is not None:
         profile, notes = learn_sample(Path(sample), kind, frequency)
         warnings += notes
+    elif kind in _TONAL and frequency is None:
+        raise InputError(_needs_a_frequency(files[0], kind))
 
     # One bad file among many should not cost the results of the others.
     findings, problems = [], []
@@ -76,7 +76,7 @@ def onset(
         for done, file in enumerate(files, 1):
             try:
                 signal = open_signal(Path(file))
-                findings.append((file, _find(file, signal, profile, warnings)))
+                findings.append((file, _find(file, signal, profile)))
                 warnings += signal.warnings
             except InputError as problem:
                 problems.append(problem)
@@ -89,28 +89,23 @@ def onset(
         raise problems[0]
 
 
-def _find(file: str, signal: SignalFile, profile: Profile, warnings: list[str]) -> Finding:
-    from dsp.alerts.detect import find_alert, learn
-
-    guessed = profile.kind in _TONAL and profile.frequency_hz is None
-    if guessed:
-        try:
-            own = learn(signal.values, signal.rate_hz, profile.kind, rails=signal.rails).profile
-        except SampleError:
-            # Finding no tone does not show that there was no alert, so "none" would be a guess.
-            raise InputError(
-                f"{file}: no tone stands out to take as the alert: give --sample or --frequency"
-            ) from None
-        profile = bare_profile(profile.kind, own.frequency_hz)
+def _needs_a_frequency(file: str, kind: Kind) -> str:
+    """A file's strongest tone is only offered, since speech, music and wipers have one too."""
+    mend = f"{file}: {KIND_LABELS[kind]} needs --sample or --frequency to tell the alert from the background"
     try:
-        finding = find_alert(signal.values, signal.rate_hz, profile, rails=signal.rails)
+        profile, _ = learn_sample(Path(file), kind, None)
+    except InputError:
+        return f"{mend}: give one"
+    return f"{mend}: if its strongest tone is the alert, give --frequency {profile.frequency_hz:.5g}"
+
+
+def _find(file: str, signal: SignalFile, profile: Profile) -> Finding:
+    from dsp.alerts.detect import find_alert
+
+    try:
+        return find_alert(signal.values, signal.rate_hz, profile, rails=signal.rails)
     except SampleError as error:
         raise InputError(f"{file}: {error}") from None
-    if not guessed:
-        return finding
-    doubt = f"{profile.frequency_hz:.4g} Hz was taken from the file itself, and may not be the alert"
-    warnings.append(f"{file}: {doubt}: give --sample or --frequency")
-    return replace(finding, marginal=True, detail="; ".join(filter(None, (finding.detail, doubt))))
 
 
 def _print(findings: list[tuple[str, Finding]], as_json: bool) -> None:

@@ -21,6 +21,10 @@ _DISTANCE = re.compile(
     r"(?:[+-] ?)?\d*[.,]?\d+\*?(?: ?(?:ft|m))?)(?=\s|$)",
     re.IGNORECASE,
 )
+# A cell that spans a series comes out on lines of its own, in the middle of the series' first row.
+_BROKEN_ROW = re.compile(
+    r"^ {0,200}\d{1,6}(?:\s{1,200}[A-Za-z']{1,20}){0,5}?\s{1,200}[YN](?!\S).*", re.MULTILINE
+)
 _TITLE = re.compile(r":|run log|simulated", re.IGNORECASE)
 
 
@@ -37,6 +41,7 @@ def spaced_lines(source: str, name: str) -> list[Line]:
     lines: list[Line] = []
     headings: list[_Heading] = []
     between: list[str] = []
+    source = _BROKEN_ROW.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), source)
     for number, raw in enumerate(source.split("\n"), 1):
         line = plain_minus(raw).expandtabs()[:2000]
         row = _ROW.match(line)

@@ -18,7 +18,9 @@ MAX_CELL = 5000
 
 _TOTALS = re.compile(r"average|mean|median|min|max|total|overall|st.{0,8}dev|[a-z].*:$", re.IGNORECASE)
 _UNSPLIT_RUN = re.compile(
-    r"\d+[\s,;|]+(?:[a-z']+[\s,;|]+){0,4}(?:y|n|yes|no(?! [a-z]))(?:[\s,;|]|$)", re.IGNORECASE
+    r"^\d+[\s,;|]+(?:[a-z']+[\s,;|]+){0,4}(?:y|n|yes|no(?! [a-z]))(?:[\s,;|]|$)"
+    r"|(?:^|[\s,;|])y[\s,;|]{1,9}(?:\W?\d*[.,]\d|no wng|nw\b)",
+    re.IGNORECASE,
 )
 
 
@@ -159,7 +161,7 @@ class _Reader:
                 self._add(line, self.header)
                 continue
             joined = " ".join(filter(None, line.cells))
-            if self.header and _UNSPLIT_RUN.match(joined):
+            if self.header and _UNSPLIT_RUN.search(joined):
                 raise self._error(
                     line, "this looks like a run, but its cells are not separated like the header's"
                 )

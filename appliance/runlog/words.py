@@ -24,7 +24,7 @@ KIND_WORDS |= {"microphone": "audible", "mic": "audible", "accelerometer": "hapt
 
 _DITTOS = {'"', '""', "''", "\u3003", "\u201d", "\u201c", "\u2033", ",,", "^", "ditto", "do", "do.", "same"}
 _DITTOS |= {"as above", "same as above", '-"-', "\u201e", "\u2019\u2019"}
-_BLANKS = {"n/a", "na", "n.a.", "#n/a", "nan", "null"}
+_BLANKS = {"n/a", "na", "n.a.", "#n/a", "nan", "null", "no data", "not measured", "not recorded"}
 _YES = {"y", "yes", "valid", "true", "1", "ok", "\u2713", "\u2714"}
 _NO = {"n", "no", "invalid", "not valid", "false", "0", "void", "voided", "\u2717", "\u2718"}
 _SERIES_REMARKS = {"cont", "contd", "continued", "series", "to", "the", "retest", "rerun", "repeat", "redo"}

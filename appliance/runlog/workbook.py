@@ -69,7 +69,7 @@ def _lines(sheet: Any, typed: Any, name: str) -> list[Line]:
         typed.iter_rows(max_col=MAX_COLUMNS, values_only=True),
         strict=True,
     )
-    lines = []
+    lines: list[Line] = []
     for number, (cells, sources) in enumerate(rows, 1):
         if number > MAX_ROWS or len(lines) > MAX_LINES:
             raise InputError(

@@ -47,10 +47,9 @@ def test_wav_and_csv_give_times_from_their_first_sample(tmp_path, capsys):
             assert [line[key] for line in lines] == pytest.approx([1.5, 2.0, None, None], abs=0.01)
 
 
-def test_a_frequency_taken_from_the_file_is_marked(tmp_path, capsys):
-    code, (line,), err = onset(capsys, write(tmp_path / "a.wav", 1.5), "--kind", "audible")
-    assert (code, line["marginal"], line["standard_s"]) == (0, True, pytest.approx(1.5, abs=0.01))
-    assert "taken from the file itself" in err
+def test_a_files_own_tone_is_offered_but_not_used(tmp_path, capsys):
+    code, lines, err = onset(capsys, write(tmp_path / "a.wav", 1.5), "--kind", "audible")
+    assert (code, lines, float(err.split()[-1])) == (2, [], pytest.approx(1650, abs=5))
     code, lines, err = onset(capsys, write(tmp_path / "quiet.wav", None), "--kind", "audible")
     assert (code, lines, err.count("\n")) == (2, [], 1)
     assert "quiet.wav" in err and "--frequency" in err

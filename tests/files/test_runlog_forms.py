@@ -105,6 +105,9 @@ FORMS = {
     "template rows left empty": TEXT + "8\t\t\t\t\t\t\t\n9\tSolid\tRight\t\t\t\t\t\n",
     "spaces": re.sub("\t+", " ", TEXT),
     "spaces and a word a line": "Run Log\n" + "\n".join(WRAPPED) + "\n" + re.sub("\t+", " ", BODY),
+    "spaces and labels on their own lines": re.sub(
+        r" (\w+ (?:Left|Right)) ", r"\n\1\n", re.sub("\t+", " ", TEXT)
+    ),
     "aligned with spaces": aligned([HEADER, *ROWS]),
 }
 

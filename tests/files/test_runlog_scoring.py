@@ -121,6 +121,7 @@ def test_reasons_from_notes(notes, reasons):
         (TEXT.replace("\n3\t", "\n3-4\t"), "several valid runs"),
         (TEXT.replace("3\t\t\tY\t-1.18\t-1.33\tFail\t", "3 Y -1.18 -1.33 Fail"), "not separated like"),
         (TEXT.replace("3\t\t\tY\t-1.18\t-1.33\tFail\t", "3\t\t\tY\t-1.18\tFail\t"), "no distance"),
+        (TEXT.replace("\n3\t", "\n\t").replace("\t", " "), "line 4: this looks like a run"),
         (tsv([ROWS[0], HEADER, *ROWS[4:]]), "above the first header"),
         (re.sub(r"(\d)\.", r"\1,", as_csv([HEADER, *ROWS])), "line 2"),
         (f"Subject Vehicle: A\n{TEXT}Subject Vehicle: B\n{TEXT}", "one vehicle"),
