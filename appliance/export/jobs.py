@@ -171,7 +171,8 @@ class Exporter:
     def _finish(self, task: Task) -> None:
         try:
             self._clear()
-            task.scratch.mkdir(parents=True)
+            with suppress(OSError):  # The process knows what to do on a full disk.
+                task.scratch.mkdir(parents=True)
             message = self._run(task)
             if task.what == "usb":
                 message = self._release(task.target, message)

@@ -1,0 +1,131 @@
+"""`ldwbox export`, `ldwbox import` and `ldwbox verify`."""
+
+import shlex
+import tempfile
+from pathlib import Path
+
+import click
+
+from appliance.cli.options import data_option, stored_test, test_option
+from appliance.cli.output import warn
+from appliance.cli.progress import progress
+from appliance.export import check, names
+from appliance.export.contents import lost_warning
+from appliance.export.destination import export_to
+from appliance.export.restore import import_bundle
+from appliance.export.source import open_bundle
+from appliance.storage.stored import StoredTest
+
+_SHOWN_LINES = 200
+
+bundle_argument = click.argument("bundle", type=click.Path(path_type=Path))
+
+
+@click.command()
+@data_option()
+@test_option
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", required=True, help="Becomes the bundle."
+)
+@click.option("--invalid-plots", is_flag=True, help="Plot invalid runs in the report too.")
+def export(data: Path, test_id: str | None, out: Path, invalid_plots: bool) -> None:
+    """Write a test's report, run log and raw data as a bundle.
+
+    It is the same that goes to a USB stick. The folder must be new or empty, or hold an untouched earlier
+    bundle of the same test, which is then replaced. A name that ends in .zip gives one zip file.
+
+    \b
+    Examples:
+      ldwbox export --data ldwbox-demo --out demo-bundle
+      ldwbox export --data tests --test 2 --out sedan.zip
+    """
+    stored = stored_test(data, test_id)
+    with progress("Exporting") as report:
+        made = export_to(stored, out, lambda fraction, _: report(fraction), invalid_plots)
+    if made.lost:
+        warn(lost_warning(made))
+    size = names.megabytes(sum(entry.bytes for entry in made.files))
+    _say(f"Exported {_described(stored)} to {out}: {len(made.files) + 1} files, {size}.")
+
+
+@click.command("import")
+@bundle_argument
+@data_option(help="The data folder to take it in; made if need be.")
+def import_(bundle: Path, data: Path) -> None:
+    """Take a bundle's test into another box or a laptop.
+
+    BUNDLE is a folder or a zip. A later export of a test that is already there updates it, unless that
+    would lose a change made here. Importing the same or an older one changes nothing.
+
+    \b
+    Examples:
+      ldwbox import demo-bundle --data tests
+      ldwbox import sedan.zip --data tests
+    """
+    with open_bundle(bundle) as source, progress("Importing") as report:
+        done = import_bundle(source, data, lambda fraction, _: report(fraction))
+    if done.manifest.lost:
+        warn(lost_warning(done.manifest))
+    test, rest = _described(done.stored), "nothing else" if done.mended else "nothing"
+    for name in done.mended:
+        _say(f"Restored {name}, which was missing or damaged here.")
+    said = {
+        "new": f"Imported {test} into {data}.",
+        "updated": f"Updated {test} in {data}.",
+        "same": f"{data} already holds {test}: {rest} changed.",
+        "older": f"The bundle is older than {test} in {data}: {rest} changed.",
+    }
+    _say(said[done.outcome])
+    _say(f"To see it: ldwbox runs --data {shlex.quote(str(data))} --test {done.stored.test.id}")
+
+
+@click.command()
+@bundle_argument
+@click.pass_context
+def verify(context: click.Context, bundle: Path) -> None:
+    """Check a bundle's sums, and recompute its results from the raw data.
+
+    BUNDLE is a folder or a zip. Exits with 0 when all agrees, 1 on any difference, and 2 when it cannot be
+    read as a bundle. A recomputed figure may differ by 0.1 mm or 0.1 ms; a verdict may not differ.
+
+    \b
+    Examples:
+      ldwbox verify demo-bundle
+      ldwbox verify sedan.zip
+    """
+    with (
+        open_bundle(bundle) as source,
+        tempfile.TemporaryDirectory(prefix="ldwbox-") as scratch,
+        progress("Verifying") as report,
+    ):
+        found = check.verify(source, Path(scratch), lambda fraction, _: report(fraction))
+    for label, lines in (("note", found.notes), ("DIFFERS", found.differences)):
+        for line in lines[:_SHOWN_LINES]:
+            _say(f"{label}: {line}")
+        if lines[_SHOWN_LINES:]:
+            _say(f"{label}: and {len(lines) - _SHOWN_LINES} more")
+    if found.differences or found.stored is None:
+        _say(f"{source.name} does NOT verify: {_counted(len(found.differences), 'difference')}.")
+        context.exit(1)
+    _say(f"Verified {_described(found.stored)}.")
+    _say(f"{len(found.sound)} sums match; {_counted(found.recomputed, 'result')} recomputed from raw data.")
+    _say(f"SHA-256 of {names.MANIFEST}: {found.digest}")
+
+
+def _described(stored: StoredTest) -> str:
+    facts = [
+        stored.setup.vehicle.name,
+        "SIMULATED" if stored.test.simulated else "",
+        _counted(len(stored.runs), "run"),
+        stored.summary.overall,
+    ]
+    return f"test {stored.test.id} ({', '.join(filter(None, facts))})"
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'' if count == 1 else 's'}"
+
+
+def _say(text: str) -> None:
+    """A bundle's text must not drive the terminal."""
+    click.echo("".join(character if character.isprintable() else " " for character in text))

@@ -1,0 +1,203 @@
+"""The run log in the columns of the published reports, as CSV and XLSX. `ldwbox score` reads both."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+
+from appliance import sheets
+from appliance.judge.results import AlertResult
+from appliance.judge.scoring import Row
+from appliance.judge.verdict import timing_fault
+from appliance.names import KINDS, REASON_LABELS, Kind
+from appliance.procedure.model import WarningLimits
+from appliance.storage.stored import StoredTest
+from appliance.units import M_PER_FT
+
+SIMULATED = "Simulated test: no vehicle was driven"
+
+Cell = str | int | Decimal
+"""A Decimal carries the places to show."""
+
+_HEADINGS: dict[Kind, str] = {
+    "audible": "Auditory",
+    "haptic": "Haptic",
+    "visual": "Visual",
+    "discrete": "On/Off",
+}
+_METRE_STEP = Decimal("0.0001")
+_COLOURS = {"Pass": "#1B6E35", "Fail": "#B3261E"}
+
+
+@dataclass(frozen=True)
+class Table:
+    titles: list[str]
+    header: list[str]
+    rows: list[list[Cell]]
+
+
+def run_log(stored: StoredTest) -> Table:
+    measured = {alert.kind for alert in stored.setup.alerts}.union(*(r.judgement.alerts for r in stored.runs))
+    # With no distance column at all, the log would not be read as one.
+    kinds = [kind for kind in KINDS if kind in measured] or [KINDS[0]]
+    header = [
+        *("Run", "Lane Marking Type", "Departure Direction", "Valid Run?"),
+        *(f"Distance at {_HEADINGS[kind]} Alert (ft)" for kind in kinds),
+        *("Pass/Fail", "Notes"),
+        *(f"Distance at {_HEADINGS[kind]} Alert (m)" for kind in kinds),
+        "Lateral Velocity (m/s)",
+    ]
+    limits = stored.test.procedure.warning
+    return Table(_titles(stored), header, [_row(row, kinds, limits) for row in stored.summary.runs])
+
+
+def title_rows(stored: StoredTest, title: str) -> list[str]:
+    return [
+        title,
+        *([SIMULATED] if stored.test.simulated else []),
+        f"Subject Vehicle: {one_line(stored.setup.vehicle.name)}".strip(),
+        f"Test ID: {stored.test.id}",
+    ]
+
+
+def one_line(text: str) -> str:
+    """Without the line breaks and control characters that spreadsheets and terminals act on."""
+    return " ".join(re.sub("[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", text).split())
+
+
+def rounded(value: float, places: int) -> Decimal:
+    """Never "-0.00"."""
+    return Decimal(f"{round(value, places) + 0.0:.{places}f}")
+
+
+def metres(distance_m: float, limits: WarningLimits) -> Decimal:
+    """To 0.1 mm, and on the same side of each limit as the measurement: 0.75002 fails, so it is 0.7501."""
+    nearest = rounded(distance_m, 4)
+    if timing_fault(limits, float(nearest)) == timing_fault(limits, distance_m):
+        return nearest
+    return nearest + (_METRE_STEP if distance_m > nearest else -_METRE_STEP)
+
+
+def _titles(stored: StoredTest) -> list[str]:
+    dates = sheets.test_dates(stored) or ("", "")
+    setups = [stored.setups[run.setup_id] for run in stored.runs if run.judgement.result != "invalid"]
+    shown_by = {
+        alert.kind for setup in setups or [stored.setup] for alert in setup.alerts if alert.directional
+    }
+    labelled = {
+        "Test start date": dates[0],
+        "Test end date": dates[1],
+        "Driver": stored.test.details.get("driver", ""),
+        "Procedure": stored.test.procedure.name,
+        "Direction shown by": ", ".join(kind for kind in KINDS if kind in shown_by),
+    }
+    return [
+        *title_rows(stored, "Run Log"),
+        *(f"{label}: {one_line(str(value))}" for label, value in labelled.items() if value),
+        "Note: For Distance at Warning, positive values indicate inside the lane",
+    ]
+
+
+def _row(row: Row, kinds: list[Kind], limits: WarningLimits) -> list[Cell]:
+    """As in the published logs, an invalid run has its reason and no figures."""
+    valid = row.result != "invalid"
+    distances = [_distance(row.alerts.get(kind)) if valid else "" for kind in kinds]
+    remarks = [REASON_LABELS.get(code, code) for code in row.reasons]
+    remarks += ["marginal"] * bool(valid and row.marginal)
+    remarks += ["onset set by hand"] * any(valid and alert.manual for alert in row.alerts.values())
+    remarks += ["not counted"] * (valid and not row.counted)
+    ours = "; ".join(remarks)
+    return [
+        row.run,
+        (row.marking or "unknown").capitalize(),
+        (row.departure or "unknown").capitalize(),
+        "Y" if valid else "N",
+        *(one if isinstance(one, str) else rounded(one / M_PER_FT, 2) for one in distances),
+        row.result.capitalize() if valid else "",
+        "; ".join(filter(None, [ours[:1].upper() + ours[1:], one_line(row.notes)])),
+        *(one if isinstance(one, str) else metres(one, limits) for one in distances),
+        rounded(row.lateral_velocity_mps, 4) if valid and row.lateral_velocity_mps is not None else "",
+    ]
+
+
+def _distance(alert: AlertResult | None) -> float | str:
+    if alert is None:
+        return ""
+    if alert.state != "detected":
+        return "No Wng" if alert.state == "none" else "Sensor fault"
+    return "" if alert.used is None or alert.used.distance_m is None else alert.used.distance_m
+
+
+def as_csv(table: Table) -> bytes:
+    """With a byte-order mark, without which Excel garbles accents."""
+    text = io.StringIO()
+    lines: Iterable[Sequence[Cell]] = [*([title] for title in table.titles), [], table.header, *table.rows]
+    csv.writer(text).writerows([_guarded(cell) for cell in line] for line in lines)
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _guarded(cell: Cell) -> Cell:
+    """A spreadsheet would run text that starts like a formula.
+
+    Where the list separator is a semicolon, it also starts a new cell after each of those.
+    """
+    if not isinstance(cell, str):
+        return cell
+    return re.sub(r';(?="*[=+\-@])', "; ", "'" + cell if cell.startswith(tuple("=+-@'")) else cell)
+
+
+def as_xlsx(table: Table, made: datetime) -> bytes:
+    import xlsxwriter
+
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        book.set_properties({"title": "LDW run log", "created": made.replace(tzinfo=None)})
+        sheet = book.add_worksheet("Run Log")
+        looks = {
+            table.titles[0]: {"bold": True, "size": 14},
+            SIMULATED: {"bold": True, "color": _COLOURS["Fail"]},
+        }
+        for line, title in enumerate(table.titles):
+            sheet.write_string(line, 0, title, book.add_format(looks.get(title, {})))
+        top = len(table.titles) + 1
+        ruled = {
+            "border": 1,
+            "border_color": "#999999",
+            "valign": "vcenter",
+            "align": "center",
+            "text_wrap": True,
+        }
+        sheet.set_row(top, 48)
+        for column, heading in enumerate(table.header):
+            sheet.write_string(
+                top, column, heading, book.add_format({**ruled, "bold": True, "bg_color": "#E6E6E6"})
+            )
+            sheet.set_column(column, column, {"Run": 6, "Notes": 40}.get(heading, 12))
+            cells = [row[column] for row in table.rows]
+            places = max((len(str(c).partition(".")[2]) for c in cells if isinstance(c, Decimal)), default=0)
+            style = {**ruled, "num_format": f"{0:.{places}f}"}
+            if heading == "Notes":
+                style |= {"align": "left", "num_format": "@"}
+            plain = book.add_format(style)
+            coloured = {
+                word: book.add_format({**style, "color": colour}) for word, colour in _COLOURS.items()
+            }
+            for line, cell in enumerate(cells, start=top + 1):
+                if not isinstance(cell, str):
+                    sheet.write_number(line, column, float(cell), plain)
+                elif not cell:
+                    sheet.write_blank(line, column, None, plain)
+                elif cell.startswith("<r>") and cell.endswith("</r>"):
+                    # XlsxWriter would take this for its own rich text, and copy it into the XML as it is.
+                    sheet.write_string(line, column, f"{cell} ", plain)
+                else:
+                    sheet.write_string(line, column, cell, coloured.get(cell, plain))
+        sheet.freeze_panes(top + 1, 1)
+        sheet.repeat_rows(top)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer(f"&L{SIMULATED if SIMULATED in table.titles else ''}&RPage &P of &N")
+    return file.getvalue()
