@@ -198,6 +198,32 @@ def test_a_failed_data_read_is_a_gap_and_its_bytes_are_never_handed_on(manner):
     assert is_unbroken(after)
 
 
+@pytest.mark.parametrize(
+    ("nth", "place", "wrong", "words"),
+    [
+        (1, 0, b"\x13", "junk reply"),
+        (1, 1, b"\x03", "busy"),
+        (1, 2, b"\x08", "wrong length"),
+        (1, 5, (73_729).to_bytes(3, "little"), "junk count"),
+        (1, 5, (20_000).to_bytes(3, "little"), "more samples than there was time for"),
+        (2, 5, (9600 - 2045 - 6).to_bytes(3, "little"), "lost about"),
+    ],
+)
+def test_each_field_of_a_status_reply_is_checked(nth, place, wrong, words):
+    rig = Rig(Tap).started()
+    replies = []
+
+    def damage(sent, received):
+        if len(sent) != 12 or replies.append(received) or len(replies) != nth:
+            return received
+        return received[:place] + wrong + received[place + len(wrong) :]
+
+    rig.spi.alter = damage
+    (gap,) = rig.run(0.3).gaps
+    assert words in gap
+    assert [is_unbroken(data) for data in rig.segments()] == [True, True]
+
+
 def test_a_loss_too_small_for_the_host_clock_rotates_channels_until_a_restart():
     rig = Rig().started()
     rig.board.lose(2)
@@ -213,8 +239,10 @@ def test_start_takes_over_from_a_process_killed_in_mid_reply(quirks):
     rig.sleep(0.1)
     rig.board.xfer2(bytes.fromhex("DB130200F401"))
     rig.blocks.clear()
-    assert is_unbroken(*rig.started().segments())
-    assert rig.hard_resets == 0
+    began_ns = rig.now_ns
+    rig.adc.start()
+    assert rig.now_ns - began_ns < 10**8, "it should need no reset"
+    assert is_unbroken(*rig.run(0.3).segments())
 
 
 def test_start_frees_a_hung_board():
