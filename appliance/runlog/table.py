@@ -142,9 +142,12 @@ class _Reader:
         cells = self.header.by_role(line.cells)
         if words.run_numbers(cells["run"]):
             return True
-        stated = words.validity(cells["valid"]) is not None
-        measured = words.verdict(cells["result"]) and any(map(words.reading, cells["distance"].split("; ")))
-        return bool(stated or measured) and not _TOTALS.match(filled[0])
+        measured = any(map(words.reading, cells["distance"].split("; ")))
+        # "Valid" alone may be the next page's heading.
+        stated = words.validity(cells["valid"]) is not None and (
+            measured or cells["valid"].casefold() != "valid"
+        )
+        return bool(stated or (measured and words.verdict(cells["result"]))) and not _TOTALS.match(filled[0])
 
     def _read_between(self, lines: list[Line]) -> None:
         header = None

@@ -125,6 +125,14 @@ def test_every_form_gives_the_same_runs(form):
     assert not any(row.warnings for row in summary.runs)
 
 
+@pytest.mark.parametrize("form", [name for name, text in FORMS.items() if isinstance(text, str)])
+def test_every_form_may_run_over_pages(form):
+    """The second page repeats the first, so its runs are dropped as pasted twice."""
+    summary = scored(FORMS[form] + "\n" + FORMS[form])
+    assert essentials(summary) == EXPECTED
+    assert len(summary.warnings) == len(ROWS)
+
+
 def test_spaces_show_a_missing_distance_only_when_aligned():
     rows = [HEADER, ["1", "Solid", "Left", "Y", "", "0.05", "Pass", ""]]
     assert list(scored(aligned(rows)).runs[0].alerts) == ["visual"]
