@@ -200,9 +200,7 @@ def departure(
     drift_rad = math.asin(script.lateral_mps / speed_mps)
     toward = steer(gate_s + 0.1, drift_rad, script.yaw_dps)
     toward += bump(gate_s - 1.3, 0.3) * math.radians(script.twitch_dps) * 0.3 / math.pi
-    toward += (
-        np.gradient(2 * script.weave_m * bump(gate_s - 1.9, 3.0) * (times < gate_s + 1.1), STEP_S) / speed_mps
-    )
+    toward -= script.crab_mps / speed_mps * np.clip(times, 0, 1) * np.clip(gate_s + 1.1 - times, 0, 1)
     toward -= bump(gate_s + 0.7 + drift_rad / math.radians(script.yaw_dps), 0.8) * script.sag_mps / speed_mps
     speed = np.full(len(times), speed_mps)
     if script.human:

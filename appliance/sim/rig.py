@@ -51,7 +51,7 @@ class SimRig:
         self.config, self.patient = config, speed != 1
         self._first_gps_s, self._speed, self._seed, self._first_ns = first_gps_s, speed, seed, first_ns
         self._elapsed_ns = self._orders = 0
-        self._ports: dict[str, int] = {}
+        self.ports: dict[str, int] = {}
 
     def open(self) -> None:
         self.world = World(self._first_gps_s, self._seed, self.config.rcom.enabled)
@@ -89,9 +89,9 @@ class SimRig:
 
     def transmit(self, protocol: str, data: bytes, size: int) -> None:
         """One datagram for each packet, as a unit sends them."""
-        if protocol in self._ports:
+        if protocol in self.ports:
             for at in range(0, len(data), size):
-                self._socket.sendto(data[at : at + size], (LOOPBACK, self._ports[protocol]))
+                self._socket.sendto(data[at : at + size], (LOOPBACK, self.ports[protocol]))
 
     def open_spi(self) -> Spi:
         return self.adc
@@ -106,7 +106,7 @@ class SimRig:
     def links(self) -> dict[str, Callable[[], Link]]:
         def listen(protocol: str) -> Link:
             link = UdpLink(protocol, 0, LOOPBACK, self.clock)
-            self._ports[protocol] = link.port
+            self.ports[protocol] = link.port
             return link
 
         rcom = {"rcom": lambda: listen("rcom")} if self.config.rcom.enabled else {}

@@ -29,8 +29,8 @@ class Script:
     """Speed and heading wander a little."""
     twitch_dps: float = 0.0
     """A jerk of the wheel there and back, shortly before the gate."""
-    weave_m: float = 0.0
-    """A slow sideways swing of this size each way before the gate."""
+    crab_mps: float = 0.0
+    """The approach is not parallel to the line, but drifts away from it this fast."""
     sag_mps: float = 0.0
     """The lateral velocity drops by this much for a moment once it has been reached."""
     turn_back_m: float | None = None
@@ -77,7 +77,7 @@ def _mishaps(procedure: Procedure, run: Script) -> list[Script]:
     mishaps = [
         replace(spoiled("speed"), speed_mps=run.speed_mps + off_mps),
         replace(spoiled("gps_fix"), rtk_float=True),
-        replace(spoiled("data_gap"), overrun=True, reasons=("data_gap",)),
+        replace(spoiled("data_gap"), overrun=True),
         replace(
             spoiled("lateral_velocity"), lateral_mps=too_fast.lateral_mps, yaw_dps=too_fast.yaw_dps * 1.4
         ),

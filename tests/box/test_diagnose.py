@@ -1,0 +1,84 @@
+import json
+
+import pytest
+
+from appliance.cli.main import run
+from appliance.diagnose.doctor import diagnose
+from appliance.diagnose.selftest import run_selftest
+from appliance.errors import InputError
+from appliance.sim import jig
+from appliance.sim.rig import ADC_PPM
+from tests.harness import Bench
+
+
+@pytest.fixture
+def bench(tmp_path):
+    with Bench(tmp_path / "data") as bench:
+        bench.step(7)
+        yield bench
+
+
+def board(root, milli_c, alarm):
+    for name, text in {
+        "thermal/thermal_zone0/temp": milli_c,
+        "hwmon/hwmon1/name": "rpi_volt",
+        "hwmon/hwmon1/in0_lcrit_alarm": alarm,
+    }.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(f"{text}\n")
+    return root
+
+
+def test_a_sound_box_has_nothing_to_mend(bench, tmp_path):
+    findings = {f.name: f for f in diagnose(bench.box, board(tmp_path, 51_000, 0))}
+    assert {(f.state, f.mend) for f in findings.values()} == {("ok", "")}
+    assert findings["ADC"].value == "MCC 128, firmware 1.01"
+    assert float(findings["Sample rate"].value.split()[0]) == pytest.approx(
+        16_000 * (1 + ADC_PPM / 1e6), abs=0.2
+    )
+    assert (findings["NCOM rate"].value, findings["PPS edge"].value) == ("100 Hz", "falling")
+
+
+def test_each_fault_is_named_with_its_mend(bench, tmp_path):
+    bench.world.cabin.pps_inverted = True
+    bench.world.cabin.unplug("audible", 0, 1e9)
+    bench.step(7)
+    wrong = {f.name: f for f in diagnose(bench.box, board(tmp_path, 82_000, 1)) if f.state != "ok"}
+    assert {name: f.state for name, f in wrong.items()} == {
+        "PPS edge": "warning",
+        "Channel 3 (sound)": "fault",
+        "Temperature": "fault",
+        "Supply": "fault",
+    }
+    assert all(f.mend for f in wrong.values())
+
+
+def test_with_no_hardware_the_doctor_says_what_is_missing(tmp_path, capsys):
+    (tmp_path / "box.toml").write_text(
+        '[ncom]\nbind = "127.0.0.1"\nudp_port = 0\n[adc]\nbus = 9\n[page]\nport = 0\n'
+    )
+    assert run(["doctor", "--config", str(tmp_path / "box.toml"), "--json"]) == 0
+    findings = {f["name"]: f for f in json.loads(capsys.readouterr().out)}
+    assert [findings[name]["state"] for name in ("ADC", "PPS", "NCOM senders")] == ["fault"] * 3
+    assert "spidev" in findings["ADC"]["mend"]
+
+
+def test_the_self_test_measures_the_delays_that_the_emulator_was_given(bench):
+    with bench.running():
+        delays = {delay.channel: delay for delay in run_selftest(bench.box)}
+    assert delays[2].delay_s == pytest.approx(jig.LIGHT_DELAY_S, abs=8e-5)
+    assert delays[3].delay_s == pytest.approx(jig.SOUND_DELAY_S, abs=1.2e-4)
+    assert (delays[4].delay_s, delays[4].note[:9]) == (None, "no answer")
+    assert bench.drive(bench.script())[0].judgement.result == "pass"
+
+
+def test_a_missing_loop_wire_is_named(bench, monkeypatch):
+    monkeypatch.setattr(jig.Jig, "volts", lambda *_: 0.0)
+    with bench.running(), pytest.raises(InputError, match="0 of the 5 flashes"):
+        run_selftest(bench.box)
+
+
+def test_the_self_test_command_runs_through_the_acquisition_process(capsys):
+    assert run(["selftest", "--demo", "--json"]) == 0
+    light = json.loads(capsys.readouterr().out)[0]
+    assert (light["use"], light["delay_s"]) == ("visual", pytest.approx(jig.LIGHT_DELAY_S, abs=8e-5))
