@@ -24,9 +24,9 @@ bootstrap() {
     mv "$cache/$1.part" "$cache/$1"
 }
 
-# installed_root DIR [INSTALLER OPTION]: leaves the root in DIR/root, and the release file in $release_file.
+# installed_root DIR [INSTALLER OPTION]: leaves the root in DIR/root.
 installed_root() {
-    local work=$1
+    local work=$1 release_file
     shift
     bootstrap base apt "$(paste -sd, "$trials/../packages.txt")"
     rm -rf "$work"
