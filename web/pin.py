@@ -8,6 +8,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from appliance.errors import InputError
@@ -51,10 +52,8 @@ def signing_key(pin: str, data: Path) -> bytes:
         secret = b""
     if len(secret) != 32:
         secret = secrets.token_bytes(32)
-        try:
+        with suppress(OSError):  # On a full disk the page must still open; phones then sign in once more.
             _keep_secret(path, secret)
-        except OSError:  # On a full disk the page must still open; phones then sign in again next time.
-            pass
     return hmac.digest(secret, pin.encode(), hashlib.sha256)
 
 

@@ -11,8 +11,10 @@ from waitress import wasyncore
 from waitress.server import create_server
 
 from appliance.box import Box
+from appliance.day.attachments import MAX_BYTES
+from appliance.day.desk import Desk
 from appliance.errors import InputError
-from web.app import MAX_BODY_BYTES, create_app
+from web.app import create_app
 from web.pin import load_pin, pin_path
 
 _THREADS = 8
@@ -23,7 +25,8 @@ def serving(box: Box) -> Iterator[str]:
     """Serve until the block ends. Yields what the operator needs to know to open the page."""
     page = box.config.page
     pin = load_pin(page.pin_file, box.store.root)
-    app = create_app(box, pin)
+    desk = Desk(box)
+    app = create_app(desk, pin)
     listener = _listen(page.host, page.port)
     # Waitress warns whenever a request waits for a thread, which is no news to an operator.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
@@ -34,7 +37,7 @@ def serving(box: Box) -> Iterator[str]:
         sockets=[listener],
         threads=_THREADS,
         ident="ldwbox",
-        max_request_body_size=2 * MAX_BODY_BYTES,
+        max_request_body_size=2 * MAX_BYTES,  # Up to here the app refuses, in its own words.
         asyncore_use_poll=True,
     )
     thread = threading.Thread(target=server.run, name="page", daemon=True)
@@ -48,6 +51,7 @@ def serving(box: Box) -> Iterator[str]:
         server.task_dispatcher.shutdown(timeout=2)
         server.trigger.pull_trigger(lambda: wasyncore.close_all(channels))
         thread.join(2)
+        desk.tasks.close()
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -1,0 +1,93 @@
+"""Everything that the phones share besides the store, so that two of them always agree."""
+
+import itertools
+import secrets
+from typing import Any
+
+from msgspec import structs
+
+from appliance.box import Box
+from appliance.day import guide, views
+from appliance.day.editing import between_runs, open_test
+from appliance.day.entry import typed_reason
+from appliance.day.learning import Learner
+from appliance.day.line_check import LineChecker
+from appliance.day.sun import sun_warning
+from appliance.day.survey import Surveyor
+from appliance.day.tasks import Tasks
+from appliance.diagnose.selftest import run_selftest
+from appliance.power import can_shut_down
+from appliance.procedure.model import Procedure
+from appliance.storage import review
+
+_HOUR_S = 3600
+
+
+class Desk:
+    def __init__(self, box: Box) -> None:
+        self.box, self.store, self.station = box, box.store, box.station
+        self.surveyor = Surveyor(box.station)
+        self.checker = LineChecker(box.station)
+        self.learner = Learner(box.station)
+        self.tasks = Tasks()
+        self._start = secrets.token_hex(4)
+        self._touches = itertools.count(1)
+        self._touched = 0
+
+    def touch(self) -> None:
+        """Something that is not in the store may have changed."""
+        self._touched = next(self._touches)
+
+    def stamp(self, revision: int | None = None) -> str:
+        """Differs whenever `overview` may: after a change, a restart, and each hour, as checks grow old."""
+        revision = self.store.revision if revision is None else revision
+        return f"{self._start}-{revision}-{self._touched}-{(self.station.gps_s() or 0) // _HOUR_S:.0f}"
+
+    def status(self) -> dict[str, Any]:
+        """The box's health, and under `page` what else changes from moment to moment."""
+        box, status = self.box, self.box.monitor.status()
+        stored = self.store.current()
+        page = {
+            "stamp": self.stamp(status.revision),
+            "sun": sun_warning(status, stored.test.procedure) if stored else None,
+            "recorded_s": self.learner.recorded_s(),
+            "task": self.tasks.status,
+            "export": box.exporter.status(),
+            "demo": box.demo.status() if box.demo else None,
+        }
+        return {**structs.asdict(status), "page": page}
+
+    def overview(self) -> views.View:
+        stored, gps_s, lesson = self.store.current(), self.station.gps_s(), self.learner.lesson
+        config = self.box.config
+        return {
+            "test": views.test_view(stored, self.surveyor, self.checker, gps_s) if stored else None,
+            "next": guide.next_step(stored, self.station.simulated, gps_s),
+            "lesson": lesson.number if lesson and stored and lesson.test == stored.test.id else None,
+            "channels": config.adc.channels,
+            "rt_range": config.rcom.enabled,
+            "unit_is_fixed": bool(config.ncom.sender),
+            "auto_export": self.store.settings.auto_export,
+            "can_shut_down": can_shut_down(config),
+        }
+
+    def judge_again(self, test_id: str, reason: str) -> None:
+        reason = typed_reason(reason)
+        open_test(self.store, test_id)
+        between_runs(self.station, "judge again")
+        self.tasks.start(
+            "judge", test_id, lambda report: review.judge_again(self.store, test_id, reason, report)
+        )
+
+    def view_under(self, test_id: str, procedure: Procedure) -> None:
+        stored = self.store.get(test_id)
+
+        def work(report: review.Progress) -> views.View:
+            viewed = review.viewed_under(stored, procedure, report)
+            return {**views.summary_view(viewed.summary), "procedure": procedure}
+
+        self.tasks.start("view", test_id, work)
+
+    def selftest(self) -> None:
+        between_runs(self.station, "run the self-test")
+        self.tasks.start("selftest", None, lambda _: run_selftest(self.box))

@@ -1,0 +1,136 @@
+"""The steps of a test day: how far each has got, and which comes next."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from appliance import sheets
+from appliance.judge.scoring import Series, aimed_mps
+from appliance.setup.model import Setup
+from appliance.storage.records import Run
+from appliance.storage.stored import StoredTest
+
+LINE_CHECK_LASTS_S = 12 * 3600.0
+"""After this the guide asks for another: the INS has been restarted, and the base perhaps moved."""
+
+StepName = Literal["tests", "sheets", "vehicle", "survey", "alerts", "check", "drive", "runs", "report"]
+
+
+class Step(Struct, frozen=True):
+    name: StepName
+    text: str
+    done: bool = False
+    series: tuple[str, str] | None = None
+
+
+def steps(stored: StoredTest) -> list[Step]:
+    setup, summary = stored.setup, stored.summary
+    blank = len(sheets.missing(stored.test))
+    total = len(summary.series)
+    surveyed = sum(setup.course(one.marking, one.departure) is not None for one in summary.series)
+    checked = sum(_checked(stored, one, None) for one in summary.series)
+    left = sum(one.needed - one.counted for one in summary.series)
+    measured = bool(setup.vehicle.front_left_m and setup.vehicle.front_right_m)
+    return [
+        Step("sheets", f"{_count(blank, 'field')} blank" if blank else "Filled in", not blank),
+        Step("vehicle", "Measured" if measured else "Not measured", measured),
+        Step("survey", f"{surveyed} of {total} courses", surveyed == total),
+        Step(
+            "alerts", f"{len(setup.alerts)} learned" if setup.alerts else "None learned", bool(setup.alerts)
+        ),
+        Step("check", f"{checked} of {total} series", checked == total),
+        Step("drive", f"{_count(left, 'valid run')} to go" if left else "All series complete", not left),
+        Step("runs", f"{_count(len(stored.runs), 'run')} logged", not left and not outdated_runs(stored)),
+        Step("report", "Test closed" if stored.test.closed else "PDF, Word, USB", stored.test.closed),
+    ]
+
+
+def next_step(stored: StoredTest | None, simulated: bool, gps_now_s: float | None) -> Step:
+    if stored is None:
+        return Step("tests", "Create a test")
+    test, setup = stored.test, stored.setup
+    if test.closed:
+        return Step("report", "Take the report, or create a test")
+    unfinished = [one for one in stored.summary.series if one.result == "incomplete"]
+    if unfinished and test.simulated != simulated:
+        return Step("tests", "Create a test for this vehicle")
+    if not (setup.vehicle.front_left_m and setup.vehicle.front_right_m):
+        begun = any(f.key in test.details for f in sheets.FIELDS if f.sheet in ("vehicle", "conditions"))
+        return Step("vehicle", "Measure the tyres") if begun else Step("sheets", "Record vehicle and weather")
+    drivable = [one for one in unfinished if setup.course(one.marking, one.departure)]
+    if unfinished and not drivable:
+        return _for_series("survey", "Survey {}", unfinished[0])
+    if not setup.alerts:
+        return Step("alerts", "Learn the alerts")
+    if outdated := outdated_runs(stored):
+        return Step("runs", f"Judge {_count(len(outdated), 'run')} again")
+    if drivable:
+        series = _in_hand(stored, drivable)
+        if not _checked(stored, series, gps_now_s):
+            return _for_series("check", "Line check on {}", series)
+        return _for_series("drive", f"Drive {{}}: {series.needed - series.counted} to go", series)
+    if any(item.code not in test.attested for item in test.procedure.attest):
+        return Step("report", "Attest the unmeasured conditions")
+    if blank := sheets.missing(test):
+        return Step("sheets", f"Fill in {_count(len(blank), 'blank field')}")
+    return Step("report", "Take the report and close the test")
+
+
+def outdated_runs(stored: StoredTest) -> list[int]:
+    """Runs judged by a set-up that differs from the present one in something that bears on them."""
+
+    def bearing(setup: Setup, run: Run) -> object:
+        vehicle = setup.vehicle
+        tyre = vehicle.front_left_m if run.departure == "left" else vehicle.front_right_m
+        course = setup.course(run.marking, run.departure)
+        return tyre, course, setup.signals, sorted(setup.alerts, key=lambda alert: alert.kind)
+
+    return [
+        run.number
+        for run in stored.runs
+        if run.setup_id != stored.test.setup_id
+        and stored.setup.course(run.marking, run.departure)
+        and bearing(stored.setups[run.setup_id], run) != bearing(stored.setup, run)
+    ]
+
+
+def aim_mps(stored: StoredTest, series: Series) -> float:
+    """The lateral velocity to aim for next: where runs must differ, the first that no counted run has."""
+    procedure = stored.test.procedure
+    targets, apart_mps = procedure.lateral_velocity.targets_mps, procedure.matrix.distinct_lateral_mps
+    driven = [
+        aimed_mps(procedure, row.lateral_velocity_mps)
+        for row in stored.summary.runs
+        if (row.marking, row.departure) == (series.marking, series.departure)
+        and row.counted
+        and row.lateral_velocity_mps is not None
+    ]
+    if not apart_mps:
+        return targets[len(driven) % len(targets)]
+    return next((t for t in targets if all(abs(t - d) >= apart_mps for d in driven)), targets[-1])
+
+
+def _in_hand(stored: StoredTest, drivable: list[Series]) -> Series:
+    """The series last driven or checked, or else another on the same marking, or else the first."""
+    doings = [
+        *((check.gps_s, check.marking, check.departure) for check in stored.test.line_checks),
+        *((r.judgement.events.get("gate", 0.0), r.marking, r.departure) for r in stored.runs),
+    ]
+    _, marking, departure = max(doings, key=lambda doing: doing[0], default=(0.0, None, None))
+    return min(
+        drivable, key=lambda s: (s.marking != marking, (s.marking, s.departure) != (marking, departure))
+    )
+
+
+def _checked(stored: StoredTest, series: Series, gps_now_s: float | None) -> bool:
+    check = stored.line_check(series.marking, series.departure)
+    return bool(check and check.passed and (gps_now_s or check.gps_s) - check.gps_s < LINE_CHECK_LASTS_S)
+
+
+def _for_series(name: StepName, text: str, series: Series) -> Step:
+    key = (series.marking, series.departure)
+    return Step(name, text.format(" ".join(key)), series=key)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'' if number == 1 else 's'}"

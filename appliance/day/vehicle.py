@@ -1,0 +1,97 @@
+"""The vehicle's part of the set-up: tyre positions and wiring, typed or from a set-up file."""
+
+from collections.abc import Mapping
+
+from msgspec import structs
+
+from appliance.day.editing import change_setup
+from appliance.day.entry import FieldError, Units, typed_number
+from appliance.errors import InputError
+from appliance.names import DEPARTURES
+from appliance.setup.check import check_vehicle
+from appliance.setup.file import parse_setup
+from appliance.setup.model import Arm, Setup, Signals, Vehicle
+from appliance.sheets import Quantity, Unit
+from appliance.storage.store import Store
+
+LENGTH = Quantity("m", Unit("m", 1, 3), Unit("in", 0.0254, 1))
+
+_BOUNDS_M = {"forward": (-8.0, 8.0), "right": (-3.2, 3.2), "down": (-4.0, 4.0)}
+_ON_THE_INS_M = 0.15
+"""An INS may be set to give its output at a tyre or on the ground, so a sign may be wrong by this much."""
+
+
+def set_tyres(store: Store, test_id: str, typed: Mapping[str, str], units: Units) -> list[str]:
+    """`typed` has left_forward, left_right, left_down and the same for the right tyre. Gives warnings."""
+    left, right = (_arm(side, typed, getattr(LENGTH, units)) for side in DEPARTURES)
+    try:
+        check_vehicle(Vehicle(front_left_m=left, front_right_m=right))
+    except InputError as error:
+        raise InputError(_reworded(str(error))) from None
+    before = store.get(test_id).setup
+
+    def measured(setup: Setup) -> Setup:
+        vehicle = structs.replace(setup.vehicle, front_left_m=left, front_right_m=right)
+        return structs.replace(setup, vehicle=vehicle)
+
+    change_setup(store, test_id, measured, "measured")
+    # A wrong tyre position moves the surveyed edge with it, so that the line check cannot see the mistake.
+    if before.courses and before.vehicle.front_left_m and measured(before) != before:
+        return ["If a course was surveyed with the old tyre positions, survey it again"]
+    return []
+
+
+def tyre_warnings(vehicle: Vehicle) -> list[str]:
+    try:
+        return [_reworded(text) for text in check_vehicle(vehicle)]
+    except InputError as error:
+        return [_reworded(str(error))]
+
+
+def set_signals(store: Store, test_id: str, signals: Signals) -> None:
+    change_setup(store, test_id, lambda setup: structs.replace(setup, signals=signals), "wiring")
+
+
+def upload_setup(store: Store, test_id: str, data: bytes, name: str) -> list[str]:
+    """What the file holds replaces its like in the set-up; what it leaves out is kept."""
+    new, warnings = parse_setup(data, name)
+
+    def merged(old: Setup) -> Setup:
+        measured = new.vehicle if new.vehicle.front_left_m or new.vehicle.front_right_m else old.vehicle
+        return Setup(
+            vehicle=structs.replace(measured, name=old.vehicle.name or new.vehicle.name),
+            courses=tuple({course.name: course for course in (*old.courses, *new.courses)}.values()),
+            signals=new.signals if new.alerts or new.signals != Signals() else old.signals,
+            alerts=new.alerts or old.alerts,
+        )
+
+    change_setup(store, test_id, merged, f"uploaded {name}")
+    return warnings
+
+
+def _arm(side: str, typed: Mapping[str, str], unit: Unit) -> Arm:
+    values = []
+    for axis, bounds in _BOUNDS_M.items():
+        field = f"{side}_{axis}"
+        if not typed.get(field, "").strip():
+            raise FieldError(field, f"measure this, in {unit.symbol}")
+        values.append(round(typed_number(field, typed[field], unit, bounds), 4))
+    forward_m, right_m, down_m = values
+    if right_m * (-1 if side == "left" else 1) < -_ON_THE_INS_M:
+        sign = "negative" if side == "left" else "positive"
+        raise FieldError(f"{side}_right", f"the {side} tyre is to the {side} of the INS: make this {sign}")
+    if down_m < -_ON_THE_INS_M:
+        raise FieldError(f"{side}_down", "the ground is below the INS: make this positive")
+    return forward_m, right_m, down_m
+
+
+def _reworded(text: str) -> str:
+    """The checks speak of a set-up file's keys, which the page's user has never seen."""
+    for key, words in (
+        ("front_left_m and front_right_m", "the two positions"),
+        ("front_left_m", "the left tyre"),
+        ("front_right_m", "the right tyre"),
+        ("give forward, right and down in metres", "check the unit"),
+    ):
+        text = text.replace(key, words)
+    return text

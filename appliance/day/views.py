@@ -1,0 +1,121 @@
+"""A test as the page shows it: lean enough to send to every phone after each change."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec import structs
+
+from appliance import sheets
+from appliance.day import guide
+from appliance.day.line_check import LineChecker
+from appliance.day.survey import Draft, Surveyor, draft_of
+from appliance.day.vehicle import tyre_warnings
+from appliance.errors import InputError
+from appliance.judge.scoring import Row, Series, Summary
+from appliance.judge.track import gate_place
+from appliance.setup.check import check_course
+from appliance.storage.records import Change
+from appliance.storage.stored import StoredTest
+from appliance.units import utc_from_gps
+from dsp.alerts.profile import describe
+
+View = dict[str, Any]
+
+_LISTED_POINTS = 20
+
+
+def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_now_s: float | None) -> View:
+    test, setup, summary = stored.test, stored.setup, stored.summary
+    driving = not test.closed and any(series.result == "incomplete" for series in summary.series)
+    return {
+        **summary_view(summary),
+        "id": test.id,
+        "closed": test.closed,
+        "procedure": test.procedure,
+        "details": test.details,
+        "missing": [field.key for field in sheets.missing(test)],
+        "total_weight_kg": sheets.total_weight_kg(test),
+        "sheet_warnings": sheets.sheet_warnings(stored, gps_now_s if driving else None),
+        "instruments": test.instruments,
+        "attested": test.attested,
+        "attachments": test.attachments,
+        "tyres": {"left": setup.vehicle.front_left_m, "right": setup.vehicle.front_right_m},
+        "tyre_warnings": tyre_warnings(setup.vehicle),
+        "signals": setup.signals,
+        "alerts": [
+            {**structs.asdict(alert), "profile": None, "found": describe(alert.profile)}
+            for alert in setup.alerts
+        ],
+        "series": [_series_view(stored, series, surveyor, checker) for series in summary.series],
+        "steps": guide.steps(stored),
+        "outdated_runs": guide.outdated_runs(stored),
+    }
+
+
+def summary_view(summary: Summary) -> View:
+    return {**structs.asdict(summary), "runs": [_row_view(row) for row in summary.runs]}
+
+
+def run_view(stored: StoredTest, number: int) -> View:
+    run = stored.run(number)
+    row = next(row for row in stored.summary.runs if row.run == number)
+    return {
+        **structs.asdict(row),
+        "notes": run.notes,
+        "marks": run.marks,
+        "events": run.judgement.events,
+        "changes": audit_view(run.changes),
+        "setup_id": run.setup_id,
+    }
+
+
+def audit_view(changes: Iterable[Change]) -> list[View]:
+    return [
+        {**structs.asdict(one), "utc": one.gps_s and f"{utc_from_gps(one.gps_s):%Y-%m-%d %H:%M} UTC"}
+        for one in changes
+    ]
+
+
+def _row_view(row: Row) -> View:
+    return {**structs.asdict(row), "checks": None, "alerts": None}
+
+
+def _series_view(stored: StoredTest, series: Series, surveyor: Surveyor, checker: LineChecker) -> View:
+    key = (series.marking, series.departure)
+    course = stored.setup.course(*key)
+    draft = surveyor.draft(stored.test.id, *key)
+    return {
+        **structs.asdict(series),
+        "surveyed": course is not None,
+        "unsaved": draft is not None,
+        "survey": _survey_view(draft or draft_of(stored.test.id, *key, course)),
+        "rt_range": course and course.rt_range,
+        "rt_range_waits": checker.wants_second_place(stored, *key),
+        "line_check": stored.line_check(*key),
+        "aim_mps": guide.aim_mps(stored, series),
+        "voided": sum(bool(run.marks.void) for run in stored.runs if (run.marking, run.departure) == key),
+    }
+
+
+def _survey_view(draft: Draft) -> View:
+    stations_m = draft.stations_m()
+    view: View = {
+        "count": len(draft.edge),
+        "length_m": stations_m[-1] if stations_m else 0.0,
+        "points": [
+            {"point": mark.point, "spread_m": mark.spread_m, "station_m": station_m}
+            for mark, station_m in zip(draft.edge[:_LISTED_POINTS], stations_m, strict=False)
+        ],
+        "gate": draft.gate,
+        "gate_place_m": None,
+        "problem": "",
+        "warnings": [],
+    }
+    if len(draft.edge) >= 2 and draft.gate:
+        course = draft.course()
+        try:
+            view["warnings"] = [text.split(": ", 1)[1] for text in check_course(course)]
+            view["gate_place_m"] = gate_place(course)
+        except InputError as error:
+            view["problem"] = str(error).split(": ", 1)[1]
+    return view

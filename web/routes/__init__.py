@@ -1,0 +1,1 @@
+"""The JSON routes, by subject. docs/api.md lists them."""

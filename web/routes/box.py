@@ -1,0 +1,113 @@
+"""The box itself: its health, its exports and its switches."""
+
+from flask import Blueprint, send_file
+from werkzeug.exceptions import NotFound
+
+from appliance import sheets
+from appliance.day import attachments, learning, parked, vehicle
+from appliance.day.editing import between_runs
+from appliance.diagnose.doctor import diagnose
+from appliance.judge.scoring import Summary
+from appliance.names import KIND_LABELS, REASON_LABELS
+from appliance.power import shut_down
+from appliance.procedure.file import load_procedure, shipped
+from web.wire import MAX_TEXT_BYTES, desk, route
+
+routes = Blueprint("box", __name__)
+
+_NO_TEST = Summary(overall="incomplete", passed=0, counted=0, series=(), runs=(), procedure="")
+
+
+@route(routes, "GET", "/status")
+def status() -> object:
+    return desk().status()
+
+
+@route(routes, "GET", "/runs")
+def runs() -> object:
+    stored = desk().store.current()
+    return stored.summary if stored else _NO_TEST
+
+
+@route(routes, "GET", "/doctor")
+def doctor() -> object:
+    return diagnose(desk().box)
+
+
+@route(routes, "GET", "/overview")
+def overview() -> object:
+    stamp = desk().stamp()  # Read first, so that a change made meanwhile is fetched again.
+    return {"stamp": stamp, **desk().overview()}
+
+
+@route(routes, "GET", "/vocabulary")
+def vocabulary() -> object:
+    return {
+        "sheets": sheets.SHEETS,
+        "fields": sheets.FIELDS,
+        "captions": sheets.PHOTO_CAPTIONS,
+        "kinds": KIND_LABELS,
+        "reasons": REASON_LABELS,
+        "procedures": [load_procedure(name) for name in shipped()],
+        "usual_channels": learning.USUAL_CHANNELS,
+        "longest_recording_s": learning.LONGEST_S,
+        "still_mps": parked.STILL_MPS,
+        "length": vehicle.LENGTH,
+        "picture_bytes": attachments.MAX_BYTES,
+        "picture_limits": attachments.LIMITS,
+        "text_bytes": MAX_TEXT_BYTES,
+    }
+
+
+@route(routes, "GET", "/task")
+def task() -> object:
+    return {"status": desk().tasks.status, "result": desk().tasks.result}
+
+
+@route(routes, "POST", "/selftest")
+def selftest() -> None:
+    desk().selftest()
+
+
+@route(routes, "POST", "/unit")
+def choose_unit(*, sender: str) -> None:
+    desk().station.choose_unit(sender)
+
+
+@route(routes, "POST", "/shutdown")
+def shutdown() -> None:
+    between_runs(desk().station, "shut down")
+    shut_down(desk().box.config)
+
+
+@route(routes, "GET", "/sticks")
+def sticks() -> object:
+    return desk().box.exporter.sticks()
+
+
+@route(routes, "POST", "/sticks/eject")
+def eject(*, stick: str) -> None:
+    desk().box.exporter.eject(stick)
+
+
+@route(routes, "POST", "/sticks/auto")
+def auto_export(*, on: bool) -> None:
+    desk().store.change_settings(auto_export=on)
+
+
+@route(routes, "POST", "/tests/<test_id>/usb")
+def export_to_stick(test_id: str, *, stick: str) -> None:
+    desk().box.exporter.start_usb(test_id, stick)
+
+
+@route(routes, "POST", "/tests/<test_id>/download")
+def prepare_download(test_id: str, *, what: str, invalid_plots: bool = False) -> None:
+    desk().box.exporter.start_download(test_id, what, invalid_plots)
+
+
+@route(routes, "GET", "/download")
+def finished_download() -> object:
+    path = desk().box.exporter.download_path()
+    if path is None or not path.is_file():
+        raise NotFound("there is nothing to download: build the report or the bundle first")
+    return send_file(path, as_attachment=True)

@@ -1,0 +1,85 @@
+"""Looking at runs, correcting them, and comparing tests."""
+
+import io
+
+from flask import Blueprint, request, send_file
+
+from appliance.compare import Comparison, compare, to_csv
+from appliance.day import corrections, lifecycle, plots, views
+from appliance.names import Departure, Kind, Marking
+from appliance.procedure.file import parse_procedure
+from web.wire import desk, download, route, text_upload
+
+routes = Blueprint("review", __name__)
+
+_RUN = "/tests/<test_id>/runs/<int:number>"
+
+
+@route(routes, "GET", _RUN)
+def run(test_id: str, number: int) -> object:
+    return views.run_view(desk().store.get(test_id), number)
+
+
+@route(routes, "GET", f"{_RUN}/plots")
+def run_plots(test_id: str, number: int) -> object:
+    return plots.plots(desk().store.get(test_id), number)
+
+
+@route(routes, "GET", f"{_RUN}/sound.wav")
+def sound(test_id: str, number: int) -> object:
+    return send_file(io.BytesIO(plots.sound(desk().store.get(test_id), number)), "audio/wav")
+
+
+@route(routes, "POST", f"{_RUN}/notes")
+def set_notes(test_id: str, number: int, *, text: str) -> None:
+    corrections.set_notes(desk().store, test_id, number, text)
+
+
+@route(routes, "POST", f"{_RUN}/void")
+def void_run(test_id: str, number: int, *, void: bool, reason: str) -> None:
+    corrections.void_run(desk().store, test_id, number, void, reason)
+
+
+@route(routes, "POST", f"{_RUN}/faulty")
+def mark_sensor(test_id: str, number: int, *, kind: Kind, faulty: bool, reason: str) -> None:
+    corrections.mark_sensor(desk().store, test_id, number, kind, faulty, reason)
+
+
+@route(routes, "POST", f"{_RUN}/onset")
+def move_onset(test_id: str, number: int, *, kind: Kind, after_gate_s: str | None, reason: str) -> None:
+    corrections.move_onset(desk().store, test_id, number, kind, after_gate_s, reason)
+
+
+@route(routes, "POST", "/tests/<test_id>/series/<marking:marking>/<departure:departure>/void")
+def void_series(test_id: str, marking: Marking, departure: Departure, *, void: bool, reason: str) -> None:
+    corrections.void_series(desk().station, test_id, marking, departure, void, reason)
+
+
+@route(routes, "POST", "/tests/<test_id>/judge-again")
+def judge_again(test_id: str, *, reason: str) -> None:
+    desk().judge_again(test_id, reason)
+
+
+@route(routes, "GET", "/tests/<test_id>/audit")
+def audit(test_id: str) -> object:
+    return views.audit_view(desk().store.get(test_id).changes())
+
+
+@route(routes, "POST", "/tests/<test_id>/view")
+def view_under(test_id: str, *, procedure: str) -> None:
+    desk().view_under(test_id, lifecycle.named_procedure(procedure))
+
+
+@route(routes, "POST", "/tests/<test_id>/view.toml")
+def view_under_file(test_id: str) -> None:
+    desk().view_under(test_id, parse_procedure(*text_upload()))
+
+
+@route(routes, "GET", "/compare")
+def comparison() -> list[Comparison]:
+    return compare(lifecycle.chosen(desk().store, request.args.getlist("test")))
+
+
+@route(routes, "GET", "/compare.csv")
+def comparison_csv() -> object:
+    return download(to_csv(comparison()), "comparison.csv", "text/csv")

@@ -1,0 +1,78 @@
+// This phone's own choices, and numbers in its units. The box speaks SI.
+
+import { box, redraw } from "./box.js";
+
+function remembered(name, fallback) {
+  try {
+    return localStorage.getItem(name) ?? fallback;
+  } catch {
+    return fallback;
+  }
+}
+
+export const prefs = {
+  units: remembered("units", navigator.language === "en-US" ? "us" : "metric"),
+  theme: remembered("theme", "auto"),
+};
+
+export function prefer(name, value) {
+  prefs[name] = value;
+  try {
+    localStorage.setItem(name, value);
+  } catch {
+    // With storage blocked, the choice lasts until the page is loaded again.
+  }
+  redraw();
+}
+
+const unit = (symbol, size, places) => ({ symbol, size, places, zero: 0 });
+const QUANTITIES = {
+  distance: { metric: unit("m", 1, 2), us: unit("ft", 0.3048, 2) },
+  fine: { metric: unit("m", 1, 3), us: unit("ft", 0.3048, 2) },
+  far: { metric: unit("m", 1, 0), us: unit("ft", 0.3048, 0) },
+  small: { metric: unit("cm", 0.01, 1), us: unit("in", 0.0254, 2) },
+  speed: { metric: unit("km/h", 1 / 3.6, 1), us: unit("mph", 0.44704, 1) },
+  lateral: { metric: unit("m/s", 1, 2), us: unit("ft/s", 0.3048, 2) },
+  yaw: { metric: unit("deg/s", 1, 2), us: unit("deg/s", 1, 2) },
+};
+
+export const unitOf = (quantity) => (QUANTITIES[quantity] ?? quantity)[prefs.units];
+
+export function digits(value, places, signed = false) {
+  if (value == null) return "–";
+  const text = Math.abs(value).toFixed(places);
+  if (Number(text) === 0) return text;
+  return (value < 0 ? "−" : signed ? "+" : "") + text;
+}
+
+export function figure(quantity, si, signed = false) {
+  const { size, zero, places } = unitOf(quantity);
+  return digits(si == null ? null : (si - zero) / size, places, signed);
+}
+
+export function amount(quantity, si, signed = false) {
+  return si == null ? "–" : `${figure(quantity, si, signed)}\u00a0${unitOf(quantity).symbol}`;
+}
+
+/** For an input: no trailing zeros, and a minus that a keyboard has. */
+export function editable(quantity, si) {
+  const { size, zero, places } = unitOf(quantity);
+  return si == null ? "" : String(Number(((si - zero) / size).toFixed(places + 1)));
+}
+
+/** The box words its advice in metric units. */
+export function inOurUnits(advice) {
+  if (prefs.units === "metric" || advice.startsWith("Voided")) return advice;
+  const quantities = { "km/h": ["speed", 1 / 3.6], "m/s": ["lateral", 1], m: ["distance", 1] };
+  return advice.replace(/(\d+(?:\.\d+)?) (km\/h|m\/s|m)\b/g, (_, number, symbol) =>
+    amount(quantities[symbol][0], number * quantities[symbol][1]),
+  );
+}
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;
+export const seriesName = (one) => (one.marking ? sentence(`${one.marking} ${one.departure}`) : "No course");
+export const sameSeries = (a, b) => a?.marking === b?.marking && a?.departure === b?.departure;
+export const kindName = (kind) => sentence(box.words.kinds[kind]);
+export const reasons = (row) => sentence(row.reasons.map((code) => box.words.reasons[code] ?? code).join(", "));
+export const bytes = (size) => (size >= 1e9 ? `${(size / 1e9).toFixed(1)} GB` : `${Math.round(size / 1e6)} MB`);

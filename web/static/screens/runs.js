@@ -1,0 +1,113 @@
+// The run log, a series' own page, and the audit trail.
+
+import { box, load, send, seriesPath, testPath } from "../box.js";
+import { h } from "../dom.js";
+import { amount, count, reasons, sameSeries, sentence, seriesName } from "../format.js";
+import { withReason } from "../forms.js";
+import { badge, button, card, entry, hint, note, pending, progress, row, warnings } from "../ui.js";
+import { findSeries, matrix, scoreCell } from "./steps.js";
+
+/** The progress or failure of the box's latest long job, if it is of this kind and for this test. */
+export function taskState(name, doing) {
+  const task = box.status.page.task;
+  if (task?.name !== name || (task.test && task.test !== box.test?.id)) return {};
+  const view = { running: progress(task.fraction, doing), failed: note("bad", task.message) }[task.state];
+  const answer = task.state === "done" ? load("/task", task.number).data : null;
+  return { view, running: task.state === "running", result: answer?.status?.number === task.number ? answer.result : null };
+}
+
+export function overall(summary) {
+  return h("div.caption", badge(summary.overall, summary.overall.toUpperCase()), h("span", `${summary.passed} of ${summary.counted} counted runs passed`));
+}
+
+export function runLine(one) {
+  const parts = [one.distance_m != null && amount("distance", one.distance_m, true), reasons(one), one.result !== "invalid" && !one.counted && "extra", one.warnings.length > 0 && "! warning", one.notes];
+  return parts.filter(Boolean).join(" · ");
+}
+
+function log(rows) {
+  if (!rows.length) return hint("No runs yet. A run starts by itself when the vehicle passes a gate at test speed.");
+  const line = (one) => h("li", { key: one.run }, entry(`#/run/${one.run}`, h("b.number", one.run), seriesName(one), runLine(one), badge(one.result)));
+  return h("ol.list", { "aria-label": "Run log" }, rows.map(line).reverse());
+}
+
+function judgeAgain() {
+  const outdated = box.test.outdated_runs;
+  const { view, running, result } = taskState("judge", "Judging again from the raw data");
+  const path = testPath("/judge-again");
+  const ask = () =>
+    withReason({
+      title: "Judge again",
+      text: "The raw data stays as it is. Old and new results go into the audit trail.",
+      choices: ["Tyre positions corrected", "Survey corrected", "Alert learned"],
+      confirm: "Judge again",
+      work: ({ reason }) => send(path, { reason }),
+    });
+  if (!outdated.length) return result && note("good", `Judged again: ${result.length ? `the result changed for run ${result.join(", ")}` : "no result changed"}`);
+  return card(
+    "The set-up has changed",
+    hint(`${count(outdated.length, "run")} still judged by an earlier one. Judge again only if that one was wrong, not if the equipment has been moved since.`),
+    view,
+    !running && button("Judge them again", ask, { kind: "main" }),
+  );
+}
+
+function oneSeries(series) {
+  const path = seriesPath(series, "/void");
+  const rows = box.test.runs.filter((one) => sameSeries(one, series));
+  const change = (title, voided, text, choices) => () =>
+    withReason({ title, text, choices, confirm: voided ? "Void" : "Restore", kind: voided ? "danger" : "main", work: ({ reason }) => send(path, { void: voided, reason }) });
+  return {
+    title: seriesName(series),
+    back: "runs",
+    body: [
+      overall({ ...series, overall: series.result }),
+      series.line_check?.passed
+        ? note("good", `Line check passed at ${amount("small", series.line_check.distance_m, true)}`)
+        : h("a.plain", { href: `#/check/${series.marking}/${series.departure}` }, note("warn", "No line check has been passed: tap to do one")),
+      log(rows),
+      row(
+        rows.length > series.voided && button("Void the series", change("Void the series", true, "Its runs stay in the log, with this reason.", ["Wrong set-up", "Wrong LDW setting"])),
+        series.voided > 0 && button("Restore the series", change("Restore the series", false, "Runs that were voided one by one stay void.", ["Voided by mistake"])),
+      ),
+    ],
+  };
+}
+
+export function runs(marking, departure) {
+  const { test } = box;
+  const series = findSeries(marking, departure);
+  if (series) return oneSeries(series);
+  const cell = (one) => ({ ...scoreCell(one), href: `#/runs/${one.marking}/${one.departure}` });
+  return {
+    body: [overall(test), judgeAgain(), matrix(test.series, cell), warnings(test.warnings), log(test.runs), h("a.button", { href: "#/audit" }, "Audit trail")],
+  };
+}
+
+function plainly(value) {
+  if (value == null || value === "") return "none";
+  if (Array.isArray(value)) return value.length ? `[${value.slice(0, 6).map(plainly).join(", ")}${value.length > 6 ? ", …" : ""}]` : "none";
+  if (typeof value === "object") return Object.entries(value).map(([key, part]) => `${key} ${plainly(part)}`).join("; ");
+  return typeof value === "boolean" ? (value ? "yes" : "no") : String(value);
+}
+
+export function changeList(changes) {
+  const line = (change) =>
+    h(
+      "li.item",
+      { key: change.number },
+      h(
+        "span.grow",
+        h("b", `${change.number}. ${sentence(change.run ? `run ${change.run}: ${change.what}` : change.what)}`),
+        h("small", `From: ${plainly(change.old)}`),
+        h("small", `To: ${plainly(change.new)}`),
+        h("small", [change.reason, change.utc].filter(Boolean).join(" · ")),
+      ),
+    );
+  return changes.length ? h("ol.list", changes.map(line).reverse()) : hint("Nothing has been changed.");
+}
+
+export function audit() {
+  const trail = load(testPath("/audit"));
+  return { title: "Audit trail", back: "runs", body: trail.data ? changeList(trail.data) : pending(trail) };
+}

@@ -1,0 +1,119 @@
+// The data sheets and the instruments, saved as they are typed.
+
+import { box, send, testPath } from "../box.js";
+import { h } from "../dom.js";
+import { amount, count, editable, prefs, unitOf } from "../format.js";
+import { dialog, field, forgetTyped } from "../forms.js";
+import { button, card, entry, facts, hint, segments, sign, warnings } from "../ui.js";
+
+const FORWARD = ["vehicle", "conditions", "system", "lab", "report", "results"];
+const INSTRUMENT = {
+  type: "Type",
+  output: "Output",
+  range: "Range",
+  accuracy: "Accuracy",
+  model: "Make and model",
+  serial: "Serial number",
+  calibrated: "Calibrated on",
+  due: "Calibration due",
+};
+
+function input(one) {
+  const { test } = box;
+  const [path, units, value] = [testPath("/details"), prefs.units, test.details[one.key]];
+  const save = (text) => send(path, { key: one.key, text, units });
+  const flag = !one.required && "optional";
+  if (one.type === "yes_no" || one.type === "choice") {
+    const options = one.type === "choice" ? one.choices.map((word) => [word, word]) : [["yes", "Yes"], ["no", "No"]];
+    const chosen = typeof value === "boolean" ? (value ? "yes" : "no") : value;
+    return h("div.field", { key: one.key }, h("span", one.label), segments(one.label, options, chosen, (word) => save(word === chosen ? "" : word)));
+  }
+  const shared = { save, flag, help: one.hint, disabled: test.closed };
+  if (!one.quantity) {
+    const type = one.type === "date" ? "date" : null;
+    return field(`${test.id}-${one.key}`, one.label, { ...shared, stored: String(value ?? ""), type, long: one.type === "long_text" });
+  }
+  const number = { stored: editable(one.quantity, value), unit: unitOf(one.quantity).symbol, inputmode: "decimal", signed: one.bounds[0] < 0 };
+  return field(`${test.id}-${one.key}-${units}`, one.label, { ...shared, ...number });
+}
+
+function sheet(name) {
+  const { test, words } = box;
+  const fields = words.fields.filter((one) => one.sheet === name);
+  const group = (title) => {
+    const own = fields.filter((one) => one.group === title);
+    const weight = own.find((one) => one.key.startsWith("weight_"));
+    return card(title, own.map(input), weight && facts([["Total", amount(weight.quantity, test.total_weight_kg)]]));
+  };
+  const following = FORWARD[FORWARD.indexOf(name) + 1];
+  return {
+    title: words.sheets[name],
+    back: "sheets",
+    body: [
+      [...new Set(fields.map((one) => one.group))].map(group),
+      h("a.button", { href: following ? `#/sheets/${following}` : "#/instruments" }, `On to ${following ? words.sheets[following] : "Instruments"} ›`),
+      h("div.pinned", warnings(test.sheet_warnings)),
+    ],
+  };
+}
+
+export function sheets(name) {
+  if (FORWARD.includes(name)) return sheet(name);
+  const { test, words } = box;
+  const line = (key) => {
+    const own = words.fields.filter((one) => one.sheet === key);
+    const blank = own.filter((one) => test.missing.includes(one.key)).length;
+    const detail = blank ? `${count(blank, "field")} blank` : own.some((one) => one.required) ? "Filled in" : "Optional";
+    return h("li", entry(`#/sheets/${key}`, sign(blank ? "none" : "good"), words.sheets[key], detail));
+  };
+  const pictures = (section, title, thing) => {
+    const number = test.attachments.filter((one) => one.section === section).length;
+    return h("li", entry(`#/pictures/${section}`, sign(number ? "good" : "none"), title, count(number, thing)));
+  };
+  const dated = test.instruments.filter((one) => one.due).length;
+  return {
+    title: "Data sheets and photos",
+    back: "steps",
+    body: [
+      warnings(test.sheet_warnings),
+      h(
+        "ul.list",
+        FORWARD.map(line),
+        h("li", entry("#/instruments", sign(dated ? "good" : "none"), "Instruments", `${dated} of ${test.instruments.length} with a calibration date`)),
+        pictures("photo", "Photographs", "photograph"),
+        pictures("manual", "Owner's manual", "page"),
+      ),
+      hint("Everything is saved as you type, and can wait until after the driving."),
+    ],
+  };
+}
+
+export function instruments() {
+  const { test } = box;
+  const prefix = `${test.id}-instrument-`;
+  const one = (instrument, index) => {
+    const path = testPath(`/instruments/${index}`);
+    const input = ([key, label]) =>
+      field(`${prefix}${index}-${key}`, label, {
+        stored: instrument[key],
+        type: ["calibrated", "due"].includes(key) ? "date" : null,
+        disabled: test.closed,
+        save: (text) => send(path, { key, text }),
+      });
+    async function remove() {
+      await dialog({ title: "Remove this instrument?", text: instrument.type, confirm: "Remove", kind: "danger", work: () => send(`${path}/remove`) });
+      forgetTyped(prefix);
+    }
+    const summary = h("span.grow", instrument.type || "New instrument", h("small", instrument.due ? `Due ${instrument.due}` : "No calibration date"));
+    return h("details.card", h("summary", summary), h("div.stack", Object.entries(INSTRUMENT).map(input), button("Remove", remove, { id: path })));
+  };
+  return {
+    title: "Instruments",
+    back: "sheets",
+    body: [
+      test.instruments.map(one),
+      button("Add an instrument", () => send(testPath("/instruments"))),
+      h("div.pinned", warnings(test.sheet_warnings.filter((text) => text.startsWith("Calibration")))),
+    ],
+  };
+}

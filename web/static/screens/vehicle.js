@@ -1,0 +1,129 @@
+// Where the front tyres are. The drawing follows what is typed, so a wrong sign is seen at once.
+
+import { box, send, testPath } from "../box.js";
+import { h } from "../dom.js";
+import { amount, editable, prefs, sentence, unitOf } from "../format.js";
+import { field, submit, type, typed } from "../forms.js";
+import { button, card, fileLink, hint, row, tell, uploader, warnings } from "../ui.js";
+import { demoCard } from "./demo.js";
+
+const SIDES = ["left", "right"];
+const AXES = ["forward", "right", "down"];
+const EXAMPLE = { left: [1.6, -0.9, 0.5], right: [1.6, 0.9, 0.5] };
+const PX_PER_M = 42;
+const SLACK_M = 0.15;
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const label = (x, y, text, props) => h("text", { x, y, ...props }, text);
+
+function arrow(x1, y1, x2, y2) {
+  const turn = Math.atan2(y2 - y1, x2 - x1);
+  const barb = (side) => `M${x2} ${y2}l${-7 * Math.cos(turn + side)} ${-7 * Math.sin(turn + side)}`;
+  return h("path.arrow", { d: `M${x1} ${y1}L${x2} ${y2}${barb(0.45)}${barb(-0.45)}` });
+}
+
+function drawing(arms) {
+  const ins = { x: 82, y: 128 };
+  const wrong = (side) => arms[side][1] * (side === "left" ? -1 : 1) < -SLACK_M || arms[side][0] < -SLACK_M;
+  const tyre = (side) => {
+    const x = clamp(ins.x + arms[side][1] * PX_PER_M, 14, 150);
+    const y = clamp(ins.y - arms[side][0] * PX_PER_M, 34, 190);
+    const outward = side === "left" ? -1 : 1;
+    return h(
+      "g",
+      { class: wrong(side) && "wrong" },
+      h("rect.tyre", { x: x - 5 - outward * 5, y: y - 14, width: 10, height: 28, rx: 3 }),
+      h("circle.spot", { cx: x, cy: y, r: 4 }),
+      label(x + outward * 14, y + 4, `${wrong(side) ? "✕" : ""}${side[0].toUpperCase()}`),
+    );
+  };
+  const down = Math.min(arms.left[2], arms.right[2]);
+  const ground = 128;
+  const insY = clamp(ground - down * PX_PER_M * 1.4, 60, 160);
+  return h(
+    "svg.drawing",
+    { viewBox: "0 0 320 206", role: "img", "aria-label": "The INS and the front tyres, from above and from the side" },
+    label(82, 12, "From above"),
+    h("path.body", { d: "M48 200V48q0-26 34-26t34 26v152" }),
+    h("path.body", { d: "M54 92q28-14 56 0" }),
+    SIDES.map(tyre),
+    arrow(ins.x, ins.y, ins.x, 62),
+    arrow(ins.x, ins.y, 126, ins.y),
+    label(82, 54, "+forward", { class: "axis" }),
+    label(139, 144, "+right", { class: "axis" }),
+    label(22, 144, "−right", { class: "axis" }),
+    arrow(ins.x, ins.y, 38, ins.y),
+    h("rect.ins", { x: ins.x - 7, y: ins.y - 7, width: 14, height: 14 }),
+    label(82, 152, "INS"),
+    label(246, 12, "From the side"),
+    h("path.body", { d: "M176 112V56h62l24 24 44 6q8 2 8 10v16z" }),
+    h("circle.tyre", { cx: 286, cy: ground - 16, r: 16 }),
+    h("path.ground", { d: `M172 ${ground}H320` }),
+    h("circle.spot", { cx: 286, cy: ground, r: 4 }),
+    h("g", { class: down < -SLACK_M && "wrong" }, arrow(206, insY, 206, ground), h("rect.ins", { x: 199, y: insY - 7, width: 14, height: 14 }), label(230, insY, down < -SLACK_M ? "✕ INS" : "INS")),
+    label(206, 176 - 32, "+down", { class: "axis" }),
+    h("circle.spot", { cx: 184, cy: 176, r: 4 }),
+    label(194, 180, "the ground under the", { class: "left" }),
+    label(194, 195, "tyre's outer bulge", { class: "left" }),
+  );
+}
+
+export function vehicle() {
+  const { test, words, status } = box;
+  const units = prefs.units;
+  const prefix = `${test.id}-tyre-${units}-`;
+  const stored = (side, index) => editable(words.length, test.tyres[side]?.[index]);
+  const texts = (side) => AXES.map((axis, index) => typed(`${prefix}${side}_${axis}`, stored(side, index)));
+  const metres = (side) =>
+    texts(side).map((text, index) => {
+      const value = parseFloat(text.replace(",", ".").replace("−", "-"));
+      return Number.isFinite(value) ? value * unitOf(words.length).size : EXAMPLE[side][index];
+    });
+
+  async function save() {
+    const all = SIDES.flatMap((side) => texts(side).map((text, index) => [`${side}_${AXES[index]}`, text]));
+    const reply = await submit(prefix, () => send(testPath("/tyres"), { typed: Object.fromEntries(all), units }));
+    if (reply.warnings.length) tell(reply.warnings.join(". "), "warn");
+    else tell("Tyre positions saved");
+  }
+
+  const column = (side) =>
+    h(
+      "div.stack",
+      { role: "group", "aria-label": `${sentence(side)} tyre` },
+      h("h2", `${sentence(side)} tyre`),
+      AXES.map((axis, index) =>
+        field(`${prefix}${side}_${axis}`, `${sentence(axis)}, ${unitOf(words.length).symbol}`, { stored: stored(side, index), inputmode: "decimal", signed: true }),
+      ),
+    );
+  const tape = (side) => status.page.demo[`front_${side}_m`];
+  const copyTape = () =>
+    SIDES.forEach((side) => AXES.forEach((axis, index) => type(`${prefix}${side}_${axis}`, editable(words.length, tape(side)[index]))));
+  const arms = { left: metres("left"), right: metres("right") };
+  const both = SIDES.every((side) => texts(side)[1]);
+  return {
+    title: "Tyre positions",
+    back: "steps",
+    body: [
+      card(
+        null,
+        drawing(arms),
+        hint("Measure from the INS's output point, wheels straight. To its left is negative."),
+        h("div.columns", SIDES.map(column)),
+        both && hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
+        warnings(test.tyre_warnings),
+        button("Save the positions", save, { kind: "main" }),
+      ),
+      demoCard(button("Read the tape measure", copyTape)),
+      setupFile(),
+    ],
+  };
+}
+
+export function setupFile() {
+  return card(
+    "Set-up file",
+    hint("Tyres, courses and alerts in one TOML file. An upload replaces what it holds and keeps the rest."),
+    row(fileLink("Download", testPath("/setup.toml")), uploader("Upload", testPath("/setup.toml"))),
+  );
+}
