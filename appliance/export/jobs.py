@@ -55,7 +55,7 @@ class Exporter:
     ) -> None:
         self._store, self._system, self._is_mount = store, system, is_mount
         self._poll_s, self._reserve_bytes = poll_s, reserve_bytes
-        self._folder = store.root.absolute() / "outbox"
+        self._folder = store.root.absolute() / "ldwbox-outbox"
         self._mutex = threading.RLock()
         self._wake, self._closing = threading.Event(), threading.Event()
         self._task: Task | None = None
