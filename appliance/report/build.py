@@ -1,6 +1,7 @@
 """From a stored test to a finished file."""
 
 import os
+import secrets
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +13,7 @@ from appliance.report.pdf import write_pdf
 from appliance.storage.files import PARTIAL, sync_folder
 from appliance.storage.stored import StoredTest
 
-_COMPOSING_SHARE = {".pdf": 0.7, ".docx": 0.25}
+_COMPOSING_SHARE = {".pdf": 0.65, ".docx": 0.25}
 """Of the whole time, by format."""
 
 
@@ -35,18 +36,17 @@ def build_report(
     check_target(out)
     suffix = out.suffix.lower()
     share = _COMPOSING_SHARE[suffix]
-    partial = out.with_name(f".report-{os.getpid()}{PARTIAL}")
+    if suffix == ".pdf":
+        write = write_pdf
+    else:
+        from appliance.report.word import write_docx as write
+    partial = out.with_name(f".report-{secrets.token_hex(4)}{PARTIAL}")
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file, tempfile.TemporaryDirectory(prefix="ldwbox-report-") as name:
             folder = Path(name)
             document = compose(stored, folder, invalid_plots, lambda done: progress(share * done))
-            if suffix == ".pdf":
-                write_pdf(document, folder, file)
-            else:
-                from appliance.report.word import write_docx
-
-                write_docx(document, folder, file, lambda done: progress(share + (1 - share) * done))
+            write(document, folder, file, lambda done: progress(share + (1 - share) * done))
             file.flush()
             os.fsync(file.fileno())
         partial.replace(out)

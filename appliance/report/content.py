@@ -39,7 +39,7 @@ def compose(
         return one_line(" · ".join(filter(None, parts)))
 
     return Document(
-        title=line(subject.procedure.title, subject.vehicle),
+        title=line(front.TITLE, subject.vehicle),
         author=line(subject.text("lab_name")),
         day=subject.day,
         header=line(subject.vehicle, subject.procedure.name),

@@ -146,8 +146,8 @@ def _line_checks(subject: Subject) -> list[Block]:
     header += [*(["RT-Range (m), unconfirmed"] if theirs else []), "Result", "Standing"]
     return [
         paragraph(
-            f"With a front tyre parked on the edge, the distance must be zero within {limit_m:g} m. A check is "
-            "superseded by a later one, or by a change to the edge or the tyre's position.",
+            f"With a front tyre parked on the edge, the distance must be zero within {limit_m:g} m. A "
+            "check is superseded by a later one, or by a change to the edge or the tyre's position.",
             "Note",
         ),
         table([2, 3, *[2] * (len(header) - 2)], header, rows, "llrr" + "r" * theirs, small=True),
@@ -173,7 +173,8 @@ def _rt_range(subject: Subject) -> list[Block]:
         heading(2, "RT-Range cross-check (unconfirmed)"),
         paragraph(
             "An RT-Range's lane distance at the deciding alert, or at the point that stands in for a missing "
-            "one. The layout of its packets is unconfirmed, so it is a cross-check only and decides no result."
+            "one. The layout of its packets is unconfirmed, so it is a cross-check only and decides no "
+            "result."
         ),
         table([1, 2, 2, 2, 2], header, rows, "crrrc", small=True),
     ]

@@ -27,6 +27,7 @@ LAST_PAGE = "last-page"
 """The anchor whose page number is the page count."""
 
 _CELL_LINES = 32
+_SHORT_ROWS = 8
 
 
 class Style(Struct, frozen=True):
@@ -49,7 +50,8 @@ STYLES = {
     "Note": Style(8, 5, colour=GREY),
     "Notice": Style(9.5, 6, True, RED),
     "Caption": Style(9, 4, True, centred=True),
-    "Title": Style(22, 70, True, NAVY, centred=True),
+    "Cover Lab": Style(15, 40, True, NAVY, centred=True),
+    "Title": Style(24, 70, True, NAVY, centred=True),
     "Subtitle": Style(16, 22, True, centred=True),
     "Cover Lead": Style(12, 34, True, centred=True),
     "Cover Text": Style(10.5, 5, centred=True),
@@ -89,6 +91,8 @@ class Table(Struct, frozen=True, tag="table"):
     header: tuple[Text, ...]
     rows: tuple[tuple[Text, ...], ...]
     style: Literal["Table Text", "Table Small"]
+    short: bool
+    """It is sure to fit a page, and is kept on one."""
 
 
 class Figure(Struct, frozen=True, tag="figure"):
@@ -173,7 +177,12 @@ def table(
         ]
         body += zip_longest(*columns, fillvalue=Text())
     titles = tuple(Text(title, bold=True, shade=SHADE) for title in header)
-    return Table(widths, align.ljust(len(widths), "l"), titles, tuple(body), style)
+    lines = sum(
+        max(len(cell.text) // em + cell.text.count("\n") + 1 for cell, em in zip(row, ems, strict=True))
+        for row in body
+    )
+    short = len(body) <= _SHORT_ROWS and lines <= _CELL_LINES
+    return Table(widths, align.ljust(len(widths), "l"), titles, tuple(body), style, short)
 
 
 def _pieces(text: str, ems: int) -> list[str]:

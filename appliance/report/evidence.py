@@ -30,9 +30,10 @@ def onsets(subject: Subject) -> list[Block]:
         return [*blocks, paragraph("There is no valid run yet.")]
     blocks.append(
         paragraph(
-            "For each valid run, the distance in metres at the standard and at the refined onset. The one that "
-            "decided the run is bold. Δt is the refined onset less the standard one, with the refined onset's "
-            "uncertainty. U is the uncertainty of the distance in force. Both are at about 95 % confidence."
+            "For each valid run, the distance in metres at the standard and at the refined onset. The one "
+            "that decided the run is bold. Δt is the refined onset less the standard one, with the "
+            "refined onset's uncertainty. U is the uncertainty of the distance in force. Both are at "
+            "about 95 % confidence."
         )
     )
     budgets = [alert.budget for row in rows for alert in row.alerts.values() if alert.budget]
@@ -175,8 +176,9 @@ def _setup_rows(setup: Setup) -> list[list[str]]:
         *(
             [
                 words.series_name(course.marking, course.departure),
-                f"Edge of {len(course.edge)} points from {point(course.edge[0])} to {point(course.edge[-1])}, "
-                f"standard deviation {course.accuracy_m:g} m; gate at {point(course.gate)}",
+                f"Edge of {len(course.edge)} points from {point(course.edge[0])} to "
+                f"{point(course.edge[-1])}, standard deviation {course.accuracy_m:g} m; gate at "
+                f"{point(course.gate)}",
             ]
             for course in setup.courses
         ),

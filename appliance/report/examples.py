@@ -92,7 +92,7 @@ def _drive(procedure: Procedure, kind: Kind, case: Case) -> Drive:
 
     checks = (
         *driving_checks(track, procedure, events),
-        Check(code="gps_fix", label="GNSS fix", state="ok", detail="RTK fixed"),
+        Check(code="gps_fix", label="GNSS fix", state="ok"),
     )
     failed = tuple(dict.fromkeys(check.code for check in checks if check.state == "failed"))
     fault = timing_fault(limits, alert_m if warned else None)

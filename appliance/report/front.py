@@ -2,6 +2,8 @@
 
 from itertools import groupby
 
+from msgspec import structs
+
 from appliance import VERSION, sheets
 from appliance.names import KIND_LABELS
 from appliance.report import words
@@ -20,6 +22,8 @@ from appliance.report.document import (
     table,
 )
 from appliance.report.subject import Subject
+
+TITLE = "Lane Departure Warning Test Report"
 
 _COVER_LINES = 4
 _UNFILLED = "_" * 24
@@ -51,7 +55,8 @@ def outcome(subject: Subject) -> str:
     if summary.overall == "pass":
         return f"The vehicle passed: {runs}, and so did every series."
     if summary.overall == "incomplete":
-        return f"The test is incomplete and has no verdict: {runs if summary.counted else 'no run counts'} so far."
+        so_far = f"{runs} so far" if summary.counted else "no run counts yet"
+        return f"The test is incomplete and has no verdict: {so_far}."
     failed = [f"{one.marking} {one.departure}" for one in summary.series if one.result == "fail"]
     if failed:
         return f"The vehicle failed, in the {words.joined(failed)} series: {runs}."
@@ -71,14 +76,15 @@ def cover(subject: Subject) -> list[Block]:
 
     number, status = subject.text("report_number"), subject.text("report_status")
     blocks: list[Block] = [
-        paragraph(one_line(subject.procedure.title, 120), "Title"),
+        line("Lab", subject.text("lab_name"), "Cover Lab"),
+        *address("lab_address"),
+        paragraph(TITLE, "Title"),
         line("Vehicle", subject.vehicle, "Subtitle"),
+        line("", f"Procedure: {subject.procedure.title}"),
         line("Report number", number and f"Report {number}", "Cover Lead"),
         line("Draft or final", status and f"{status} report"),
         line("Date", words.day(subject.day) if subject.day else ""),
         *(paragraph(text, "Cover Notice") for _, text in standing(subject)),
-        line("Lab", subject.text("lab_name"), "Cover Lead"),
-        *address("lab_address"),
     ]
     if sponsor := subject.text("sponsor"):
         blocks += [line("", f"Prepared for {sponsor}", "Cover Lead"), *address("sponsor_address")]
@@ -95,7 +101,7 @@ def documentation(subject: Subject) -> list[Block]:
     )
     rows: list[tuple[str, Cell]] = [
         ("Report number", subject.cell("report_number")),
-        ("Title", procedure.title),
+        ("Title", TITLE),
         ("Vehicle", subject.vehicle or BLANK),
         ("Report date", words.day(subject.day) if subject.day else BLANK),
         ("Draft or final", subject.cell("report_status")),
@@ -116,9 +122,9 @@ def documentation(subject: Subject) -> list[Block]:
         heading(1, "Documentation page", new_page=True),
         table([1, 3.5], [], ([Text(label, bold=True), value] for label, value in rows)),
         paragraph(
-            "This is the performing lab's own report, and its findings are the lab's. It is not a publication "
-            "of the body that wrote the procedure, and implies no approval or rating by that body. Makers and "
-            "products are named only to identify what was tested and used."
+            "This is the performing lab's own report, and its findings are the lab's. It is not a "
+            "publication of the body that wrote the procedure, and implies no approval or rating by that "
+            "body. Makers and products are named only to identify what was tested and used."
         ),
         paragraph("Contents", "Contents Title", new_page=True),
         Contents(),
@@ -132,11 +138,11 @@ def introduction(subject: Subject) -> list[Block]:
     blocks: list[Block] = [
         heading(1, "I. Introduction", new_page=True),
         paragraph(
-            "A lane departure warning (LDW) system watches the markings of the lane and alerts the driver when "
-            "the vehicle is about to leave it. This report gives the results of a track test of that system "
-            f"on one vehicle{f': {subject.vehicle}' if subject.vehicle else ''}. The vehicle is made to drift "
-            "over a marking at a set speed, and the test measures where its front tyre is when the alert "
-            "begins."
+            "A lane departure warning (LDW) system watches the markings of the lane and alerts the driver "
+            "when the vehicle is about to leave it. This report gives the results of a track test of that "
+            f"system on one vehicle{f': {subject.vehicle}' if subject.vehicle else ''}. The vehicle is "
+            "made to drift over a marking at a set speed, and the test measures where its front tyre is "
+            "when the alert begins."
         ),
         paragraph(f"The limits are those of {procedure.name}: {procedure.title} ({procedure.source})."),
         *([paragraph(f"Caveat: {procedure.caveat}")] if procedure.caveat else []),
@@ -181,6 +187,11 @@ def _lacking(subject: Subject) -> list[list[Cell]]:
         rows.append(["Valid runs", "; ".join(runs)])
     if needs := [*([] if subject.vehicle else ["the vehicle's name"]), *subject.stored.setup.missing()]:
         rows.append(["Set-up", words.sentence(words.joined(needs))])
+    instruments = subject.stored.test.instruments
+    if unfilled := [one for one in instruments if not all(map(str.strip, structs.astuple(one)))]:
+        rows.append(["Instrument details", "; ".join(one.type or one.model or "unnamed" for one in unfilled)])
+    elif not instruments:
+        rows.append(["Instruments", "None has been entered"])
     for sheet, fields in groupby(subject.missing, lambda field: field.sheet):
         rows.append([sheets.SHEETS[sheet], "; ".join(field.label for field in fields)])
     return rows

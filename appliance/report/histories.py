@@ -128,7 +128,8 @@ def _explanation(subject: Subject) -> list[Block]:
         *bullets(
             [
                 "Warning signal: sound or vibration after filtering and rectifying, the light level, or the "
-                "on/off signal. It is scaled so that the alert's peak is 1; the dashed line is the threshold.",
+                "on/off signal. It is scaled so that the alert's peak is 1; the dashed line is the "
+                "threshold.",
                 "Speed in mph, with the value farthest from the test speed printed to its right.",
                 "Yaw rate in deg/s, low-pass filtered, positive turning right.",
                 "Distance to the edge in ft, positive inside the lane, with its value at this page's alert "

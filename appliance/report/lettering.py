@@ -75,10 +75,17 @@ def broken(text: str, room: float, size: float, bold: bool) -> str:
     return re.sub(rf"[^ \n]{{{safe},}}", lambda word: "\n".join(_split(word[0], room, size, bold)), text)
 
 
+@cache
+def shipped_fonts() -> typst.Fonts:
+    return typst.Fonts(include_system_fonts=False, include_embedded_fonts=False, font_paths=[FOLDER])
+
+
 def fonts_for(text: str) -> tuple[typst.Fonts, dict[int, str]]:
     """The fonts that set this text, and a translation for the characters that none of them has."""
     lacking = {character for character in set(text) if not _shipped(character)}
-    fonts = typst.Fonts(include_system_fonts=bool(lacking), include_embedded_fonts=False, font_paths=[FOLDER])
+    if not lacking:
+        return shipped_fonts(), {}
+    fonts = typst.Fonts(include_system_fonts=True, include_embedded_fonts=False, font_paths=[FOLDER])
     for font in fonts.fonts():
         if font.path:
             lacking = {character for character in lacking if not _has(font.path, font.index, character)}

@@ -55,8 +55,8 @@ def _overview(procedure: Procedure) -> list[Block]:
         heading(2, "Overview and test matrix"),
         paragraph(
             f"The vehicle is driven at {_speeds(procedure)} alongside a lane marking and through a gate of "
-            f"cones. The driver then steers gently toward the marking, aiming for a lateral velocity of {aims} "
-            f"m/s. The test starts {diagrams.start_words(procedure)}, and ends {ending}."
+            "cones. The driver then steers gently toward the marking, aiming for a lateral velocity of "
+            f"{aims} m/s. The test starts {diagrams.start_words(procedure)}, and ends {ending}."
         ),
         paragraph(
             "Distance is taken at the front axle, from the outer bulge of the tyre on the departure side to "
@@ -149,7 +149,8 @@ def _conditions(subject: Subject) -> list[Block]:
         f"{sheets.BY_KEY[key].label.lower()}: {text}" for key, text in condition_limits(subject).items()
     ]
     text = (
-        f"The data sheets are held to these conditions, which void no run by themselves: {'; '.join(limits)}. "
+        "The data sheets are held to these conditions, which void no run by themselves: "
+        f"{'; '.join(limits)}. "
         if limits
         else ""
     )
@@ -191,7 +192,8 @@ def _criteria(subject: Subject) -> list[Block]:
         heading(2, "Pass criteria"),
         *bullets(
             [
-                f"A valid run passes if its alert starts {window}. Distances are judged in metres, unrounded.",
+                f"A valid run passes if its alert starts {window}. Distances are judged in metres, "
+                "unrounded.",
                 decides,
                 "A valid run with no warning fails. A sensor that was not working is not a missing warning.",
                 f"{counting} The series passes when {matrix.passes_per_series} of them pass.",
@@ -214,8 +216,9 @@ def _instruments(subject: Subject) -> list[Block]:
     return [
         heading(2, "Instruments"),
         paragraph(
-            "An inertial navigation system (INS) with RTK corrections gives the vehicle's position and motion. "
-            "Its pulse per second (PPS) is sampled together with the alert sensors, which ties every sample to "
+            "An inertial navigation system (INS) with RTK corrections gives the vehicle's position and "
+            "motion. Its pulse per second (PPS) is sampled together with the alert sensors, which ties "
+            "every sample to "
             "GPS time." + ("" if rows else " No instrument has been entered.")
         ),
         table([8, 8, 6, 6, 6.5, 6, 5.3, 5.3], header, rows or [[BLANK] * len(header)], small=True),
@@ -234,7 +237,7 @@ def _onsets(subject: Subject) -> list[Block]:
                 row[1:] = [
                     "Elliptic, order 5, 3 dB ripple, 60 dB stop band",
                     f"{words.hertz(centre_hz)} Hz",
-                    f"{band} Hz (±{100 * half:g} %)",
+                    f"{band} Hz (±{100 * half:g}%)",
                 ]
             learned = (f"{label}: {text}" for label, text in describe(alert.profile) if "Centre" not in label)
             rows.append([*row, ". ".join(learned)])
@@ -249,8 +252,9 @@ def _onsets(subject: Subject) -> list[Block]:
             "held to the same threshold without a band-pass."
         ),
         paragraph(
-            "A refined onset is found as well: the best estimate of when the noise-free alert first reaches a "
-            f"tenth of its peak. The {onset.method} onset decides the results here. Appendix E gives both."
+            "A refined onset is found as well: the best estimate of when the noise-free alert first "
+            f"reaches a tenth of its peak. The {onset.method} onset decides the results here. Appendix E "
+            "gives both."
         ),
         table([5, 10, 5.5, 8, 22], header, dict.fromkeys(map(tuple, rows)), small=True)
         if rows

@@ -2,9 +2,10 @@
 
 import json
 import shutil
+from collections.abc import Callable
 from datetime import UTC, datetime, time
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, Literal, cast
 
 import msgspec
 import typst
@@ -34,16 +35,51 @@ _LOOK = {
     "red": look.RED,
 }
 _BULLET_INDENT = 14
+_BATCH = 4
+_RASTER_PPI = 170
+_FIGURES = b"""
+#set document(date: none)
+#for it in json(bytes(sys.inputs.figures)) {
+  let size = (width: it.width * 1pt, height: it.height * 1pt)
+  page(..size, margin: 0pt, image("/" + it.file, ..size))
+}
+"""
 
 
-def write_pdf(document: Document, folder: Path, out: BinaryIO) -> None:
+def write_pdf(document: Document, folder: Path, out: BinaryIO, progress: Callable[[float], None]) -> None:
+    """Typst holds about a megabyte for each plot and several for each photograph until it is done. So
+    they are set a few at a time, and the report takes in those finished pages as they are."""
+    figures = [block for block in document.blocks if isinstance(block, Figure)]
+    ready: dict[str, tuple[str, int]] = {}
+    for first in range(0, len(figures), _BATCH):
+        batch, name = figures[first : first + _BATCH], f"figures-{first}.pdf"
+        (folder / name).write_bytes(set_figures(batch, folder, "pdf"))
+        ready |= {figure.file: (name, page) for page, figure in enumerate(batch, start=1)}
+        progress(0.8 * (first + len(batch)) / len(figures))
+    (folder / "figures.json").write_bytes(msgspec.json.encode(ready))
     stamp = datetime.combine(document.day, time(), UTC) if document.day else None
     out.write(cast(bytes, _compiler(document, folder).compile(format="pdf", timestamp=stamp)))
+
+
+def set_figures(figures: list[Figure], folder: Path, kind: Literal["pdf", "png"]) -> bytes:
+    """A page for each figure, of its own size. A PNG holds only one."""
+    compiler = typst.Compiler(_FIGURES, root=folder, font_paths=lettering.shipped_fonts())
+    inputs = {"figures": msgspec.json.encode(figures).decode()}
+    data = compiler.compile(format=kind, ppi=_RASTER_PPI, sys_inputs=inputs, pdf_tags=False)
+    _forget(folder)
+    return cast(bytes, data)
+
+
+def _forget(folder: Path) -> None:
+    """Typst caches all that its last ten compilations used, and has no call to clear that."""
+    for _ in range(11):
+        typst.Compiler(b"", root=folder, font_paths=lettering.shipped_fonts()).compile(format="svg")
 
 
 def pages(document: Document, folder: Path) -> Pages:
     compiler = _compiler(document, folder, pages="")
     found = json.loads(compiler.eval("query(<place>).map(it => (..it.value, it.location().page()))"))
+    _forget(folder)
     return {(index, row): page for index, row, page in found}
 
 

@@ -21,7 +21,11 @@ def pictures(subject: Subject, section: Literal["photo", "manual"]) -> list[Bloc
     letter, title, nothing, height = _APPENDICES[section]
     chosen = [one for one in subject.stored.test.attachments if one.section == section]
     return [
-        heading(1, f"Appendix {letter}. {title}", new_page=bool(chosen)),
+        heading(
+            1,
+            f"Appendix {letter}. {title}",
+            new_page=section == "photo" or bool(subject.stored.test.attachments),
+        ),
         *([_picture(subject, one, letter, height) for one in chosen] or [paragraph(nothing)]),
     ]
 

@@ -108,21 +108,28 @@ class Drive:
 
 def plot_of(drive: Drive, kind: Kind) -> Plot:
     view = _View(drive, kind)
-    fix = drive.judgement.check("gps_fix")
+    series = f"{drive.marking} marking, {drive.departure} departure"
     return Plot(
-        title=f"{drive.name}: {drive.marking} marking, {drive.departure} departure, {KIND_LABELS[kind]} alert",
+        title=f"{drive.name}: {series}, {KIND_LABELS[kind]} alert",
         result=_result(drive.judgement),
         stamp=drive.stamp,
         span_s=view.span_s,
         alert_s=view.alert_s,
         panels=[view.warning(), view.speed(), view.yaw_rate(), view.distance(), view.lateral_velocity()],
         overhead=view.overhead(),
-        fix=Text(f"Worst GNSS fix: {fix.detail if fix else 'not known'}", _colour(fix), bold=True),
+        fix=_fix(drive.judgement),
     )
 
 
-def _colour(check: Check | None) -> str:
-    return GREEN if check and check.state == "ok" else RED
+def _colour(check: Check) -> str:
+    return GREEN if check.state == "ok" else RED
+
+
+def _fix(judgement: Judgement) -> Text:
+    mode, *accuracy = (check for check in judgement.checks if check.code == "gps_fix")
+    if mode.state == "ok" and accuracy and accuracy[0].state != "ok":
+        return _value(f"INS accuracy {words.fixed(accuracy[0].value, 2)} m", False)
+    return Text(f"GNSS: {'RTK fixed' if mode.state == 'ok' else mode.detail}", _colour(mode), bold=True)
 
 
 def _result(judgement: Judgement) -> Text:
@@ -156,8 +163,9 @@ class _View:
         }
         self.alert_s = onsets.get(kind)
         instants = [*self.events.values(), *onsets.values()]
-        self.span_s = (min(instants) - _MARGIN_S, max(instants) + _MARGIN_S)
         time_s = self.track.gps_s - self.zero_gps_s
+        last_s = float(np.clip(time_s[-1], max(instants) + 0.2, max(instants) + _MARGIN_S))
+        self.span_s = (min(instants) - _MARGIN_S, last_s)
         self.inside = (time_s >= self.span_s[0]) & (time_s <= self.span_s[1])
         self.gaps = (
             np.flatnonzero(np.diff(time_s[self.inside]) > drive.procedure.data.max_ncom_gap_s + 1e-4) + 1

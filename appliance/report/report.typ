@@ -2,6 +2,7 @@
 #let doc = json("document.json")
 #let look = doc.look
 #let draft = "pages" in sys.inputs
+#let figures = if not draft { json("figures.json") }
 
 #set document(
   title: doc.title,
@@ -58,7 +59,10 @@
   set text(weight: 700) if "bold" in it
   before
   it.at("text", default: "")
-  if "page_of" in it { [ ] + page-of(it.page_of) } else if "text" not in it { hide(".") }
+  if "page_of" in it {
+    if "text" in it { " " }
+    page-of(it.page_of)
+  } else if "text" not in it { hide(".") }
 })
 
 #let sides = (l: left, c: center, r: right)
@@ -71,13 +75,14 @@
     if style.level > 0 { body = heading(level: style.level, outlined: style.level < 3, it.text) }
     if it.style == "List Bullet" { body = grid(columns: (14pt, 1fr), styled(it.style, " •"), body) }
     if index == 0 { v(style.before * 1pt) }
-    block(width: 100%, above: style.before * 1pt, breakable: false, sticky: style.level > 0, {
+    let leads = style.level > 0 or doc.blocks.at(index + 1, default: it).type == "table"
+    block(width: 100%, above: style.before * 1pt, breakable: false, sticky: leads, {
       mark(index, 0)
       align(if style.centred { center } else { left }, body)
     })
   } else if it.type == "table" {
     set table.cell(breakable: false)
-    block(above: look.table-gap * 1pt, styled(it.style, table(
+    block(above: look.table-gap * 1pt, breakable: not it.short, styled(it.style, table(
       columns: it.widths.map(width => width * 1pt),
       align: it.align.clusters().map(side => sides.at(side)),
       inset: (x: look.pad.at(0) * 1pt, y: (look.pad.at(1) + 0.25) * 1pt),
@@ -92,7 +97,10 @@
     block(width: 100%, above: look.table-gap * 1pt, breakable: false, align(center, {
       mark(index, 0)
       if it.anchor != "" { [#metadata(none)#label(it.anchor)] }
-      if draft { block(..size) } else { image(it.file, ..size, alt: it.caption) }
+      if draft { block(..size) } else {
+        let (file, number) = figures.at(it.file)
+        image(file, page: number, ..size, alt: it.caption)
+      }
       block(above: doc.styles.Caption.before * 1pt, styled("Caption", it.caption))
     }))
   } else {

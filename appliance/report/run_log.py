@@ -3,7 +3,7 @@
 from appliance.judge.scoring import Row
 from appliance.names import REASON_LABELS
 from appliance.report import words
-from appliance.report.document import BLANK, Block, Cell, heading, paragraph, table
+from appliance.report.document import BLANK, Block, Cell, Text, heading, paragraph, table
 from appliance.report.subject import Subject
 
 
@@ -23,12 +23,13 @@ def run_log(subject: Subject) -> list[Block]:
         "Pass/Fail",
         "Notes",
     ]
-    widths = [27, 41, 47, 30, *[44] * len(kinds), 44]
+    widths = [27, 41, 47, 30, *[51] * len(kinds), 44]
     return [
-        heading(1, "Appendix C. Run log", new_page=True),
+        heading(1, "Appendix C. Run log", new_page=bool(subject.stored.test.attachments)),
         table([1, 6], [], about),
         paragraph(
-            "A positive distance is inside the lane, a negative one over the marking's edge. "
+            "A positive distance is inside the lane, a negative one over the marking's edge. The one "
+            "that decided the run is bold. "
             f'"{words.NO_WARNING}" is a working sensor that saw no alert; "Fault" is a sensor that was not '
             "working. An invalid run has no distances here.",
             "Note",
@@ -60,7 +61,10 @@ def _entry(subject: Subject, row: Row) -> list[Cell]:
         (row.marking or "").capitalize(),
         (row.departure or "").capitalize(),
         "Y" if valid else "N",
-        *(words.alert_feet(row.alerts.get(kind)) if valid else "" for kind in subject.kinds),
+        *(
+            Text(words.alert_feet(row.alerts.get(kind)), bold=kind == row.decided_by) if valid else ""
+            for kind in subject.kinds
+        ),
         words.verdict(row.result) if valid else "",
         " ".join(note if note is row.notes else words.sentence(note) for note in notes if note),
     ]

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import docx
-import typst
 from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.opc.packuri import PackURI
 from docx.opc.part import Part
@@ -20,11 +19,10 @@ from docx.oxml.shape import CT_Inline
 from docx.shared import Pt, RGBColor
 
 from appliance.report import document as look
-from appliance.report import lettering, pdf
+from appliance.report import pdf
 from appliance.report.document import STYLES, Contents, Document, Figure, Paragraph, Table, Text
 from appliance.report.word_styles import add, set_up
 
-_PLOT_PPI = 170
 _ALIGN = {"c": "center", "r": "right"}
 
 
@@ -74,7 +72,6 @@ class _Writer:
         }
         self._file: Any = docx.Document()
         self._style_ids = set_up(self._file)
-        self._fonts = lettering.fonts_for("")[0]
 
     def _start(self, style: str, place: tuple[int, int] | None = None) -> Any:
         paragraph = self._file.add_paragraph()
@@ -150,7 +147,7 @@ class _Writer:
     def figure(self, index: int, block: Figure) -> None:
         path = self._folder / block.file
         kind = "jpeg" if path.suffix == ".jpg" else "png"
-        data = self._raster(block) if path.suffix == ".svg" else path.read_bytes()
+        data = pdf.set_figures([block], self._folder, "png") if path.suffix == ".svg" else path.read_bytes()
         # python-docx's own way hashes every earlier picture again for each new one.
         main = self._file.part
         part = Part(PackURI(f"/word/media/figure{index}.{kind}"), f"image/{kind}", data, main.package)
@@ -159,13 +156,6 @@ class _Writer:
         inline.docPr.set("descr", block.caption)
         self._start("Figure", (index, 0)).add_run()._r.add_drawing(inline)
         self._bookmarked(self._start("Caption"), block.caption, index, block.anchor or f"figure_{index}")
-
-    def _raster(self, block: Figure) -> bytes:
-        source = f'#set page(width: auto, height: auto, margin: 0pt)\n#image("/{block.file}", width: {block.width}pt)'
-        data = typst.compile(
-            source.encode(), root=self._folder, font_paths=self._fonts, format="png", ppi=_PLOT_PPI
-        )
-        return data
 
     def finish(self, out: BinaryIO) -> None:
         document, section = self._document, self._file.sections[0]
