@@ -1,13 +1,13 @@
 """Changes of level in a light signal, and which of them a display could have made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.alerts import light_checks as checks
 from dsp.alerts.light_fit import Fit, fit_rise
 from dsp.alerts.light_model import LightModel
-from dsp.alerts.light_signal import Channel, Edge, blocks, cut, running_median, runs
+from dsp.alerts.light_signal import Channel, Edge, blocks, cut, pulse_tops, running_median, runs
 from dsp.alerts.types import Floats, Span
 
 HALF_SPAN_S = 0.016
@@ -26,13 +26,44 @@ class _Peak:
     """Time since the last peak of like size, and until the next."""
 
 
+# Square PWM that the converter undersamples aliases to a slow beat in the mean light, but not in the tops of
+# its pulses. Where those are much the steadier, edges are looked for in them, and then measured in the mean.
+def find_edges(channel: Channel, model: LightModel | None, slowest_s: float | None = None) -> list[Edge]:
+    """Edges in order of time. `slowest_s` replaces the usual limit on a display's rise time."""
+    tops = replace(channel, smooth=pulse_tops(channel))
+    if _roughness(tops) < 0.6 * _roughness(channel):
+        edges = _edges(tops, model, slowest_s)
+        largest = max((abs(edge.height) for edge in edges), default=0.0)
+        large = [edge for edge in edges if abs(edge.height) > 0.3 * largest]
+        # A burst of spikes has tops too, but only briefly.
+        lasts = all(edge.at_s - large[0].at_s > 0.2 for edge in large[1:])
+        if large and large[0].sharp and large[0].strength > 1.5 * CLEAR and lasts:
+            return [_in_mean(channel, replace(edge, sharp=edge.sharp and edge in large)) for edge in edges]
+    return _edges(channel, model, slowest_s)
+
+
+def _roughness(channel: Channel) -> float:
+    """The usual quick change of the light, as a share of the largest."""
+    light = channel.smooth[:: round(HALF_SPAN_S * channel.smooth_hz)]
+    bends = np.abs(np.diff(light, 2))
+    return float(bends.mean() / bends.max()) if bends.any() else 0.0
+
+
+def _in_mean(channel: Channel, edge: Edge) -> Edge:
+    lit_s = edge.at_s + edge.rise_s
+    before = cut(channel.smooth, channel.smooth_hz, edge.at_s - 0.1, edge.at_s - 0.015)
+    after = cut(channel.smooth, channel.smooth_hz, lit_s + 0.015, lit_s + 0.1)
+    if len(before) == 0 or len(after) == 0 or (after.mean() - before.mean()) / edge.height < 0.08:
+        return replace(edge, height=0.08 * edge.height, sharp=False)
+    return replace(edge, height=float(after.mean() - before.mean()), base=float(before.mean()))
+
+
 # The smoothed light's change over 32 ms, less its running median (daylight), peaks at every edge. Each
 # peak well above the background is fitted with a bank of rises on a bending baseline. A display's edge
 # is quick, fits well and is held; a shadow is slow, and a burst of spikes is rough or falls straight back.
-def find_edges(channel: Channel, model: LightModel | None, slowest_s: float | None = None) -> list[Edge]:
-    """Edges in order of time. `slowest_s` replaces the usual limit on a display's rise time."""
-    rate_hz = channel.smooth_hz
+def _edges(channel: Channel, model: LightModel | None, slowest_s: float | None) -> list[Edge]:
     change = _change(channel, slowest_s or (0.0 if model is None else model.rise_s))
+    rate_hz = channel.smooth_hz
     size = np.abs(change)
     floor = 1e-6 * float(np.abs(channel.smooth).max()) + 1e-300
     rms = np.sqrt(np.mean(blocks(change, min(len(change) // 8, round(0.25 * rate_hz))) ** 2, axis=1))
@@ -61,10 +92,11 @@ def find_edges(channel: Channel, model: LightModel | None, slowest_s: float | No
         beat = checks.alias_beat(channel, peak / rate_hz)
         least = max(0.35 * size[peak], min(max(SURE * noise, 1.2 * beat), 0.75 * size[peak]))
         rivals = near[size[near] > least]
+        rivals = rivals[(np.abs(rivals - peak) > 0.03 * rate_hz) | (change[rivals] * change[peak] < 0)]
         rivals_s = (rivals - peak) / rate_hz
         room_s = (
-            min(-rivals_s[rivals_s < -0.03].max(initial=-np.inf), peak / rate_hz + 0.02),
-            min(rivals_s[rivals_s > 0.03].min(initial=np.inf), channel.length_s - peak / rate_hz + 0.01),
+            min(-rivals_s[rivals_s < 0].max(initial=-np.inf), peak / rate_hz + 0.02),
+            min(rivals_s[rivals_s > 0].min(initial=np.inf), channel.length_s - peak / rate_hz + 0.01),
         )
         edge = _classify(
             channel, _Peak(peak, float(change[peak]), strength, noise, beat, room_s), model, slowest_s

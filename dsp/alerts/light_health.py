@@ -76,7 +76,7 @@ def dead(channel: Channel) -> str:
 
 
 def mismatch(channel: Channel, edge: Edge, model: LightModel) -> float:
-    """The factor between this edge and the learned level, at the sample's gain or the one its background shows."""
+    """The factor between this edge and the learned level, at the sample's gain or the background's."""
     ratio = abs(edge.height) / model.level
     if abs(model.background) > 0.1 * model.level and edge.base * model.background > 0:
         gain = edge.base / model.background

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from dsp.alerts.light_model import Shape
 from dsp.alerts.types import Floats, Signal, Span
 
-FINE_HZ = 2000.0
+FINE_HZ = 2250.0
+"""Not a round figure, so that the usual 1 kHz PWM stays clear of half this rate."""
 SMOOTH_HZ = 250.0
 SMOOTH_S = 0.04
 """A Hann window this long stops mains hum, lamp ripple and backlight PWM, and passes a 50 ms flash."""
+PULSE_S = 0.012
+"""Any stretch this long holds a pulse of a backlight's PWM."""
 SHAPES: tuple[Shape, ...] = ("exponential", "second-order", "ramp", "cosine")
 
 
@@ -116,6 +119,18 @@ def prepare(column: Signal, rate_hz: float) -> Channel | None:
     return Channel(raw, rate_hz, gaps / rate_hz, fine, fine_hz, smooth, fine_hz / step)
 
 
+def pulse_tops(channel: Channel) -> Floats:
+    """The upper envelope, smoothed and timed as the mean light is."""
+    size = max(2, round(PULSE_S * channel.fine_hz))
+    tops = np.ascontiguousarray(blocks(channel.fine, size).T).max(axis=0)
+    centres_s = (np.arange(len(tops)) * size + (size - 1) / 2) / channel.fine_hz
+    window = hann(channel.smooth_hz)
+    half = len(window) // 2
+    t = np.arange(-half, len(channel.smooth) + half) / channel.smooth_hz
+    smooth: Floats = np.convolve(np.interp(t, centres_s, tops), window, "valid")
+    return smooth
+
+
 def missing_s(channel: Channel, span: Span) -> float:
     """The longest stretch of missing samples within the span."""
     inside = np.clip(channel.gaps_s, *span)
@@ -138,7 +153,7 @@ def _decimate(raw: Signal, step: int) -> Floats:
 # Spikes are clipped to the envelope of the signal around them. A block holds at least one PWM pulse, so
 # the median of seven blocks' extremes follows flicker and steps exactly, but not what lasts under 40 ms.
 def _despike(fine: Floats, rate_hz: float) -> Floats:
-    size = max(2, round(0.012 * rate_hz))
+    size = max(2, round(PULSE_S * rate_hz))
     rows = blocks(fine, size)
     across = np.ascontiguousarray(rows.T, dtype=float)
     top, bottom = across.max(axis=0), across.min(axis=0)

@@ -70,6 +70,14 @@ def test_an_icon_switched_on_between_pwm_pulses_starts_with_the_next_pulse():
     assert found.refined_s == pytest.approx(2.010, abs=1e-3)
 
 
+@pytest.mark.parametrize("pwm_hz", [334.5, 497.0])
+def test_an_icon_under_pwm_that_aliases_to_a_slow_beat(pwm_hz):
+    t = np.arange(4000) / 1000
+    icon = Icon(polarity=-1, rise_s=0, pwm_hz=pwm_hz, duty=0.55)
+    found = find(lit(1.5 * icon.backlight(t), icon.shown(t, 1.3), t=t), rate_hz=1000)
+    assert found.refined_s == pytest.approx(1.3, abs=0.005)
+
+
 @pytest.mark.parametrize("hz", [50, 100, 120, 700])
 def test_ripple_larger_than_the_alert_and_daylight_do_not_move_it(hz):
     found = find(lit(Icon().shown(T, 3.0), 3 * np.sin(2 * np.pi * hz * T), 2 * np.sin(0.8 * T)))
