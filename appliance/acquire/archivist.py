@@ -123,5 +123,5 @@ class Archivist:
         if not closed:
             job.writer.sync()
             return
-        job.writer.finish(job.ended and job.ended.ending, job.ended.plot if job.ended else ())
+        job.writer.finish(job.ended.ending if job.ended else None, job.ended.plot if job.ended else ())
         job.recorded = True

@@ -182,7 +182,8 @@ class Monitor:
         if problem := self._station.archivist.problem:
             return [Problem("disk", _sentence(problem))]
         if self._free_bytes < LOW_DISK_BYTES:
-            text = f"The card has room for about {self._free_bytes // RUN_BYTES} more runs: export, then free some space"
+            runs = self._free_bytes // RUN_BYTES
+            text = f"The card has room for about {runs} more runs: export, then free some space"
             return [Problem("disk", text, blocking=self._free_bytes < FULL_DISK_BYTES)]
         return []
 

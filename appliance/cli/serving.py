@@ -141,10 +141,11 @@ def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_jso
     stored = box.store.get()
     print_summary(stored.summary, as_json)
     found, worst_m = disagreements(stored, vehicle.truths)
+    driven = len(vehicle.truths)
     for text in found:
         warn(f"the simulator disagrees: {text}")
     click.echo(
-        f"{len(vehicle.truths) - len(found)} of {len(vehicle.truths)} simulated runs agree with the simulator's truth; "
+        f"{driven - len(found)} of {driven} simulated runs agree with the simulator's truth; "
         f"sound alerts are within {worst_m * 1000:.1f} mm of it.",
         err=True,
     )

@@ -1,4 +1,4 @@
-"""Measure each sensor's delay behind a GPIO pin that lights an LED, sounds a buzzer and loops into the ADC."""
+"""Each sensor's delay behind a GPIO pin that lights an LED, sounds a buzzer and loops into the ADC."""
 
 import threading
 import time
@@ -62,7 +62,8 @@ def measure(captured: Captured, loop_channel: int, setup: Setup) -> list[Delay]:
     edges = rising_edges(volts[:, loop], _LOGIC_STEP_V)
     if len(edges) != FLASHES:
         raise InputError(
-            f"channel {loop_channel} showed {len(edges)} of the {FLASHES} flashes: wire the self-test pin to that ADC input"
+            f"channel {loop_channel} showed {len(edges)} of the {FLASHES} flashes: "
+            "wire the self-test pin to that ADC input"
         )
     uses = {channel: alert.kind for alert in setup.alerts for channel in alert.channels} or _WIRING
     delays = []

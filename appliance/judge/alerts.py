@@ -14,7 +14,7 @@ from dsp.alerts.detect import find_alert
 from dsp.alerts.types import Finding, SampleError
 
 COVERAGE = 2.0
-"""From one standard deviation to about 95 %. OxTS does not state the level of its accuracies: one is assumed."""
+"""From one standard deviation to about 95 %. OxTS's accuracies, of no stated level, are taken as one."""
 _RTK_ACCURACY_M = 0.02
 _HEADING_ACCURACY_RAD = math.radians(0.1)
 _MANUAL_ONSET_S = 0.01

@@ -72,7 +72,8 @@ class Analysis:
         rate_hz = self.clock.rate_hz
         warnings = [*self.wav.warnings, *(f"the vehicle {text}" for text in self.survey.skipped)]
         warnings += [
-            f"the PPS jumps by {lost_s * 1000:.0f} ms at {scan / rate_hz:.0f} s into the WAV; later runs take it that no more was lost"
+            f"the PPS jumps by {lost_s * 1000:.0f} ms at {scan / rate_hz:.0f} s into the WAV; "
+            "later runs take it that no more was lost"
             for scan, lost_s in self.clock.losses
         ]
         if not self.survey.runs:
@@ -168,8 +169,8 @@ def survey(
     for what, channels in wanted.items():
         if max(channels) > len(wav.format.channels):
             raise InputError(
-                f"{wav_path} has {len(wav.format.channels)} channels, but the set-up puts {what} on channel {max(channels)}: "
-                "channels count from 1"
+                f"{wav_path} has {len(wav.format.channels)} channels, but the set-up puts {what} on "
+                f"channel {max(channels)}: channels count from 1"
             )
     for alert in setup.alerts:
         if (alert.profile.frequency_hz or 0) >= wav.format.rate_hz / 2:
@@ -181,9 +182,10 @@ def survey(
     end_gps_s = start_gps_s + wav.scans / wav.format.rate_hz
     if start_gps_s >= found.last_gps_s or end_gps_s <= found.first_gps_s:
         unix = found.first_gps_s - 3600 < start_gps_s - _UNIX_AT_GPS_EPOCH_S < found.last_gps_s + 3600
+        mend = "--start looks like Unix time; give GPS seconds" if unix else "check --start and its time zone"
         raise InputError(
-            f"{wav_path} ({_span(start_gps_s, end_gps_s)}) and {ncom} ({_span(found.first_gps_s, found.last_gps_s)}) do not "
-            f"overlap in time: {'--start looks like Unix time; give GPS seconds' if unix else 'check --start and its time zone'}"
+            f"{wav_path} ({_span(start_gps_s, end_gps_s)}) and {ncom} "
+            f"({_span(found.first_gps_s, found.last_gps_s)}) do not overlap in time: {mend}"
         )
     clock = survey_clock(
         wav, setup.signals, start_gps_s, found.fixed_gps_s + _SETTLED_S, lambda done: progress((1 + done) / 2)

@@ -97,5 +97,6 @@ def _check_place(path: Path, setup: Setup, places: np.ndarray, any_runs: bool) -
     if len(far) == len(setup.courses) and not any_runs:
         nearest_km = min(away_m(*course.gate) for course in far) / 1000
         raise InputError(
-            f"{path} never comes within {nearest_km:.0f} km of a course in the set-up: check that they belong together"
+            f"{path} never comes within {nearest_km:.0f} km of a course in the set-up: "
+            "check that they belong together"
         )

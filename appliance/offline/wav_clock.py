@@ -71,7 +71,7 @@ def survey_clock(
             and start_gps_s + train.positions[-1] / rate_hz > fixed_gps_s
         ):
             followed.append(train)
-    losses = []
+    losses: list[tuple[float, float]] = []
     for before, after in pairwise(sorted(followed, key=lambda train: train.positions[0])):
         lost_s = ((before.positions[-1] - after.positions[0]) / rate_hz + 0.5) % 1 - 0.5
         drift_s = 2e-5 * (after.positions[0] - before.positions[-1]) / rate_hz

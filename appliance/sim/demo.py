@@ -168,7 +168,8 @@ def disagreements(stored: StoredTest, truths: list[Truth]) -> tuple[list[str], f
         expected = (script.marking, script.departure, script.result, set(script.reasons))
         if (run.marking, run.departure, judgement.result, set(judgement.reasons)) != expected:
             found.append(
-                f"run {run.number} is {judgement.result} {judgement.reasons}, not {script.result} {script.reasons}"
+                f"run {run.number} is {judgement.result} {judgement.reasons}, "
+                f"not {script.result} {script.reasons}"
             )
         sound = judgement.alerts.get("audible")
         if sound and sound.used and sound.used.distance_m is not None and "audible" in truth.alerts:

@@ -28,7 +28,7 @@ def fixes(motion: Motion, first_gps_s: float, rng: np.random.Generator) -> NDArr
 
     def wander(size: float) -> Floats:
         knots = np.arange(0, times[-1] + 1, 0.5)
-        return np.interp(times, knots, rng.normal(0, size, len(knots)))
+        return np.asarray(np.interp(times, knots, rng.normal(0, size, len(knots))))
 
     velocity, heading = motion.velocity, motion.heading_rad
     pitch, roll = motion.attitude_rad()

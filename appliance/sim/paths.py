@@ -162,7 +162,7 @@ def transfer(start: Pose, goal: Pose) -> Motion:
 def _arcs(
     a: complex, out_rad: float, first: int, b: complex, in_rad: float, last: int
 ) -> list[tuple[float, float]]:
-    """Lengths and curvatures of arc, straight and arc, turning right (1) or left (-1); empty if impossible."""
+    """Length and curvature of an arc, a straight and an arc, if any fit. 1 turns right, -1 left."""
     between = (b + last * 1j * _TURN_RADIUS_M * cmath.exp(1j * in_rad)) - (
         a + first * 1j * _TURN_RADIUS_M * cmath.exp(1j * out_rad)
     )

@@ -75,14 +75,14 @@ class RecordingWriter:
         os.fsync(self._file.fileno())
 
     def finish(self, ending: Ending | None, plot: Iterable[tuple[float, ...]] = ()) -> None:
-        """Close the file. Rows of `plot` are GPS time and then the `PLOTTED` values, for viewers only."""
+        """Close the file. Rows of `plot`, which is for viewers only, are GPS time and then `PLOTTED`."""
         self._begin(0)
         for gps_s, *values in plot:
             row = dict(zip(PLOTTED, (round(value, 4) for value in values), strict=True))
             self._put("plot", round((gps_s - self._offset_s) * 1e9), msgspec.json.encode(row))
         if ending:
             self._put("end", self._latest_ns, msgspec.json.encode(ending))
-        self._writer.finish()  # type: ignore[no-untyped-call]
+        self._writer.finish()
         self._file.flush()
         os.fsync(self._file.fileno())
         self._file.close()
@@ -95,7 +95,7 @@ class RecordingWriter:
             return
 
     def _begin(self, mono_ns: int) -> None:
-        """The header goes in a chunk of its own, stamped like the first data so that viewers zoom to the run."""
+        """The header has its own chunk, and the first data's stamp so that viewers zoom to the run."""
         if not self._begun:
             self._begun = True
             self._put("header", mono_ns, msgspec.json.encode(self._header))

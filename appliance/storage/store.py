@@ -65,7 +65,7 @@ class Store:
                 )
         elif not (self.root / "tests").is_dir():
             raise InputError(
-                f"{self.root} holds no tests: give the --data folder of `serve`, `demo`, `analyze` or `import`"
+                f"{self.root} holds no tests: give the --data folder that the runs were stored in"
             )
         try:
             self.settings = self._read_settings()
@@ -236,7 +236,7 @@ class Store:
             yield
 
     def _save(self, test_id: str, name: str, record: Any, kind: type[Any]) -> Any:
-        """Gives the record as it reads back. One that would not is refused before it can replace a good one."""
+        """Gives the record as it reads back. One that would not is refused, and replaces nothing."""
         try:
             data = msgspec.json.encode(record)
             stored = msgspec.json.decode(data, type=kind)
@@ -275,7 +275,8 @@ class Store:
         matches = [i for i in self._ids if test_id.lower() == i or test_id.lstrip("0") == str(_age(i)[0])]
         if len(matches) != 1:
             raise InputError(
-                f"{self.root} has no single test {test_id[:40]!r}: choose from {', '.join(self._ids) or 'none'}"
+                f"{self.root} has no single test {test_id[:40]!r}: "
+                f"choose from {', '.join(self._ids) or 'none'}"
             )
         return matches[0]
 
@@ -311,16 +312,13 @@ class Store:
                 self._ids = [known for known in self._ids if known != test_id]
                 continue
             for run, setup in loading.unlogged_runs(stored):
+                name = f"run {run.number} of test {test_id}"
                 try:
                     self.save_run(test_id, run, setup=setup)
                 except OSError as error:
-                    self.tell(
-                        f"run {run.number} of test {test_id} could not be logged ({error.strerror}): free some space"
-                    )
+                    self.tell(f"{name} could not be logged ({error.strerror}): free some space")
                 else:
-                    self.tell(
-                        f"run {run.number} of test {test_id} was recovered from its recording as {run.judgement.result}"
-                    )
+                    self.tell(f"{name} was recovered from its recording as {run.judgement.result}")
 
 
 def _age(test_id: str) -> tuple[int, str]:

@@ -24,7 +24,7 @@ def place(along_m, right_m):
 
 
 def places(along_m, right_m):
-    """A quadratic fit to GeographicLib, good to micrometres over the site, since it is too slow per packet."""
+    """A polynomial through points from GeographicLib, which is too slow to call for each packet."""
 
     def terms(x, y):
         return np.stack([np.ones_like(x), x, y, x * x, x * y, x**3], axis=1)
@@ -38,7 +38,8 @@ def course_toml(marking="solid", departure="left", gate_m=0.0):
     """The lane's centre is the axis, so a left and a right course share their gate."""
     side = -GATE_M if departure == "left" else GATE_M
     edge = [place(gate_m - 50, side), place(gate_m + 250, side)]
-    return f'[[course]]\nmarking = "{marking}"\ndeparture = "{departure}"\nedge = {edge}\ngate = {place(gate_m, 0)}\n'
+    names = f'marking = "{marking}"\ndeparture = "{departure}"'
+    return f"[[course]]\n{names}\nedge = {edge}\ngate = {place(gate_m, 0)}\n"
 
 
 def beep(age_s):
@@ -89,7 +90,8 @@ class Pair:
     def write(self, folder):
         self.folder = folder
         arms = "".join(f"front_{side}_m = {list(arm)}\n" for side, arm in ARMS.items())
-        text = f'[vehicle]\nname = "Test car"\n{arms}{self.courses}[signals]\npps = 1\n[[alert]]\n{self.alert_toml}'
+        text = f'[vehicle]\nname = "Test car"\n{arms}{self.courses}'
+        text += f"[signals]\npps = 1\n[[alert]]\n{self.alert_toml}"
         (folder / "setup.toml").write_text(text)
         self._write_ncom(folder / "day.ncom")
         self._write_wav(folder / "day.wav")
