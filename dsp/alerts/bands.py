@@ -50,6 +50,16 @@ def smooth(x: NDArray[np.inexact], window: Floats) -> NDArray[np.inexact]:
     return np.convolve(x, window / window.sum())[half : half + len(x)]
 
 
+def widen(values: Floats, reach: int, axis: int = 0) -> Floats:
+    """The highest value within `reach` places along an axis."""
+    out = values.copy()
+    view, source = out.swapaxes(0, axis), values.swapaxes(0, axis)
+    for step in range(1, reach + 1):
+        np.maximum(view[step:], source[:-step], out=view[step:])
+        np.maximum(view[:-step], source[step:], out=view[:-step])
+    return out
+
+
 def cut(x: NDArray[np.floating], first: int, last: int) -> Floats:
     """x[..., first:last], with zeros where that lies outside x."""
     out = np.zeros((*x.shape[:-1], last - first))
@@ -97,6 +107,11 @@ def floor_of(power: NDArray[np.floating], share: float = 0.3) -> Floats:
     some = power[:: max(1, len(power) // 200)]
     rank = int(share * (len(some) - 1))
     return np.asarray(np.partition(some, rank, axis=0)[rank] / -np.log1p(-share) + TINY, dtype=np.float64)
+
+
+def usual_level(level: Floats) -> float:
+    """Mean of the noise in a series of band powers, even where an alert fills most of it."""
+    return float(min(floor_of(level, 0.15), floor_of(level, 0.5)))
 
 
 def peaks(values: NDArray[np.floating], floor: float, spacing: int, most: int) -> list[int]:

@@ -4,6 +4,7 @@ A signal is (samples, channels) in any unit, and times are seconds from its firs
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.alerts import learning, light, standard, tonal
 from dsp.alerts.bands import Singles
@@ -14,24 +15,27 @@ from dsp.alerts.types import Finding, Kind, SampleError, Signal, Span, Trace
 __all__ = ["Learned", "find_alert", "learn", "warning_trace"]
 
 _SHORTEST_S = 0.2
+_LARGEST = 1e12  # far above 32-bit PCM, and its square still fits a float32
 _LOWEST_HZ = {"audible": 100.0, "haptic": 5.0}
 
 
-def _channels(signal: Signal) -> tuple[Singles, Singles]:
+def _channels(signal: Signal) -> tuple[Singles, NDArray[np.intp]]:
     """Channels first, with any sample that is no number replaced by the mean, and the places of those."""
     with np.errstate(over="ignore", invalid="ignore"):
         x = np.array(signal.T, dtype=np.float32, order="C")
-        if x.size == 0 or max(-x.min(), x.max()) < 1e12:
-            return x, np.zeros(0, dtype=np.float32)
-        bad = ~(np.abs(x) < 1e12)
+        if x.size == 0 or np.maximum(-x.min(), x.max()) < _LARGEST:
+            return x, np.zeros(0, dtype=np.intp)
+        bad = ~(np.abs(x) < _LARGEST)
     for row, missing in zip(x, bad, strict=True):
         row[missing] = 0.0 if missing.all() else row[~missing].mean()
-    return x, np.flatnonzero(bad.any(axis=0)).astype(np.float32)
+    return x, np.flatnonzero(bad.any(axis=0))
 
 
 def _check_frequency(kind: Kind, frequency_hz: float, rate_hz: float) -> None:
     if not frequency_hz >= _LOWEST_HZ[kind]:
-        raise SampleError(f"{frequency_hz:g} Hz is too low for an {kind} alert: check the frequency and the kind".replace("an haptic", "a haptic"))
+        raise SampleError(
+            f"{frequency_hz:g} Hz is too low for this kind of alert: check the frequency and the kind"
+        )
     if frequency_hz > 0.47 * rate_hz:
         raise SampleError(
             f"an alert at {frequency_hz:g} Hz cannot be seen at {rate_hz:g} samples a second: "
@@ -48,9 +52,14 @@ def _centre_hz(profile: Profile, rate_hz: float) -> float:
 
 
 def learn(
-    signal: Signal, rate_hz: float, kind: Kind, *, frequency_hz: float | None = None, rails: Span | None = None
+    signal: Signal,
+    rate_hz: float,
+    kind: Kind,
+    *,
+    frequency_hz: float | None = None,
+    rails: Span | None = None,
 ) -> Learned:
-    """Build a profile from quiet followed by the alert. A given frequency stays the standard filter's centre."""
+    """Build a profile from quiet and then the alert. A given frequency stays the filter's centre."""
     if kind in ("visual", "discrete"):
         model, onset_s, snr_db, notes = light.learn(signal, rate_hz, discrete=kind == "discrete", rails=rails)
         return Learned(Profile(kind, light=model), onset_s, snr_db, notes, np.zeros(0), np.zeros(0))
@@ -78,12 +87,22 @@ def find_alert(
     """The first alert that starts within search_s, or one that is still going as it opens."""
     if profile.kind in ("visual", "discrete"):
         discrete = profile.kind == "discrete"
-        return light.find(signal, rate_hz, profile.light, discrete=discrete, search_s=search_s, rails=rails, threshold=threshold)
+        return light.find(
+            signal,
+            rate_hz,
+            profile.light,
+            discrete=discrete,
+            search_s=search_s,
+            rails=rails,
+            threshold=threshold,
+        )
     centre_hz = _centre_hz(profile, rate_hz)
     length_s = len(signal) / rate_hz
     start_s, end_s = (min(max(t, 0.0), length_s) for t in search_s or (0.0, length_s))
     if length_s < _SHORTEST_S or end_s <= start_s:
-        return Finding("sensor_fault", detail="too little was recorded to look for an alert", frequency_hz=centre_hz)
+        return Finding(
+            "sensor_fault", detail="too little was recorded to look for an alert", frequency_hz=centre_hz
+        )
     x, missing = _channels(signal)
     found = tonal.find(x, rate_hz, profile, centre_hz, (start_s, end_s), rails, threshold)
     until_s = end_s if found.refined_s is None else found.refined_s + 0.3
@@ -98,7 +117,9 @@ def warning_trace(
 ) -> Trace:
     """The standard method's warning signal, for plots."""
     if profile.kind in ("visual", "discrete"):
-        return light.trace(signal, rate_hz, profile.light, finding, discrete=profile.kind == "discrete", threshold=threshold)
+        return light.trace(
+            signal, rate_hz, profile.light, finding, discrete=profile.kind == "discrete", threshold=threshold
+        )
     centre_hz = _centre_hz(profile, rate_hz)
     if len(signal) < _SHORTEST_S * rate_hz:
         return Trace(rate_hz, np.zeros(len(signal)), None)
@@ -106,4 +127,6 @@ def warning_trace(
     alert_s = None
     if finding.refined_s is not None:
         alert_s = (finding.refined_s, finding.end_s or finding.refined_s + 1.0)
-    return standard.trace(x - x.mean(axis=1, keepdims=True), rate_hz, profile.kind, centre_hz, alert_s, threshold)
+    return standard.trace(
+        x - x.mean(axis=1, keepdims=True), rate_hz, profile.kind, centre_hz, alert_s, threshold
+    )

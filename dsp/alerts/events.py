@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.alerts.bands import decibels, floor_of
+from dsp.alerts.bands import decibels, usual_level
 from dsp.alerts.types import Floats, Span
 
 _EDGE = 1 / 8  # a pulse ends where its power falls to this share of its peak
@@ -28,6 +28,8 @@ class Event:
     spare_db: float
     """How far it stands above the level that an alert needs. Below zero it is no alert."""
     doubt: str = ""
+    first_hz: float | None = None
+    """The pitch of its first note, if that is another."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Pulse:
     last: int
     """One past the end."""
     power: float
+    tail: int
+    """Where its decay ends."""
 
 
 def pulses(level: Floats, dip: int) -> list[Pulse]:
@@ -44,25 +48,26 @@ def pulses(level: Floats, dip: int) -> list[Pulse]:
     The highest point left claims everything about it down to an eighth of its power, and then its
     skirts, so that a decay or an echo does not become a pulse of its own.
     """
-    floor = max(float(floor_of(level, 0.15)), float(level.max()) * 1e-6)
+    floor = max(usual_level(level), float(level.max()) * 1e-6)
     left = level.copy()
     found = []
     for _ in range(_MOST_PULSES):
         top = int(np.argmax(left))
         power = float(left[top])
-        if power < 4 * floor:
+        if power < 5 * floor:
             break
         loud = np.flatnonzero(left >= power * _EDGE)
         breaks = np.flatnonzero(np.diff(loud) > dip + 1)
         group = int(np.searchsorted(loud[breaks], top))
         first = int(loud[breaks[group - 1] + 1 if group else 0])
         last = int(loud[breaks[group] if group < len(breaks) else -1]) + 1
-        found.append(Pulse(first, last, power))
+        pulse = (first, last, power)
         while first > 0 and floor < left[first - 1] <= level[first]:
             first -= 1
         while last < len(level) and floor < left[last] <= level[last - 1]:
             last += 1
         left[first:last] = 0
+        found.append(Pulse(*pulse, tail=last))
     return sorted(found, key=lambda pulse: pulse.first)
 
 
@@ -75,6 +80,8 @@ def gather(
     gap_s: float,
     skirt_s: Span,
     needed_db: float,
+    tuning: float,
+    toll_db: Callable[[list[Pulse]], float],
 ) -> list[Event]:
     """Join the pulses that have the alert's pitch, and measure each event against all that is not it.
 
@@ -82,47 +89,57 @@ def gather(
     quantile: music and talk are made of tones too, and an alert has to stand above them. skirt_s is
     how much before and after a pulse belongs to it.
     """
-    floor = float(floor_of(level, 0.15))
+    floor = usual_level(level)
     before, after = (round(t / step_s) for t in skirt_s)
     left = sorted(found, key=lambda pulse: -pulse.power)
     rest = np.ones(len(level), dtype=bool)
-    events = []
+    events: list[Event] = []
     while left and len(events) < 8:
         top = left.pop(0)
-        if top.power < floor * 10 ** ((needed_db - _NEARLY_DB - 3) / 10):
+        if top.power < floor * 10 ** ((needed_db - 8) / 10):
             break
         pitch_hz = pitch_of(top)
         if pitch_hz is None:
             continue
-        train = _train(top, left, pitch_of, round(gap_s / step_s))
-        left = [p for p in left if p.last <= train[0].first or p.first >= train[-1].last + after]
+
+        def in_tune(pulse: Pulse, pitch_hz: float = pitch_hz) -> bool:
+            return abs((pitch_of(pulse) or 0) / pitch_hz - 1) < tuning
+
+        train = _train(top, left, in_tune, round(gap_s / step_s))
+        left = [p for p in left if p.last <= train[0].first or p.first >= train[-1].tail + after]
         # The same alert may sound again in the recording, and that is no background either.
-        for pulse in [*train, *(p for p in left if p.power > top.power / 2 and p.power > 60 * floor)]:
-            rest[max(0, pulse.first - before) : pulse.last + after] = False
-        if rest.sum() < before:
+        again = [p for p in left if p.power > top.power / 2 and _as_long(p, top) and in_tune(p)]
+        others = rest.copy()
+        for pulse in train + again:
+            others[max(0, pulse.first - before) : pulse.tail + after] = False
+        if others.sum() < before:
             continue
-        background = float(np.minimum(level[rest], top.power / 8).mean())
+        background = float(np.minimum(level[others], top.power / 2).mean())
         spare_db = decibels(top.power / max(background, top.power * 1e-9)) - needed_db
+        spare_db -= toll_db(train)
         times_s = (train[0].first * step_s, train[-1].last * step_s, train[0].last * step_s)
         events.append(Event(*times_s, top.power, pitch_hz, spare_db))
-        if spare_db < 0:
-            for pulse in train:
-                rest[max(0, pulse.first - before) : pulse.last + after] = True
+        if spare_db > _NEARLY_DB:
+            rest = others
     return events
 
 
-def _train(top: Pulse, others: list[Pulse], pitch_of: Callable[[Pulse], float | None], gap: int) -> list[Pulse]:
+def _as_long(one: Pulse, other: Pulse) -> bool:
+    return 0.7 < (one.last - one.first) / (other.last - other.first) < 1.45
+
+
+def _train(top: Pulse, others: list[Pulse], in_tune: Callable[[Pulse], bool], gap: int) -> list[Pulse]:
     """The pulses of like pitch and level that lead up to one and follow it."""
     alike = sorted((p for p in others if p.power > top.power / 10), key=lambda pulse: pulse.first)
     train = [top]
     for pulse in alike:
-        if 0 <= pulse.first - train[-1].last <= gap and pitch_of(pulse):
+        if 0 <= pulse.first - train[-1].last <= gap and in_tune(pulse):
             train.append(pulse)
     for pulse in reversed(alike):
         head = train[0]
-        # Only what lasts about as long counts as an earlier, softer beep: a false one moves the onset.
-        like = pulse.power > head.power / 3 or 0.6 < (pulse.last - pulse.first) / (head.last - head.first) < 1.6
-        if 0 <= head.first - pulse.last <= gap and like and pitch_of(pulse):
+        # A much softer pulse must also be as long as the next: a false one would move the onset.
+        like = pulse.power > head.power / 2.5 or (pulse.power > head.power / 6 and _as_long(pulse, head))
+        if 0 <= head.first - pulse.last <= gap and like and in_tune(pulse):
             train.insert(0, pulse)
     return train
 
@@ -133,8 +150,8 @@ def choose(events: Iterable[Event], search_s: Span, slack_s: float) -> list[Even
     A faint event gives way to a much stronger one, since a vehicle's alert has one level.
     """
     near = [e for e in events if e.end_s > search_s[0] and e.start_s < search_s[1] + slack_s]
-    best_db = max((e.spare_db for e in near), default=0.0)
-    kept = [e for e in near if e.spare_db >= max(min(best_db - 4, _SURE_DB), -_NEARLY_DB)]
+    best = max((e.power for e in near if e.spare_db >= 0), default=0.0)
+    kept = [e for e in near if e.spare_db >= (-_NEARLY_DB if e.power > best / 2.5 else _SURE_DB)]
     faint = "it barely stands above the background"
     return [
         replace(e, doubt=e.doubt or faint) if e.spare_db < _NEARLY_DB else e

@@ -40,7 +40,7 @@ def _mean_spectrum(row: Singles, length: int) -> Floats:
     starts = np.linspace(0, len(row) - length, int(np.clip(len(row) // length, 1, 24))).astype(int)
     frames = row[starts[:, None] + np.arange(length)]
     frames = (frames - frames.mean(axis=1, keepdims=True)) * hann(length)
-    return np.asarray((np.abs(np.fft.rfft(frames)) ** 2).mean(axis=0)) + 1e-30
+    return np.asarray((np.abs(np.fft.rfft(frames)) ** 2).mean(axis=0) + 1e-30)
 
 
 def is_white(row: Singles) -> bool:
@@ -62,7 +62,9 @@ def _is_hum(row: Singles, rate_hz: float) -> bool:
     for mains_hz in (50, 60):
         lines = (np.abs((hz + 25) % mains_hz - 25) <= 2.1 * hz[1] + 0.002 * hz) & (hz > 25) & (hz < 1000)
         rest = power[~lines & (hz > 4)]
-        if power[lines].sum() > 3 * rest.sum() and (rest.sum() < 1e-4 * power.sum() or rest.mean() < 2 * np.median(rest)):
+        if power[lines].sum() > 3 * rest.sum() and (
+            rest.sum() < 1e-4 * power.sum() or rest.mean() < 2 * np.median(rest)
+        ):
             return True
     return False
 
@@ -81,7 +83,9 @@ class _Channel:
     def activity(self) -> Floats:
         """Peak to peak in each block."""
         size = min(len(self.row), max(12, round(_BLOCK_S * self.rate_hz)))
-        return np.ptp(self.row[: len(self.row) // size * size].reshape(-1, size), axis=1).astype(np.float64)
+        return np.asarray(
+            np.ptp(self.row[: len(self.row) // size * size].reshape(-1, size), axis=1), dtype=np.float64
+        )
 
     def dropout(self, first: int, last: int) -> int | None:
         """The sample at which a living channel falls silent, if it is silent between two samples."""
@@ -120,7 +124,8 @@ def _lifeless(row: Singles, rate_hz: float, learned: Tonal | None) -> str:
     if _is_hum(row, rate_hz):
         return "the signal holds only mains hum"
     if learned and level < learned.background / (6 if white and not learned.background_white else 30):
-        return f"the background is {decibels((learned.background / level) ** 2):.0f} dB quieter than in the sample"
+        under_db = decibels((learned.background / level) ** 2)
+        return f"the background is {under_db:.0f} dB quieter than in the sample"
     return ""
 
 
@@ -138,7 +143,9 @@ def before_alert(x: Singles, rate_hz: float, first: int, onset: int, rails: Span
     return ""
 
 
-def without_alert(x: Singles, rate_hz: float, first: int, last: int, rails: Span | None, learned: Tonal | None) -> tuple[str, str]:
+def without_alert(
+    x: Singles, rate_hz: float, first: int, last: int, rails: Span | None, learned: Tonal | None
+) -> tuple[str, str]:
     """A fault that makes "no alert" unsafe to say, and else a doubt about it. Either may be empty."""
     part = x[:, first:last]
     shares = clipped(part, rails)

@@ -9,16 +9,27 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts import sound
-from dsp.alerts.bands import Spectrogram, cut, decibels, floor_of, smooth, spectrogram
+from dsp.alerts.bands import (
+    Spectrogram,
+    cut,
+    decibels,
+    floor_of,
+    peaks,
+    smooth,
+    spectrogram,
+    usual_level,
+    widen,
+)
 from dsp.alerts.events import Event
-from dsp.alerts.sound_onset import LEAD_S
 from dsp.alerts.types import Floats
+from dsp.alerts.waveform_timing import LEAD_S
 
 _BEFORE = 12  # frames of quiet that the pattern starts with
 _HEAD = 6  # frames that make its beginning
-_PITCHES = 1 + 0.008 * np.arange(-3, 4)
+_PITCHES = 1 + 0.008 * np.arange(-4, 5)
 _LIKE, _SURELY_LIKE = 0.8, 0.85
-_NEEDED_DB = 12.0
+_ECHO = 2.0
+_NEEDED_DB = 13.0
 
 
 class _Pattern:
@@ -28,9 +39,21 @@ class _Pattern:
         shift = round(LEAD_S * rate_hz - _BEFORE * spec.hop_s * rate_hz)
         own = spectrogram(cut(waveform, shift, len(waveform))[None], rate_hz, sound.WINDOW_S)
         size = np.sqrt(own.power[:-2], dtype=np.float64)
-        self.main_hz = float(spec.hz[np.argmax(own.power.sum(axis=0))])
+        # The main tone is the clearest here of those that are loud in the sample.
+        loudest = own.power.max(axis=0)
+        tones = peaks(loudest, float(loudest.max()) / 5, 3, 6) or [int(np.argmax(loudest))]
+        main = max(
+            tones, key=lambda k: float(loudest[k] ** 2 / floor_of(spec.power[:, k] + loudest[k] * 1e-9, 0.6))
+        )
+        self.main_hz = float(spec.hz[main])
+        self._frames = np.flatnonzero(own.power[:, main] > loudest[main] / 3)[:20]
+        self._pitch = _crest(own.power[self._frames].sum(axis=0), main)
         self.power = float(sound.band_level(own, self.main_hz).max())
         self.level = sound.band_level(spec, self.main_hz)
+        self.tones = [
+            (sound.band_level(spec, k * spec.bin_hz), float(sound.band_level(own, k * spec.bin_hz).max()))
+            for k in {main, *peaks(loudest, float(loudest.max()) / 25, 3, 3)}
+        ]
         self.noise = sound.usual(spec, self.level)
         noise = self.noise + 1e-3 * self.level.max() + 1e-30
         # Half-way to whitening: a faint overtone in a quiet band counts, but cannot outvote the rest.
@@ -46,9 +69,10 @@ class _Pattern:
             pitched.append((place.astype(int), place % 1))
         strong = (size.max(axis=0) > 0.2).astype(np.float64)
         reached = np.max([strong[low] for low, _ in pitched], axis=0)
-        self.bins = np.flatnonzero(sound.widen(reached, 4))
+        self.bins = np.flatnonzero(widen(reached, 4))
+        self.groups = np.split(np.arange(len(self.bins)), np.flatnonzero(np.diff(self.bins) > 1) + 1)
         self.weight = weight[self.bins]
-        about = sound.widen(sound.widen(size, 3, axis=1), 10)
+        about = widen(widen(size, 3, axis=1), 10)
         self.size, self.about = (
             np.array([a[:, low[self.bins]] * (1 - part[self.bins]) + a[:, low[self.bins] + 1] * part[self.bins]
                       for low, part in pitched], dtype=np.float32)
@@ -56,8 +80,29 @@ class _Pattern:
         )  # fmt: skip
         self.head = self.size[:, _BEFORE : _BEFORE + _HEAD].mean(axis=1) ** 2
 
+    def pitch(self, spec: Spectrogram, frame: int, roughly: float) -> float:
+        """The main tone's pitch in a match, over the sample's."""
+        frames = self._frames - _BEFORE + frame
+        power = spec.power[frames[(frames >= 0) & (frames < len(spec.power))]].sum(axis=0)
+        return _crest(power, round(self._pitch * roughly)) / self._pitch if power.any() else roughly
 
-def _matches(pattern: _Pattern, spec: Spectrogram, noise: Floats, level: Floats) -> list[tuple[int, float, float, int]]:
+
+def _crest(power: Floats, start: int) -> float:
+    """The top of the hill that a bin stands on, between bins."""
+    at = int(np.clip(start, 1, len(power) - 2))
+    while (
+        1 < at < len(power) - 2
+        and (step := int(np.argmax(power[at - 1 : at + 2])) - 1)
+        and power[at + step] > power[at]
+    ):
+        at += step
+    low, middle, high = np.log(power[at - 1 : at + 2] + 1e-30)
+    return at + float(np.clip((high - low) / (2 * (2 * middle - low - high) + 1e-9), -0.5, 0.5))
+
+
+def _matches(
+    pattern: _Pattern, spec: Spectrogram, noise: Floats, level: Floats
+) -> list[tuple[int, float, float, int]]:
     """Frame, likeness, gain and pitch at each place where the pattern's beginning rises out of quiet."""
     length = pattern.size.shape[1]
     seen = np.sqrt(np.maximum(spec.power[:, pattern.bins] - 1.5 * noise[pattern.bins], 0)) * pattern.weight
@@ -66,21 +111,29 @@ def _matches(pattern: _Pattern, spec: Spectrogram, noise: Floats, level: Floats)
     head = np.asarray(smooth(seen @ pattern.head.max(axis=0), np.ones(5)))
     rises = head[_BEFORE + 3 :][:count] > 1.5 * head[_BEFORE - 4 :][:count]
     ahead = sliding_window_view(np.pad(level, (0, length)), length - _BEFORE)[:count].max(axis=1)
-    frames = np.flatnonzero(rises & (ahead > 5 * float(floor_of(level, 0.15))))
+    frames = np.flatnonzero(rises & (ahead > 5 * usual_level(level)))
     frames = frames[frames < count - min(length - _BEFORE, 20)]
     if not len(frames):
         return []
-    windows = sliding_window_view(seen.ravel(), length * seen.shape[1])[:: seen.shape[1]][frames]
-    weighted = (pattern.size * pattern.about).reshape(len(_PITCHES), -1)
-    product = windows @ weighted.T
     # A recording may end before the alert does: compare only what is there.
-    own = np.cumsum((pattern.size**2 * pattern.about).sum(axis=2), axis=1)
-    own = own[:, np.minimum(count - frames + _BEFORE - 2, length) - 1].T + 1e-30
-    likeness = product / np.sqrt(own * ((windows**2) @ pattern.about.reshape(len(_PITCHES), -1).T) + 1e-30)
+    there = np.minimum(count - frames + _BEFORE - 2, length) - 1
+    products, owns, whole = [], [], np.full((len(frames), len(_PITCHES)), 1e-30)
+    for group in pattern.groups:
+        part = np.ascontiguousarray(seen[:, group])
+        windows = sliding_window_view(part.ravel(), length * part.shape[1])[:: part.shape[1]][frames]
+        size, about = pattern.size[:, :, group], pattern.about[:, :, group]
+        products.append(windows @ (size * about).reshape(len(_PITCHES), -1).T)
+        owns.append(np.cumsum((size**2 * about).sum(axis=2), axis=1)[:, there].T + 1e-12)
+        whole += np.square(windows, out=windows) @ about.reshape(len(_PITCHES), -1).T
+    product, own = np.array(products), np.array(owns)
+    gains = product.sum(axis=0) / own.sum(axis=0)
+    # At another pitch the cabin's echo favours other partials, so each may have a gain of its own.
+    each = np.clip(product / own, gains / _ECHO, gains * _ECHO)
+    likeness = np.sqrt(np.maximum((2 * each * product - each**2 * own).sum(axis=0), 0) / whole)
     found = []
     for row in np.flatnonzero(likeness.max(axis=1) > _LIKE - 0.05):
         pitch = int(np.argmax(likeness[row]))
-        gain = float(product[row, pitch] / own[row, pitch])
+        gain = float(gains[row, pitch])
         begins = slice(_BEFORE, _BEFORE + _HEAD)
         expected = gain * (pattern.size[pitch, begins] * pattern.head[pitch]).sum()
         # One beep early, the later beeps still fit, but there is nothing where the first should be.
@@ -89,7 +142,9 @@ def _matches(pattern: _Pattern, spec: Spectrogram, noise: Floats, level: Floats)
     return found
 
 
-def events(spec: Spectrogram, rate_hz: float, waveform: Floats, gap_s: float, first_s: float) -> list[Event]:
+def events(
+    spec: Spectrogram, rate_hz: float, waveform: Floats, gap_s: float, first_s: float, duration_s: float
+) -> list[Event]:
     """Everything in a recording that is like a waveform, which has pauses of up to gap_s."""
     pattern = _Pattern(waveform, rate_hz, spec)
     level = pattern.level
@@ -115,24 +170,36 @@ def events(spec: Spectrogram, rate_hz: float, waveform: Floats, gap_s: float, fi
 
     found = []
     before, after = (round(t / spec.hop_s) for t in sound.SKIRT_S)
-    for (frame, likeness, _, pitch), last, power in spans:
+    for (frame, likeness, size, pitch), last, power in spans:
+        gain = size / pattern.top
         rest = np.ones(len(level), dtype=bool)
         for other, other_last, other_power in spans:
             if other[0] == frame or (other[1] > _SURELY_LIKE and other_power > power / 2):
                 rest[max(0, other[0] - before) : other_last + after] = False
-        back = np.minimum(level[rest], power / 8).mean() if rest.any() else level.min()
-        spare_db = decibels(power / max(float(back), power * 1e-9)) - _NEEDED_DB
+        spare_db = -_NEEDED_DB
+        for heard, expected in pattern.tones:
+            own = min(float(heard[frame:last].max()), 4 * gain**2 * expected) + 1e-30
+            back = np.minimum(heard[rest], own / 4).mean() if rest.any() else heard.min()
+            spare_db = max(spare_db, decibels(own / max(float(back), own * 1e-9)) - _NEEDED_DB)
         doubt = "it is only roughly like the sample" if likeness < _SURELY_LIKE else ""
         if likeness < _LIKE:
             spare_db = min(spare_db, -1.0)
+        if abs(pattern.pitch(spec, frame, float(_PITCHES[pitch])) - 1) > 0.04:
+            continue
         start_s = frame * spec.hop_s
         pitch_hz = pattern.main_hz * float(_PITCHES[pitch])
-        found.append(Event(start_s, last * spec.hop_s, start_s + first_s, power, pitch_hz, spare_db, doubt))
-        DEBUG.append((round(start_s, 2), round(likeness, 2), round(spare_db, 1)))
+        found.append(
+            Event(
+                start_s,
+                max(last * spec.hop_s, start_s + min(duration_s, 1.5)),
+                start_s + first_s,
+                power,
+                pitch_hz,
+                spare_db,
+                doubt,
+            )
+        )
     return found
-
-
-DEBUG: list[object] = []
 
 
 def gain(waveform: Floats, rate_hz: float, event: Event) -> float:

@@ -31,15 +31,15 @@ class Tonal(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     background: Level
     """Root mean square of the quiet."""
     background_white: bool
-    uncertainty_s: Seconds
+    uncertainty_s: Seconds = 0.0
     """Of the sample's own onset."""
     waveform: Annotated[bytes, msgspec.Meta(max_length=40_000)] = b""
-    """Sound: the alert's beginning, as little-endian 16-bit samples."""
+    """Sound: the alert's beginning, as little-endian 16-bit samples. Full scale is its peak."""
     waveform_rate_hz: Hertz = 16_000.0
-    waveform_peak: Level = 1.0
-    """The whole alert's highest sample, where the waveform's full scale is 1."""
     axis: Annotated[tuple[Component, ...], msgspec.Meta(max_length=8)] = ()
     """Vibration: the unit vector along which it shakes."""
+    flatness: Component = 0.0
+    """Vibration: how well its first pulse holds its level."""
     ramps: Annotated[bytes, msgspec.Meta(max_length=76)] = b""
     """Vibration: how badly each ramp fitted, in tenths of a unit of log likelihood."""
 
@@ -54,7 +54,7 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         if self.version > VERSION:
-            raise ValueError(f"the alert profile has version {self.version}, and this ldwbox reads {VERSION}: update it")
+            raise ValueError(f"the alert profile has version {self.version}: update ldwbox to read it")
 
 
 def bare_profile(kind: Kind, frequency_hz: float | None = None) -> Profile:
@@ -76,7 +76,7 @@ def describe(profile: Profile) -> list[tuple[str, str]]:
         return [*rows, ("Sample", "none")]
     pattern = f"one pulse of {tonal.duration_s * 1000:.0f} ms"
     if tonal.pulses > 1:
-        pattern = f"{tonal.pulses} pulses in {tonal.duration_s:.2f} s, the first {tonal.first_pulse_s * 1000:.0f} ms long"
+        pattern = f"{tonal.pulses} pulses in {tonal.duration_s:.2f} s"
     rows += [
         ("Tones", ", ".join(map(_hertz, tonal.tones_hz)) + " Hz"),
         ("Bandwidth", f"{_hertz(tonal.bandwidth_hz)} Hz"),
@@ -84,5 +84,7 @@ def describe(profile: Profile) -> list[tuple[str, str]]:
         ("Level", f"amplitude {tonal.level:.3g}, over a background of {tonal.background:.3g} rms"),
     ]
     if len(tonal.axis) > 1:
-        rows.append(("Axis", ", ".join(f"{name} {part:+.2f}" for name, part in zip("xyz", tonal.axis, strict=False))))
+        rows.append(
+            ("Axis", ", ".join(f"{name} {part:+.2f}" for name, part in zip("xyz", tonal.axis, strict=False)))
+        )
     return rows

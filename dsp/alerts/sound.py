@@ -9,17 +9,28 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.alerts.bands import Singles, Spectrogram, cut, floor_of, hann, peaks, smooth, tone_spectrum
+from dsp.alerts.bands import (
+    Singles,
+    Spectrogram,
+    cut,
+    floor_of,
+    hann,
+    peaks,
+    smooth,
+    tone_spectrum,
+    usual_level,
+    widen,
+)
 from dsp.alerts.events import Event, Pulse, gather, pulses
-from dsp.alerts.types import Floats
+from dsp.alerts.types import Floats, Span
 
 WINDOW_S = 0.032
 LOWEST_HZ = 150.0
 """Below this a cabin holds road noise and no chime."""
 GAP_S = 0.6
 """The longest pause within one alert, unless a sample shows otherwise."""
-SKIRT_S = (0.04, 0.3)
-_NEEDED_DB = 15.0
+SKIRT_S = (0.03, 0.08)
+NEEDED_DB = 15.0
 
 
 def working_factor(rate_hz: float, frequency_hz: float | None) -> int:
@@ -35,45 +46,54 @@ def band_level(spec: Spectrogram, frequency_hz: float) -> Floats:
     return np.asarray(smooth(spec.power[:, used] @ share[used] / 1.5, np.ones(3)), dtype=np.float64)
 
 
-def widen(values: Floats, reach: int, axis: int = 0) -> Floats:
-    """The highest value within `reach` places along an axis."""
-    out = values.copy()
-    view, source = out.swapaxes(0, axis), values.swapaxes(0, axis)
-    for step in range(1, reach + 1):
-        np.maximum(view[step:], source[:-step], out=view[step:])
-        np.maximum(view[:-step], source[step:], out=view[:-step])
-    return out
-
-
 def usual(spec: Spectrogram, level: Floats) -> Floats:
     """Mean power in each bin while a band is quiet. Unlike a low quantile, it counts the notes of music."""
-    loud = widen((level > 15 * floor_of(level, 0.15)).astype(np.float64), 3) > 0
+    loud = widen((level > 15 * usual_level(level)).astype(np.float64), 3) > 0
     frames = np.flatnonzero(~loud) if np.count_nonzero(~loud) > 8 else np.argsort(level)[:8]
     return np.asarray(spec.power[frames[:: 1 + len(frames) // 400]].mean(axis=0) + 1e-30, dtype=np.float64)
 
 
-def _pitch(x: Singles, rate_hz: float, spec: Spectrogram, noise: Floats, hz: float, pulse: Pulse) -> float | None:
+def _pitch(
+    x: Singles, rate_hz: float, spec: Spectrogram, noise: Floats, hz: float, pulse: Pulse
+) -> float | None:
     if pulse.last - pulse.first < 5:
         return None
     frames = spec.power[pulse.first : min(pulse.last, pulse.first + 40)]
     near = np.flatnonzero(np.abs(spec.hz - hz) <= max(0.05 * hz, spec.bin_hz))
     level = frames[:, near].max(axis=1)
-    new = np.maximum(level @ frames / level.sum() - 4 * noise, 0)
-    top = int(near[np.argmax(new[near])])
-    own = new[max(0, top - 2) : top + 3].sum()
-    sides = np.concatenate([new[max(0, top - 9) : max(0, top - 2)], new[top + 3 : top + 10]])
+    heard = level @ frames / level.sum()
+    new = np.maximum(heard - 4 * noise, 0)
+    top = int(near[np.argmax(heard[near])])
+    sides = np.r_[max(0, top - 9) : max(0, top - 2), top + 3 : min(top + 10, len(new))]
     # A bump or a hiss fills the neighbourhood; a chord's other notes fill only a few bins of it.
-    if np.median(sides) > new[top] / 20 or sides.sum() > 3 * own:
+    if np.median((heard - noise)[sides]) > heard[top] / 25:
         return None
-    if new[spec.hz > max(2 * LOWEST_HZ, hz / 4)].max(initial=0) > 12 * new[top]:
+    before = spec.power[max(0, pulse.first - 12) : max(1, pulse.first - 3)]
+    if before[:, top].min() > level.max() / 12:
         return None
-    before = spec.power[max(0, pulse.first - 12) : max(1, pulse.first - 3), top]
-    if before.min() > level.max() / 12:
+    louder = (new - 4 * before.mean(axis=0))[spec.hz > max(2 * LOWEST_HZ, hz / 4)]
+    if louder.max(initial=0) > 12 * heard[top]:
         return None
     first = round(pulse.first * spec.hop_s * rate_hz)
-    fine_hz, power = tone_spectrum(x[:, first : first + round(len(frames) * spec.hop_s * rate_hz)], rate_hz, 3.0)
+    fine_hz, power = tone_spectrum(
+        x[:, first : first + round(len(frames) * spec.hop_s * rate_hz)], rate_hz, 3.0
+    )
     pitch_hz = float(fine_hz[np.argmax(power * (np.abs(fine_hz - hz) < max(0.08 * hz, 40)))])
     return pitch_hz if abs(pitch_hz - hz) < max(0.04 * hz, 10) else None
+
+
+def _toll_db(x: Singles, rate_hz: float, hop_s: float, hz: float, pulse: Pulse) -> float:
+    """How much louder than others a pulse must be, for a pitch that slides as a voice's does."""
+    first, last = (
+        round(frame * hop_s * rate_hz) for frame in (pulse.first + 1, min(pulse.last - 1, pulse.first + 30))
+    )
+    fine_hz, power = tone_spectrum(x[:, first:last], rate_hz, 4.0)
+    off_hz, resolution_hz = np.abs(fine_hz - hz), rate_hz / (last - first)
+    purity = (
+        power[off_hz < 1.5 * resolution_hz + 0.003 * hz].sum()
+        / power[off_hz < max(0.06 * hz, 3 * resolution_hz)].sum()
+    )
+    return float(np.clip(20 * (0.85 - purity), 0, 4))
 
 
 def events(x: Singles, rate_hz: float, spec: Spectrogram, frequency_hz: float) -> list[Event]:
@@ -81,38 +101,60 @@ def events(x: Singles, rate_hz: float, spec: Spectrogram, frequency_hz: float) -
     level = band_level(spec, frequency_hz)
     noise = usual(spec, level)
     pitch_of = cache(lambda pulse: _pitch(x, rate_hz, spec, noise, frequency_hz, pulse))
-    return gather(level, spec.hop_s, pulses(level, 1), pitch_of, gap_s=GAP_S, skirt_s=SKIRT_S, needed_db=_NEEDED_DB)
+    return gather(
+        level,
+        spec.hop_s,
+        pulses(level, 1),
+        pitch_of,
+        gap_s=GAP_S,
+        skirt_s=SKIRT_S,
+        needed_db=NEEDED_DB,
+        tuning=0.015,
+        toll_db=lambda train: _toll_db(
+            x, rate_hz, spec.hop_s, pitch_of(top := max(train, key=lambda p: p.power)) or 0, top
+        ),
+    )
 
 
 def background(spec: Spectrogram, start_s: float, end_s: float) -> Floats:
     """Mean power in each bin away from an event."""
-    first, last = spec.frame(start_s - 0.05), spec.frame(end_s + SKIRT_S[1])
+    first, last = spec.frame(start_s - 0.05), spec.frame(end_s + 0.3)
     rest = np.concatenate([spec.power[max(0, first - 500) : first : 2], spec.power[last : last + 250 : 2]])
-    return np.asarray(rest.mean(axis=0) + 1e-30, dtype=np.float64) if len(rest) > 3 else floor_of(spec.power, 0.1)
+    return (
+        np.asarray(rest.mean(axis=0) + 1e-30, dtype=np.float64)
+        if len(rest) > 3
+        else floor_of(spec.power, 0.1)
+    )
 
 
-def first_note_s(spec: Spectrogram, event: Event, least_share: float = 0.15) -> float:
-    """Where a melody began, when the note at the centre frequency is not its first.
+def first_note(spec: Spectrogram, event: Event, least_share: float = 0.02) -> tuple[float, float]:
+    """Where a melody began and at what pitch, when the note at the centre frequency is not its first.
 
     An earlier note counts if it is a tone with least_share of the power, stands as clear of its own
     background as an alert must, and lasts almost until the next one.
     """
-    at = spec.frame(event.start_s)
+    at, hz = spec.frame(event.start_s), event.frequency_hz
     noise = background(spec, max(event.start_s - 0.8, event.start_s / 2), event.end_s)
-    used = (spec.hz > max(LOWEST_HZ, event.frequency_hz / 2.2)) & (spec.hz < event.frequency_hz * 2.2)
-    least = np.where(used, np.maximum(widen(noise, 1) * 30, event.power * least_share), np.inf)
+    used = (spec.hz > max(LOWEST_HZ, event.frequency_hz / 2.2)) & (spec.hz < event.frequency_hz * 4.5)
+    least = np.where(used, np.maximum(widen(noise, 1) * 20, event.power * least_share), np.inf)
+    frames = (event.first_end_s - event.start_s) / spec.hop_s
     for _ in range(8):
         first = max(0, at - 60)
         before = spec.power[first : max(first, at - 2)]
         loudest = before.max(axis=0, initial=0)
-        starts = [_note_start(before, column, noise[column]) for column in peaks(loudest * (loudest > least), 0, 2, 4)]
-        if not any(starts):
+        columns = peaks(loudest * (loudest > least), 0, 2, 4)
+        starts = [
+            (start, column)
+            for column in columns
+            if (start := _note_start(before, column, noise[column], frames))
+        ]
+        if not starts:
             break
-        at = first + min(filter(None, starts))
-    return at * spec.hop_s
+        at, hz = first + min(starts)[0], min(starts)[1] * spec.bin_hz
+    return at * spec.hop_s, hz
 
 
-def _note_start(power: Singles, column: int, noise: float) -> int | None:
+def _note_start(power: Singles, column: int, noise: float, frames: float) -> int | None:
     """The frame at which a note began, or a glide into it, if it goes on until the frames' end."""
     track = power[:, column - 1 : column + 2].max(axis=1)
     top = int(np.argmax(track))
@@ -121,27 +163,41 @@ def _note_start(power: Singles, column: int, noise: float) -> int | None:
     start = top - int(np.argmin(loud[top::-1])) + 1
     held = power[start : start + 8].mean(axis=0)
     tone = np.median(held[max(0, column - 8) : column + 9]) < held[column] / 20
-    return start if start <= top and tone and loud[start:].sum() >= 5 and heard[top:-18].all() else None
+    lasts = int(loud[start:].sum())
+    if (
+        start > top
+        or not tone
+        or not max(5, min(frames, 30) / 2.5) <= lasts <= 2.5 * frames
+        or not heard[top:-18].all()
+    ):
+        return None
+    # A voice's overtones slide; a note stays in its bin.
+    pitches = np.argmax(power[start + 1 : start + lasts - 1, max(0, column - 2) : column + 3], axis=1)
+    return start if np.ptp(pitches) <= 1 and len(power) - start >= 6 else None
 
 
-def cleaned(x: Floats, rate_hz: float, spec: Spectrogram, noise: Floats, frequency_hz: float) -> Floats:
+def cleaned(x: Floats, rate_hz: float, span_s: Span, spec: Spectrogram, noise: Floats, hz: Span) -> Floats:
     """A stretch of sound with all that does not stand above the noise taken out.
 
-    The mask is widened in time and frequency, so that it leaves an attack as it is.
+    hz is the lowest frequency to keep, and the alert's own. The mask is widened in time and
+    frequency, so that it leaves an attack as it is.
     """
     from scipy.fft import irfft, rfft
 
     length = round(rate_hz / spec.bin_hz)
-    hop, window = length // 2, np.sin(np.pi * (np.arange(length) + 0.5) / length)
-    frames = sliding_window_view(cut(x, -hop, len(x) + length), length)[::hop]
-    cells = rfft(frames * window)
-    # This window leaks more than the spectrogram's, so the cells are judged through that one.
-    above = np.abs(rfft(frames * (hann(length) * 2 / hann(length).sum()))) ** 2 / noise
-    own = np.abs(spec.hz - frequency_hz) <= spec.bin_hz
-    used = own | ((above.max(axis=0) > 25) & (spec.hz >= min(LOWEST_HZ, 0.7 * frequency_hz)))
-    mask = widen(widen((used & (above > 7)).astype(np.float64), 1), 2, axis=1)
-    parts = irfft(cells * mask, length) * window
-    return np.asarray((parts[1:, :hop] + parts[:-1, hop:]).ravel()[: len(x)])
+    hop, window = length // 4, hann(length - 1)
+    window = np.append(0, window * 2 / window.sum()).astype(np.float32)
+    first, last = (round(t * rate_hz) for t in span_s)
+    part = cut(x, first - 3 * hop, last + length).astype(np.float32)
+    cells = rfft(sliding_window_view(part, length)[::hop] * window)
+    above = np.abs(cells) ** 2 / noise
+    starts = first + hop * (np.arange(len(cells)) - 3)
+    above[(starts < 0) | (starts + length > len(x))] = 0
+    used = (np.abs(spec.hz - hz[1]) <= spec.bin_hz) | ((above.max(axis=0) > 25) & (spec.hz >= hz[0]))
+    mask = widen(widen((used & (above > 8)).astype(np.float64), 2), 2, axis=1) > 0
+    parts = (irfft(cells * mask, length) * window).reshape(-1, 4, hop) / (window @ window / hop)
+    total = sum(parts[3 - k : len(parts) - k, k] for k in range(4))
+    return np.asarray(total, dtype=np.float64).ravel()[: last - first]
 
 
 def best_channel(x: Singles, rate_hz: float, event: Event) -> Floats:

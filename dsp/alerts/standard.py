@@ -46,7 +46,9 @@ def _along_alert(x: Singles, rate_hz: float, kind: Kind, centre_hz: float, alert
     return np.asarray(np.linalg.eigh(band @ band.T)[1][:, -1:].T.astype(np.float32) @ x)
 
 
-def onset_s(x: Singles, rate_hz: float, kind: Kind, centre_hz: float, alert_s: Span, threshold: float) -> float:
+def onset_s(
+    x: Singles, rate_hz: float, kind: Kind, centre_hz: float, alert_s: Span, threshold: float
+) -> float:
     """The standard onset of the alert that fills alert_s."""
     band_hz = 2 * HALF_BAND[kind] * centre_hz
     first = max(0, int((alert_s[0] - _RINGING / band_hz) * rate_hz))

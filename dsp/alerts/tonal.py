@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.alerts import health, pattern, sound, sound_onset, standard, vibration, vibration_onset
-from dsp.alerts.bands import Singles, cut, decibels, decimate, floor_of, spectrogram
+from dsp.alerts.bands import Singles, decibels, decimate, floor_of, spectrogram
 from dsp.alerts.events import Event, choose
 from dsp.alerts.profile import Profile, Tonal
 from dsp.alerts.types import Finding, Floats, Span
@@ -21,7 +21,7 @@ def _waveform(tonal: Tonal, rate_hz: float) -> Floats:
     stored = np.frombuffer(tonal.waveform, "<i2", len(tonal.waveform) // 2) / 32767
     ratio = rate_hz / tonal.waveform_rate_hz
     if ratio == 1:
-        return stored
+        return np.asarray(stored)
     size = 1 << 15  # so long that rounding the new length changes the pitch by nothing that matters
     return np.asarray(irfft(rfft(stored, size), round(size * ratio))[: round(len(stored) * ratio)] * ratio)
 
@@ -41,10 +41,20 @@ class _Sound:
         self._tonal = tonal if tonal and len(tonal.waveform) > 0.1 * tonal.waveform_rate_hz else None
         if self._tonal is None:
             self.events = sound.events(self._x, self._rate_hz, self._spec, self._hz)
+            self.events = [self._from_first_note(e) if e.spare_db >= 0 else e for e in self.events]
         else:
             self._waveform = _waveform(self._tonal, self._rate_hz)
             gap_s, first_s = _gap_s(self._tonal), self._tonal.first_pulse_s
-            self.events = pattern.events(self._spec, self._rate_hz, self._waveform, gap_s, first_s)
+            self.events = pattern.events(
+                self._spec, self._rate_hz, self._waveform, gap_s, first_s, self._tonal.duration_s
+            )
+
+    def _from_first_note(self, event: Event) -> Event:
+        start_s, hz = sound.first_note(self._spec, event)
+        if hz == event.frequency_hz:
+            return event
+        doubt = "it seems to begin with a note of another pitch: a sample would settle that"
+        return replace(event, start_s=start_s, first_hz=hz, doubt=doubt)
 
     def noise(self) -> float:
         return float(floor_of(sound.band_level(self._spec, self._hz)))
@@ -52,14 +62,19 @@ class _Sound:
     def refined(self, event: Event) -> tuple[float, float]:
         x, rate_hz = sound.best_channel(self._x, self._rate_hz, event), self._rate_hz
         if self._tonal:
-            peak = self._tonal.waveform_peak * pattern.gain(self._waveform, rate_hz, event)
-            at_s, within_s = sound_onset.onset(x, rate_hz, event.start_s, peak, self._waveform)
+            peak = pattern.gain(self._waveform, rate_hz, event)
+            at_s, within_s = sound_onset.learned(x, rate_hz, event.start_s, peak, self._waveform)
             return at_s, float(np.hypot(within_s, self._tonal.uncertainty_s))
-        start_s = sound.first_note_s(self._spec, event)
-        part = cut(x, round((start_s - 0.05) * rate_hz), round(min(event.end_s + 0.3, start_s + 1.5) * rate_hz))
+        start_s, hz = event.start_s, event.first_hz or event.frequency_hz
+        if event.spare_db < 15:
+            return sound_onset.unlearned(x, rate_hz, start_s, hz, 1.1 * event.power**0.5, whole=False)
         noise = np.maximum(sound.background(self._spec, start_s, event.end_s), event.power * 1e-8)
-        peak = float(np.abs(sound.cleaned(part, rate_hz, self._spec, noise, event.frequency_hz)).max())
-        return sound_onset.onset(x, rate_hz, start_s, max(peak, 0.5 * np.sqrt(event.power)))
+        span_s, kept_hz = (start_s, min(event.end_s, start_s + 0.8)), (0.45 * hz, event.frequency_hz)
+        peak = float(np.abs(sound.cleaned(x, rate_hz, span_s, self._spec, noise, kept_hz)).max())
+        # Talk that overlaps the alert is not part of its peak.
+        return sound_onset.unlearned(
+            x, rate_hz, start_s, hz, float(np.clip(peak, *np.sqrt(event.power) * np.array([0.7, 6])))
+        )
 
 
 class _Vibration:
@@ -69,7 +84,11 @@ class _Vibration:
         self._hz, self._tonal = tonal.tones_hz[0] if tonal else centre_hz, tonal
         factor = vibration.working_factor(rate_hz, self._hz)
         self._x, self._rate_hz = decimate(x, factor), rate_hz / factor
-        known = vibration.Expected(tonal.first_pulse_s, _gap_s(tonal), tonal.axis) if tonal else None
+        known = (
+            vibration.Expected(tonal.first_pulse_s, _gap_s(tonal), tonal.flatness, tonal.axis)
+            if tonal
+            else None
+        )
         self.events = vibration.events(self._x, self._rate_hz, self._hz, known)
 
     def noise(self) -> float:
@@ -101,28 +120,45 @@ class _Search:
         window_s = (window_s[0] - offset_s, window_s[1] - offset_s)
         first, last = (round(t * rate_hz) for t in window_s)
         x = raw - raw[:, :: max(1, raw.shape[1] // 4000)].mean(axis=1, keepdims=True)
-        listener = (_Sound if self.profile.kind == "audible" else _Vibration)(x, rate_hz, self.centre_hz, tonal)
+        listener = (_Sound if self.profile.kind == "audible" else _Vibration)(
+            x, rate_hz, self.centre_hz, tonal
+        )
 
         doubt = ""
         for event in choose(listener.events, window_s, listener.slack_s):
             if event.spare_db < 0:
-                doubt = doubt or f"something like the alert came at {offset_s + event.start_s:.2f} s, but {event.doubt}"
+                doubt = (
+                    doubt
+                    or f"something like the alert came at {offset_s + event.start_s:.2f} s, but {event.doubt}"
+                )
                 continue
             refined_s, uncertainty_s = listener.refined(event)
             if refined_s > window_s[1]:
                 break
-            if fault := health.before_alert(raw, rate_hz, first, int((refined_s - 0.02) * rate_hz), self.rails):
+            if fault := health.before_alert(
+                raw, rate_hz, first, int((refined_s - 0.02) * rate_hz), self.rails
+            ):
                 return Finding("sensor_fault", detail=fault)
             alert_s = (refined_s, max(event.end_s, refined_s + 0.05))
-            standard_s = standard.onset_s(x, rate_hz, self.profile.kind, self.centre_hz, alert_s, self.threshold)
+            standard_s = standard.onset_s(
+                x, rate_hz, self.profile.kind, self.centre_hz, alert_s, self.threshold
+            )
             doubt = self._doubt(raw, event) or doubt
-            return Finding("detected", offset_s + standard_s, offset_s + refined_s, uncertainty_s, bool(doubt), doubt, end_s=offset_s + alert_s[1])
+            return Finding(
+                "detected",
+                offset_s + standard_s,
+                offset_s + refined_s,
+                uncertainty_s,
+                bool(doubt),
+                doubt,
+                end_s=offset_s + alert_s[1],
+            )
 
         first = max(0, min(first, last - round(0.5 * rate_hz)))  # a shorter stretch says nothing of a sensor
         fault, worry = health.without_alert(raw, rate_hz, first, last, self.rails, tonal)
         over_db = decibels(listener.noise() / (tonal.level**2 + 1e-30)) if tonal else -99.0
         if not fault and over_db > 35:
-            fault = f"the background is {over_db:.0f} dB louder than the sample's alert: check the sensor's mounting and gain"
+            fault = f"the background is {over_db:.0f} dB above the sample's alert: check the sensor's gain"
         if fault:
             return Finding("sensor_fault", detail=fault)
         if over_db > -6:
@@ -132,18 +168,28 @@ class _Search:
     def _doubt(self, raw: Singles, event: Event) -> str:
         if event.doubt:
             return f"the alert was found, but {event.doubt}"
-        part = raw[:, int(event.start_s * self.rate_hz) : int(min(event.end_s, event.start_s + 1) * self.rate_hz) + 1]
+        part = raw[
+            :, int(event.start_s * self.rate_hz) : int(min(event.end_s, event.start_s + 1) * self.rate_hz) + 1
+        ]
         if health.clipped(part, self.rails).max() > 0.05:
             return "the alert is clipped: lower the sensor's gain"
         return ""
 
 
 def find(
-    x: Singles, rate_hz: float, profile: Profile, centre_hz: float, window_s: Span, rails: Span | None, threshold: float
+    x: Singles,
+    rate_hz: float,
+    profile: Profile,
+    centre_hz: float,
+    window_s: Span,
+    rails: Span | None,
+    threshold: float,
 ) -> Finding:
     """The first alert that sounds within a window, which lies inside the recording."""
     search = _Search(x, rate_hz, profile, centre_hz, rails, threshold)
-    edges_s = np.linspace(*window_s, int(np.ceil((window_s[1] - window_s[0]) / _STRETCH_S - 0.25).clip(1)) + 1)
+    edges_s = np.linspace(
+        *window_s, int(np.ceil((window_s[1] - window_s[0]) / _STRETCH_S - 0.25).clip(1)) + 1
+    )
     worst = Finding("none")
     for index in range(len(edges_s) - 1):
         found = search.stretch((float(edges_s[index]), float(edges_s[index + 1])))

@@ -39,7 +39,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Trace:
-    """The standard method's warning signal for plots: value i lies at i / rate_hz, and the alert peaks at 1."""
+    """The standard method's warning signal: value i lies at i / rate_hz, and the alert peaks at 1."""
 
     rate_hz: float
     values: Floats

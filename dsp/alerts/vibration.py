@@ -24,6 +24,7 @@ class Expected:
 
     pulse_s: float
     gap_s: float
+    flatness: float
     axis: tuple[float, ...]
 
 
@@ -33,7 +34,7 @@ def working_factor(rate_hz: float, frequency_hz: float) -> int:
 
 
 def window_s(frequency_hz: float) -> float:
-    """Long enough to be about as narrow as the standard band, short enough to part one pulse from the next."""
+    """About as narrow in frequency as the standard band, and short enough to part pulses."""
     return float(np.clip(0.05, 3.5 / frequency_hz, 8 / frequency_hz))
 
 
@@ -44,7 +45,9 @@ def band_levels(x: Singles, rate_hz: float, frequency_hz: float) -> Floats:
     turns = 2 * np.pi * frequency_hz / rate_hz * np.arange(len(window))
     kernels = [(wave(turns) * window * 2 / window.sum()).astype(np.float32) for wave in (np.cos, np.sin)]
     half, count = len(window) // 2, x.shape[1]
-    return np.array([sum(np.convolve(row, k)[half : half + count] ** 2.0 for k in kernels) for row in change], float)
+    return np.array(
+        [sum(np.convolve(row, k)[half : half + count] ** 2.0 for k in kernels) for row in change], float
+    )
 
 
 def axis_of(x: Singles | Floats, rate_hz: float, frequency_hz: float) -> Floats:
@@ -55,7 +58,9 @@ def axis_of(x: Singles | Floats, rate_hz: float, frequency_hz: float) -> Floats:
     return np.asarray(axis * np.sign(axis[np.argmax(np.abs(axis))]))
 
 
-def _pitch(x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected | None, pulse: Pulse) -> float | None:
+def _pitch(
+    x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected | None, pulse: Pulse
+) -> float | None:
     window = window_s(hz) * rate_hz
     held = level[pulse.first : pulse.last] > pulse.power / 3
     least_s = max(0.05, 1.8 / hz)
@@ -76,8 +81,11 @@ def _pitch(x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected
     resolution_hz = rate_hz / part.shape[1]
     if abs(pitch_hz - hz) > (0.05 if known else 0.08) * hz + 0.15 * resolution_hz:
         return None
-    purity = power[about & (np.abs(fine_hz - pitch_hz) < 1.5 * resolution_hz + 0.02 * hz)].sum() / power[about].sum()
-    if purity < 0.75:
+    purity = (
+        power[about & (np.abs(fine_hz - pitch_hz) < 1.5 * resolution_hz + 0.02 * hz)].sum()
+        / power[about].sum()
+    )
+    if purity < 0.65:
         return None
     # A bump leaves a steering column ringing at its own pitch: at its peak at once, and then dying.
     size = np.sqrt(level[pulse.first : pulse.last] / pulse.power)
@@ -86,6 +94,28 @@ def _pitch(x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected
     if dying and len(size) < 0.6 * rate_hz:
         return None
     return pitch_hz
+
+
+def flatness(level: Floats) -> float:
+    """Near 1 for a pulse that holds its level, 0.75 for a hump, and less for a ragged shock."""
+    size = np.sort(np.sqrt(level))
+    return float(size[len(size) // 2] / size[int(0.93 * (len(size) - 1))])
+
+
+def _toll_db(
+    x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected | None, train: list[Pulse]
+) -> float:
+    """How much louder than others this train must be, for being less like a motor or less like the sample."""
+    flat = max(flatness(level[pulse.first : pulse.last]) for pulse in train)
+    expected = min(known.flatness - 0.04, 0.88) if known else 0.87 - 0.03 * min(len(train) - 1, 2)
+    toll_db = min(max(expected - flat, 0) * 100, 20)
+    top = max(train, key=lambda pulse: pulse.power)
+    if known is None:
+        shortness = max(0.15, 4.5 / hz) * rate_hz / sum(pulse.last - pulse.first for pulse in train)
+        return toll_db + 20 * max(shortness - 1, 0)
+    if len(known.axis) == len(x) and abs(axis_of(x[:, top.first : top.last], rate_hz, hz) @ known.axis) < 0.8:
+        toll_db += 3
+    return toll_db
 
 
 def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | None) -> list[Event]:
@@ -106,4 +136,6 @@ def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | No
         gap_s=known.gap_s if known else GAP_S,
         skirt_s=(skirt_s + 0.03, skirt_s + 0.1),
         needed_db=_NEEDED_DB,
+        tuning=0.08,
+        toll_db=lambda train: _toll_db(x, rate_hz, level, frequency_hz, known, train),
     )

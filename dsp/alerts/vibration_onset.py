@@ -38,9 +38,9 @@ def _ramp(index: int, time_s: Floats, frequency_hz: float) -> Complexes:
     form, length_s = RAMPS[index]
     u = np.maximum(time_s / length_s, 0)
     if form == "linear":
-        return np.minimum(u, 1) + 0j
+        return np.asarray(np.minimum(u, 1) + 0j)
     if form == "cosine":
-        return np.sin(np.minimum(u, 1) * np.pi / 2) ** 2 + 0j
+        return np.asarray(np.sin(np.minimum(u, 1) * np.pi / 2) ** 2 + 0j)
     short = np.exp(-2.3 * u)
     if form == "exponential":
         return 1 - short + 0j
@@ -68,7 +68,9 @@ def _whitener(quiet: Floats, floor: float) -> Floats:
     predictor = np.linalg.solve(moments[axes:, axes:], moments[axes:, :axes])
     taps = np.vstack([np.eye(axes), -predictor])
     spread = taps.T @ moments @ taps * (count + order * axes) / (count - order * axes)
-    return np.asarray((taps @ np.linalg.inv(np.linalg.cholesky(spread)).T).reshape(-1, axes, axes).swapaxes(1, 2))
+    return np.asarray(
+        (taps @ np.linalg.inv(np.linalg.cholesky(spread)).T).reshape(-1, axes, axes).swapaxes(1, 2)
+    )
 
 
 def _steady_part(x: Floats, rate_hz: float, event: Event, window_s: float) -> tuple[float, float, float]:
@@ -112,11 +114,15 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     floor = 0.004 * float(np.linalg.norm(direction)) * np.sqrt(rate_hz / frequency_hz) + 1e-20
     taps = _whitener(x[:, max(0, first - round(max(2.0, 900 / rate_hz) * rate_hz)) : first], floor)
     padded = np.pad(x[:, :last], ((0, 0), (len(taps), 0)))
-    white = sum(tap @ padded[:, first + len(taps) - lag : last + len(taps) - lag] for lag, tap in enumerate(taps))
+    white = sum(
+        tap @ padded[:, first + len(taps) - lag : last + len(taps) - lag] for lag, tap in enumerate(taps)
+    )
 
     # operator takes a complex envelope to the whitened axes, as the real part of its product.
     count = len(time_s)
-    response = lfilter([pole, -pole], [1, -pole], np.pad(taps @ direction, ((0, count), (0, 0))), axis=0)[:count]
+    response = lfilter([pole, -pole], [1, -pole], np.pad(taps @ direction, ((0, count), (0, 0))), axis=0)[
+        :count
+    ]
     lagged = sliding_window_view(np.pad(response.T, ((0, 0), (count - 1, 0))), count, axis=1)[:, :, ::-1]
     operator = (lagged * carrier).reshape(-1, count).astype(np.complex64)
     model = _Model(operator, np.ravel(white), time_s, frequency_hz)
@@ -128,7 +134,9 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     score = model.weigh(rough, halves_s)[0] + prior[rough, None]
     centre_s, spread_s = weighted_estimate(np.broadcast_to(halves_s, score.shape), score)
     best = score.max(axis=1)
-    near = {i + step for i, b in zip(rough, best, strict=True) if b > best.max() - 6 for step in (-2, -1, 0, 1, 2)}
+    near = {
+        i + step for i, b in zip(rough, best, strict=True) if b > best.max() - 6 for step in (-2, -1, 0, 1, 2)
+    }
     fine = [i for i in usable if i in near][:_MOST_RAMPS]
     reach_s = max(3.5 * spread_s, 1.5 * (halves_s[1] - halves_s[0]))
     score, crossings_s = model.weigh(fine, centre_s + np.linspace(-reach_s, reach_s, _STARTS), timed=True)
@@ -136,7 +144,7 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     onset_s, spread_s = weighted_estimate(crossings_s, score)
     learned = np.full(len(RAMPS), -99.0)
     learned[fine] = np.log(np.exp(score - score.max()).sum(axis=1) + 1e-40)
-    return Fit(onset_s, float(np.hypot(2.2 * spread_s, 0.001 + 0.03 / frequency_hz)), learned - learned.max())
+    return Fit(onset_s, float(np.hypot(2.4 * spread_s, 0.001 + 0.05 / frequency_hz)), learned - learned.max())
 
 
 class _Model:
@@ -157,7 +165,11 @@ class _Model:
         match = (flat @ self._match).astype(np.complex128)
         same = ((flat @ self._same) * flat.conj()).sum(axis=1).real.astype(np.float64) + 1e-6
         mirror = ((flat @ self._mirror) * flat).sum(axis=1).astype(np.complex128)
-        gain = 2 * (same * match.conj() - mirror.conj() * match) / np.maximum(same**2 - np.abs(mirror) ** 2, 1e-12)
+        gain = (
+            2
+            * (same * match.conj() - mirror.conj() * match)
+            / np.maximum(same**2 - np.abs(mirror) ** 2, 1e-12)
+        )
         explained = (gain * match).real
         # What no ramp explains is noise too: a bump during the onset widens the uncertainty.
         noise = max(1.0, (self._energy - explained.max()) / self._count)
@@ -165,13 +177,15 @@ class _Model:
         return score, self._crossings(ramps, starts_s, gain.reshape(starts_s.shape)) if timed else starts_s
 
     def _crossings(self, ramps: list[int], starts_s: Floats, gain: Complexes) -> Floats:
-        """Midway between the envelope's first tenth and the waveform's, which comes up to a quarter cycle later."""
+        """Midway between the envelope's first tenth and the waveform's, up to a quarter cycle later."""
         ahead_s = np.linspace(0, 0.5 / self._frequency_hz, 32)
         found = []
         for index, start_s, size in zip(ramps, starts_s, gain, strict=True):
             form, length_s = RAMPS[index]
             since_s = _TENTH_AT[form] * length_s + ahead_s
-            turns = np.exp(2j * np.pi * self._frequency_hz * since_s) * _ramp(index, since_s, self._frequency_hz)
+            turns = np.exp(2j * np.pi * self._frequency_hz * since_s) * _ramp(
+                index, since_s, self._frequency_hz
+            )
             phase = np.exp(1j * (np.angle(size) + 2 * np.pi * self._frequency_hz * start_s))
             crossed = np.abs(np.outer(phase, turns).real) >= 0.1
             found.append(start_s + since_s[0] + ahead_s[np.argmax(crossed, axis=1)] / 2)

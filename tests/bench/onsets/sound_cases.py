@@ -1,11 +1,21 @@
-"""Chimes and buzzers in an echoing cabin, laid on a background, with and without things to mistake for them."""
+"""Chimes and buzzers in an echoing cabin, laid on a background, with things to mistake for them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
-from tests.bench.onsets.material import SEEDS, Case, add, band_power, coloured, first_tenth_s, in_band, recording, stretch
+from tests.bench.onsets.material import (
+    SEEDS,
+    Case,
+    add,
+    band_power,
+    coloured,
+    first_tenth_s,
+    in_band,
+    recording,
+    stretch,
+)
 
 RATE_HZ = 16_000
 LENGTH_S = 6.0
@@ -63,7 +73,7 @@ class Recorded:
 
 
 class Cabin:
-    """Direct sound and a decaying tail with a quarter to all of its energy. A fifth of the tail changes by run."""
+    """Direct sound and a tail with a quarter to all of its energy. A fifth of the tail changes by run."""
 
     def __init__(self, rng):
         t = np.arange(round(0.12 * RATE_HZ)) / RATE_HZ
@@ -130,16 +140,26 @@ def intruder(rng, chime, cabin, loudness):
         t = np.arange(RATE_HZ // 4) / RATE_HZ
         x = coloured(rng, len(t), RATE_HZ, 200, 1) * np.exp(-t / rng.uniform(0.01, 0.05))
         return "bump", x * np.sqrt(loudness / loudest_power(x, chime.hz))
-    other = Chime(rng.choice(["beep", "pulsed", "buzzer", "strike"]), rng.integers(1 << 30), chime.hz * rng.uniform(1.06, 1.4) ** rng.choice([-1, 1]))
+    other = Chime(
+        rng.choice(["beep", "pulsed", "buzzer", "strike"]),
+        rng.integers(1 << 30),
+        chime.hz * rng.uniform(1.06, 1.4) ** rng.choice([-1, 1]),
+    )
     x = cabin.hear(other.play(rng), rng)[: round(1.2 * RATE_HZ)]
-    return "chime", x * np.sqrt(loudness / loudest_power(x, other.hz)) * np.minimum(np.arange(len(x))[::-1] / 200, 1)
+    return "chime", x * np.sqrt(loudness / loudest_power(x, other.hz)) * np.minimum(
+        np.arange(len(x))[::-1] / 200, 1
+    )
 
 
 def cases(kind, split, count, snr_db, present):
     """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency."""
     for vehicle in range(-(-count // RUNS_A_VEHICLE)):
         rng = np.random.default_rng([SEEDS[split], kind == "real", present, vehicle])
-        chime = Chime(STYLES[vehicle % len(STYLES)], rng.integers(1 << 30), np.exp(rng.uniform(np.log(500), np.log(3200))))
+        chime = Chime(
+            STYLES[vehicle % len(STYLES)],
+            rng.integers(1 << 30),
+            np.exp(rng.uniform(np.log(500), np.log(3200))),
+        )
         if kind == "real" and vehicle % 2:
             names = list(CHIMES)[: 3 if split == "develop" else 4]
             chime = Recorded(name := names[vehicle // 2 % len(names)], CHIMES[name])
@@ -161,4 +181,6 @@ def cases(kind, split, count, snr_db, present):
                 played = cabin.hear(chime.play(rng), rng)
                 add(x, RATE_HZ, at_s, played * np.sqrt(loudness / loudest_power(played, chime.hz)))
                 onset_s = at_s + first_tenth_s(played, RATE_HZ)
-            yield Case(x[:, None], RATE_HZ, sample, chime.hz, onset_s, f"{chime.style} {chime.hz:.0f} Hz, {name}")
+            yield Case(
+                x[:, None], RATE_HZ, sample, chime.hz, onset_s, f"{chime.style} {chime.hz:.0f} Hz, {name}"
+            )
