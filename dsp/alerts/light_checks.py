@@ -86,7 +86,7 @@ def artefact(channel: Channel, fit: Fit, beat: float) -> bool:
     if size < 1.5 * beat and size < 1.5 * (beat := min(beat, alias_beat(channel, fit.tenth_s - 0.11))):
         # An alert moves the pulses' tops or bottoms too.
         ends = [np.sort(part)[[len(part) // 20, -1 - len(part) // 20]] for part in (before, after)]
-        if size < 0.4 * beat or np.abs(ends[1] - ends[0]).max() < 0.7 * size:
+        if size < 0.4 * beat or np.abs(ends[1] - ends[0]).max() < max(0.7 * size, 0.1 * np.ptp(ends[0])):
             return True
     # Drift across a converter quieter than its last bit is a staircase of such bits.
     every = max(1, len(before) // 60)

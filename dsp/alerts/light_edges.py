@@ -186,7 +186,7 @@ def _slowest_s(fit: Fit, model: LightModel | None) -> tuple[float, float]:
     # A display starts with a corner, a shadow's penumbra does not, and a shadow darkens first.
     corner = fit.shape == "exponential"
     if model is not None:
-        usual_s = 1.5 * model.rise_s + 0.028
+        usual_s = 1.3 * model.rise_s + 0.026
         return usual_s, max(usual_s, 0.082 if corner else 0.0)
     if corner:
         return 0.082, 0.125

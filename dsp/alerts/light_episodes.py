@@ -46,7 +46,9 @@ def find_episodes(
         if index in used or not edge.sharp or _ends_shadow(edges, index, used):
             continue
         back = _way_back(edges, index)
-        if (start := _blurred_start(channel, edges, index, used)) is not None:
+        start = _blurred_start(channel, edges, index, used)
+        expected = model is not None and edge.height * model.polarity > 0
+        if start is not None and not (expected and edge.at_s - edges[start].at_s > pause_s):
             edge = replace(
                 edges[start], height=-edge.height, doubt="the alert's start is disturbed: check the plot"
             )

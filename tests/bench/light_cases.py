@@ -22,7 +22,7 @@ LISTED_ONSETS = (47900, 55953, 73458, 81293, 99415, 107467, 125972, 134108, 1520
 # Stretches of the photodiode trace, in samples, without a screen event. The first of each holds spike bursts.
 QUIET = {
     "develop": ((7000, 21600), (33200, 47700), (58800, 73300), (84800, 99200)),
-    "report": ((164100, 178600), (111000, 125800), (137600, 151800), (179400, 199800)),
+    "report": ((164100, 178600), (111400, 125800), (137600, 151800), (179400, 199800)),
 }
 
 
