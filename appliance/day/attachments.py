@@ -26,8 +26,8 @@ Section = Literal["photo", "manual"]
 MAX_BYTES = 30_000_000
 MAX_ATTACHMENTS = 120
 LIMITS = (
-    f"Each file may have {MAX_BYTES / 1e6:.0f} MB and {MAX_PIXELS / 1e6:.0f} megapixels "
-    f"(an ordinary JPEG {MAX_JPEG_PIXELS / 1e6:.0f}), and a PDF {MAX_PAGES} pages."
+    f"At most {MAX_BYTES / 1e6:.0f} MB a file, {MAX_PIXELS / 1e6:.0f} megapixels "
+    f"({MAX_JPEG_PIXELS / 1e6:.0f} for a camera's JPEG), and {MAX_PAGES} pages in a PDF."
 )
 
 _PATIENCE_S = 180

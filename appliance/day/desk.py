@@ -2,12 +2,13 @@
 
 import itertools
 import secrets
+from functools import partial
 from typing import Any
 
 from msgspec import structs
 
 from appliance.box import Box
-from appliance.day import guide, views
+from appliance.day import guide, rejudging, views
 from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import typed_reason
 from appliance.day.learning import Learner
@@ -71,12 +72,12 @@ class Desk:
             "can_shut_down": can_shut_down(config),
         }
 
-    def judge_again(self, test_id: str, reason: str) -> None:
-        reason = typed_reason(reason)
-        open_test(self.store, test_id)
-        between_runs(self.station, "judge again")
+    def judge_again(self, test_id: str, reason: str, run: int | None = None) -> None:
+        """One run, or else all that are outdated."""
+        reason, stored = typed_reason(reason), open_test(self.store, test_id)
+        numbers = rejudging.outdated_runs(stored) if run is None else [stored.run(run).number]
         self.tasks.start(
-            "judge", test_id, lambda report: review.judge_again(self.store, test_id, reason, report)
+            "judge", test_id, partial(rejudging.judge_runs, self.store, test_id, numbers, reason)
         )
 
     def view_under(self, test_id: str, procedure: Procedure) -> None:

@@ -5,9 +5,8 @@ from typing import Literal
 from msgspec import Struct
 
 from appliance import sheets
+from appliance.day.rejudging import outdated_runs
 from appliance.judge.scoring import Series, aimed_mps
-from appliance.setup.model import Setup
-from appliance.storage.records import Run
 from appliance.storage.stored import StoredTest
 
 LINE_CHECK_LASTS_S = 12 * 3600.0
@@ -50,7 +49,7 @@ def next_step(stored: StoredTest | None, simulated: bool, gps_now_s: float | Non
         return Step("tests", "Create a test")
     test, setup = stored.test, stored.setup
     if test.closed:
-        return Step("report", "Take the report, or create a test")
+        return Step("report", "Closed: take the report")
     unfinished = [one for one in stored.summary.series if one.result == "incomplete"]
     if unfinished and test.simulated != simulated:
         return Step("tests", "Create a test for this vehicle")
@@ -63,35 +62,17 @@ def next_step(stored: StoredTest | None, simulated: bool, gps_now_s: float | Non
     if not setup.alerts:
         return Step("alerts", "Learn the alerts")
     if outdated := outdated_runs(stored):
-        return Step("runs", f"Judge {_count(len(outdated), 'run')} again")
+        return Step("runs", f"New set-up: review {_count(len(outdated), 'run')}")
     if drivable:
         series = _in_hand(stored, drivable)
         if not _checked(stored, series, gps_now_s):
             return _for_series("check", "Line check on {}", series)
         return _for_series("drive", f"Drive {{}}: {series.needed - series.counted} to go", series)
     if any(item.code not in test.attested for item in test.procedure.attest):
-        return Step("report", "Attest the unmeasured conditions")
+        return Step("report", "Attest the conditions")
     if blank := sheets.missing(test):
         return Step("sheets", f"Fill in {_count(len(blank), 'blank field')}")
-    return Step("report", "Take the report and close the test")
-
-
-def outdated_runs(stored: StoredTest) -> list[int]:
-    """Runs judged by a set-up that differs from the present one in something that bears on them."""
-
-    def bearing(setup: Setup, run: Run) -> object:
-        vehicle = setup.vehicle
-        tyre = vehicle.front_left_m if run.departure == "left" else vehicle.front_right_m
-        course = setup.course(run.marking, run.departure)
-        return tyre, course, setup.signals, sorted(setup.alerts, key=lambda alert: alert.kind)
-
-    return [
-        run.number
-        for run in stored.runs
-        if run.setup_id != stored.test.setup_id
-        and stored.setup.course(run.marking, run.departure)
-        and bearing(stored.setups[run.setup_id], run) != bearing(stored.setup, run)
-    ]
+    return Step("report", "Take the report")
 
 
 def aim_mps(stored: StoredTest, series: Series) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import structs
 
 from appliance import sheets
-from appliance.day import guide
+from appliance.day import guide, rejudging
 from appliance.day.line_check import LineChecker
 from appliance.day.survey import Draft, Surveyor, draft_of
 from appliance.day.vehicle import tyre_warnings
@@ -48,7 +48,7 @@ def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_
         ],
         "series": [_series_view(stored, series, surveyor, checker) for series in summary.series],
         "steps": guide.steps(stored),
-        "outdated_runs": guide.outdated_runs(stored),
+        "outdated_runs": rejudging.outdated_runs(stored),
     }
 
 
@@ -66,6 +66,7 @@ def run_view(stored: StoredTest, number: int) -> View:
         "events": run.judgement.events,
         "changes": audit_view(run.changes),
         "setup_id": run.setup_id,
+        "setup_differs": rejudging.differs(stored, run),
     }
 
 

@@ -5,7 +5,7 @@ import io
 from flask import Blueprint, request, send_file
 
 from appliance.compare import Comparison, compare, to_csv
-from appliance.day import corrections, lifecycle, plots, views
+from appliance.day import corrections, lifecycle, plots, rejudging, views
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.file import parse_procedure
 from web.wire import desk, download, route, text_upload
@@ -56,8 +56,13 @@ def void_series(test_id: str, marking: Marking, departure: Departure, *, void: b
 
 
 @route(routes, "POST", "/tests/<test_id>/judge-again")
-def judge_again(test_id: str, *, reason: str) -> None:
-    desk().judge_again(test_id, reason)
+def judge_again(test_id: str, *, reason: str, run: int | None = None) -> None:
+    desk().judge_again(test_id, reason, run)
+
+
+@route(routes, "POST", "/tests/<test_id>/keep-runs")
+def keep_runs(test_id: str, *, reason: str) -> None:
+    rejudging.keep_runs(desk().store, test_id, reason)
 
 
 @route(routes, "GET", "/tests/<test_id>/audit")

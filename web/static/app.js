@@ -52,6 +52,7 @@ function header() {
 
 function footer(name) {
   const next = box.overview.next;
+  const here = name === next.name && (!next.series || location.hash === stepLink(next));
   const tab = ([label, icon, screens]) =>
     h(
       "a",
@@ -62,7 +63,7 @@ function footer(name) {
   return h(
     "footer",
     toastView(),
-    h("a.next", { href: stepLink(next) }, h("small", "Next"), h("b.grow", next.text), h("span.chevron", "›")),
+    h("a.next", { href: stepLink(next), class: here && "here" }, h("small", here ? "Now" : "Next"), h("b.grow", next.text), !here && h("span.chevron", "›")),
     h("nav", TABS.map(tab)),
   );
 }

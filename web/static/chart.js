@@ -35,8 +35,8 @@ function brush(plot) {
       stroke(name, width, dash, () => points.forEach((point) => ctx.lineTo(...at(...point)))),
     upright(value, name, dash = [], label = "") {
       this.line([[value, y.min], [value, y.max]], name, dash);
-      Object.assign(ctx, { fillStyle: colour(name), font: `${11 * px}px system-ui`, textAlign: "left", textBaseline: "top" });
-      ctx.fillText(label, at(value, 0)[0] + 3 * px, bbox.top + 2 * px);
+      Object.assign(ctx, { fillStyle: colour(name), font: `${11 * px}px system-ui`, textAlign: "right", textBaseline: "top" });
+      ctx.fillText(label, at(value, 0)[0] - 3 * px, bbox.top + 2 * px);
     },
     /** A circle for a value inside its limits, an asterisk for one outside. */
     mark(point, good) {

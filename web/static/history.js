@@ -26,14 +26,14 @@ function padded(values) {
 }
 
 /** Changes `view.span`, keeping it inside the recording. */
-function zoomer(view, whole) {
+function zoomer(view, whole, usual) {
   const place = (from, width) => {
     const size = Math.min(Math.max(width, NARROWEST_S), whole[1] - whole[0]);
     const start = Math.min(Math.max(from, whole[0]), whole[1] - size);
     view.span = [start, start + size];
     redraw();
   };
-  const span = () => view.span ?? whole;
+  const span = () => view.span ?? usual;
   const width = () => span()[1] - span()[0];
   return {
     span: span(),
@@ -62,7 +62,7 @@ function envelope(brush, limit, times, values) {
 export function timeHistory(plots, run, procedure, view, version) {
   const times = plots.time_s;
   const since = (gps) => (gps == null ? null : gps - plots.zero_gps_s);
-  const gestures = zoomer(view, [times[0], times.at(-1)]);
+  const gestures = zoomer(view, [times[0], times.at(-1)], [Math.max(times[0], (since(run.events.start) ?? -Infinity) - 1), times.at(-1)]);
   const { span } = gestures;
   const alert = run.alerts[view.kind];
   const onset = since(alert?.used?.gps_s);
@@ -125,7 +125,7 @@ export function timeHistory(plots, run, procedure, view, version) {
       },
     };
     const absent = { none: "✕ No Wng", sensor_fault: "! Sensor fault" }[alert?.state];
-    const readout = absent ? h("b.bad-text", absent) : h("span", `onset ${digits(onset, 3)} s`);
+    const readout = absent ? h("b.bad-text", absent) : h("span", view.picked == null ? `onset ${digits(onset, 3)} s` : `at ${digits(view.picked, 3)} s`);
     return panel(`${kindName(view.kind)} signal`, readout, chart(`${key} ${view.kind}`, spec));
   }
 
@@ -167,7 +167,7 @@ export function timeHistory(plots, run, procedure, view, version) {
     };
     const fix = run.checks.find((one) => one.code === "gps_fix");
     const readout = fix && h("b", { class: fix.state === "ok" ? "good-text" : "bad-text" }, `${fix.state === "ok" ? "✓" : "✕"} ${fix.detail}`);
-    return panel(`From above, ${symbol} past the gate`, readout, chart(`${key} above`, spec));
+    return panel(`From above, ${symbol}`, readout, chart(`${key} above`, spec));
   }
 
   const width = span[1] - span[0];
@@ -191,7 +191,7 @@ export function timeHistory(plots, run, procedure, view, version) {
     ),
     hint(
       `Values at ${digits(moment, 3)} s after the gate. Tap to read another instant, drag to move, pinch to zoom. `,
-      "Green limits hold throughout; yellow ones at their right end.",
+      "The last panel is against distance past the gate. Green limits hold throughout; yellow ones at their right end.",
       plots.rt_range_m && " The dashed distance is the RT-Range's (unconfirmed).",
     ),
   ];

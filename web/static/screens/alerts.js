@@ -89,7 +89,7 @@ function lesson() {
   const entry = load("/lesson", number);
   if (entry.data?.number !== number) return pending(entry);
   const open = entry.data.proposals.map((one) => proposal(entry.data, one));
-  return open.some(Boolean) && [h("h2", `From ${entry.data.source}`), open, button("Put these away", () => send("/lesson/dismiss"))];
+  return open.some(Boolean) && [h("h2", { key: `from ${number}`, mount: (title) => queueMicrotask(() => title.scrollIntoView()) }, `From ${entry.data.source}`), open, button("Put these away", () => send("/lesson/dismiss"))];
 }
 
 function settings(alert) {

@@ -43,14 +43,14 @@ function oneCheck(series) {
     body: [
       hint(`Park with the front ${series.departure} tyre's outer bulge on the marking's edge. It must read 0 within ${amount("small", limit)}.`),
       gauge({
-        label: "Distance to the edge",
+        label: "Distance",
         text: figure(quantity, distance, true),
         symbol: unitOf(quantity).symbol,
         value: distance,
         range: [-4 * limit, 4 * limit],
         band: [-limit, limit],
         tone: !place ? "none" : within ? "good" : "bad",
-        word: !place ? "Not on this line" : within ? "✓ Within" : distance > 0 ? "✕ Inside the lane" : "✕ Over the edge",
+        word: !place ? "Not on this line" : within ? "✓ Within" : distance > 0 ? "✕ Short of the edge" : "✕ Over the edge",
         size: "large",
       }),
       rtRangeLine(place),

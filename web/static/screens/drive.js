@@ -117,11 +117,15 @@ function readiness(series) {
   ];
 }
 
+let wasLive = false;
+
 export function drive() {
   const { status, test, overview, lost } = box;
   const vehicle = lost ? null : status.vehicle;
   const place = vehicle?.place;
   const live = !lost && status.phase !== "idle";
+  if (live && !wasLive && (status.page.demo?.speed ?? 1) <= 1) scrollTo(0, 0);
+  wasLive = live;
   const running = live && status.phase === "run";
   const next = findSeries(...(overview.next.series ?? []));
   const series = place ? findSeries(place.marking, place.departure) : next;

@@ -7,7 +7,7 @@ import { field, withReason } from "../forms.js";
 import { timeHistory } from "../history.js";
 import { button, card, facts, fold, hint, note, pending, row, segments, sign, toneOf, warnings } from "../ui.js";
 import { verdict } from "./drive.js";
-import { changeList } from "./runs.js";
+import { askToJudge, changeList, taskState } from "./runs.js";
 
 const QUANTITY_OF_UNIT = { "m/s": "lateral", "deg/s": "yaw", m: "distance" };
 const VOID_REASONS = ["Cone struck", "Turn signal on", "Sudden steering", "Braking or acceleration"];
@@ -19,7 +19,7 @@ function checkLine(check) {
   const quantity = check.code === "speed" ? "speed" : QUANTITY_OF_UNIT[check.unit];
   const shown = (value) => (quantity ? amount(quantity, value) : `${digits(value, check.unit === "Hz" ? 0 : 2)} ${check.unit}`);
   const { low, high } = check;
-  const limit = low != null && high != null ? `${shown(low)} to ${shown(high)}` : low != null ? `at least ${shown(low)}` : high != null && `at most ${shown(high)}`;
+  const limit = low != null && high != null ? `${shown(low).split(/\s/)[0]} to ${shown(high)}` : low != null ? `at least ${shown(low)}` : high != null && `at most ${shown(high)}`;
   const unmeasured = check.state === "not_measured" && `not measured${box.test.attested.includes(check.code) ? ", attested" : ""}`;
   return h(
     "li.item",
@@ -111,6 +111,7 @@ export function run(number) {
       h("h2", "Checks"),
       h("ul.list", { "aria-label": "Checks" }, one.checks.map(checkLine)),
       field(`${test.id}-run-${number}-notes`, "Notes", { stored: one.notes, long: true, pauseMs: 4000, disabled: test.closed, save: (text) => send(`${path}/notes`, { text }) }),
+      one.setup_differs && [taskState("judge", "Judging again").view, button("Judge by the present set-up", () => askToJudge(one.run))],
       one.changes.length > 0 && fold(`Changes to this run (${one.changes.length})`, changeList(one.changes)),
     ],
   };

@@ -31,24 +31,36 @@ function log(rows) {
   return h("ol.list", { "aria-label": "Run log" }, rows.map(line).reverse());
 }
 
+/** One run, or else all that are outdated. */
+export function askToJudge(run) {
+  const path = testPath("/judge-again");
+  return withReason({
+    title: "Judge again",
+    text: "The raw data stays as it is. Old and new results go into the audit trail.",
+    choices: ["Tyre positions corrected", "Survey corrected", "Alert learned"],
+    confirm: "Judge again",
+    work: ({ reason }) => send(path, { reason, run }),
+  });
+}
+
 function judgeAgain() {
   const outdated = box.test.outdated_runs;
   const { view, running, result } = taskState("judge", "Judging again from the raw data");
-  const path = testPath("/judge-again");
-  const ask = () =>
+  const path = testPath("/keep-runs");
+  const keep = () =>
     withReason({
-      title: "Judge again",
-      text: "The raw data stays as it is. Old and new results go into the audit trail.",
-      choices: ["Tyre positions corrected", "Survey corrected", "Alert learned"],
-      confirm: "Judge again",
+      title: "Keep their results",
+      text: "The new set-up then applies only to runs still to come.",
+      choices: ["INS mounted again", "Sensors moved", "Course laid out again"],
+      confirm: "Keep them",
       work: ({ reason }) => send(path, { reason }),
     });
   if (!outdated.length) return result && note("good", `Judged again: ${result.length ? `the result changed for run ${result.join(", ")}` : "no result changed"}`);
   return card(
     "The set-up has changed",
-    hint(`${count(outdated.length, "run")} still judged by an earlier one. Judge again only if that one was wrong, not if the equipment has been moved since.`),
+    hint(`An earlier one judged ${count(outdated.length, "run")}. Was it wrong, or was it right on the day?`),
     view,
-    !running && button("Judge them again", ask, { kind: "main" }),
+    !running && [button("It was wrong: judge again", () => askToJudge()), button("It was right: keep them", keep)],
   );
 }
 

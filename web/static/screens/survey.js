@@ -68,12 +68,11 @@ function course(series) {
       ),
       draft.problem && note("bad", draft.problem),
       warnings(draft.warnings),
-      series.unsaved && button("Discard the changes", () => send(path("/discard"))),
       fold(
         "CSV, or start again",
         hint('Columns latitude and longitude, in driving order; a row labelled "gate" is the gate.'),
         row(uploader("Import CSV", path("/points.csv")), series.surveyed && fileLink("Export CSV", path("/points.csv"))),
-        draft.count > 0 && button("Start again", () => send(path("/start-over"))),
+        row(draft.count > 0 && button("Start again", () => send(path("/start-over"))), series.unsaved && button("Discard changes", () => send(path("/discard")))),
       ),
       ready && h("div.pinned", button("Save the course", save, { kind: "main" })),
     ],

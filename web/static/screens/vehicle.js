@@ -4,7 +4,7 @@ import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
 import { amount, editable, prefs, sentence, unitOf } from "../format.js";
 import { field, submit, type, typed } from "../forms.js";
-import { button, card, fileLink, hint, row, tell, uploader, warnings } from "../ui.js";
+import { button, card, fileLink, hint, note, row, tell, uploader, warnings } from "../ui.js";
 import { demoCard } from "./demo.js";
 
 const SIDES = ["left", "right"];
@@ -22,9 +22,16 @@ function arrow(x1, y1, x2, y2) {
   return h("path.arrow", { d: `M${x1} ${y1}L${x2} ${y2}${barb(0.45)}${barb(-0.45)}` });
 }
 
+/** Only a hint while typing: the box checks the numbers when they are saved. */
+function misplaced(side, [forward, right]) {
+  const [outward, sign, other] = side === "left" ? [-1, "negative", "right"] : [1, "positive", "left"];
+  if (right * outward < -SLACK_M) return `That puts the ${side} tyre on the ${other}: make its Right ${sign}`;
+  return forward < -SLACK_M && `That puts the ${side} tyre behind the INS: check the sign of its Forward`;
+}
+
 function drawing(arms) {
   const ins = { x: 82, y: 128 };
-  const wrong = (side) => arms[side][1] * (side === "left" ? -1 : 1) < -SLACK_M || arms[side][0] < -SLACK_M;
+  const wrong = (side) => Boolean(misplaced(side, arms[side]));
   const tyre = (side) => {
     const x = clamp(ins.x + arms[side][1] * PX_PER_M, 14, 150);
     const y = clamp(ins.y - arms[side][0] * PX_PER_M, 34, 190);
@@ -34,7 +41,7 @@ function drawing(arms) {
       { class: wrong(side) && "wrong" },
       h("rect.tyre", { x: x - 5 - outward * 5, y: y - 14, width: 10, height: 28, rx: 3 }),
       h("circle.spot", { cx: x, cy: y, r: 4 }),
-      label(x + outward * 14, y + 4, `${wrong(side) ? "✕" : ""}${side[0].toUpperCase()}`),
+      label(x + outward * 12, y - 17, `${wrong(side) ? "✕" : ""}${side[0].toUpperCase()}`),
     );
   };
   const down = Math.min(arms.left[2], arms.right[2]);
@@ -45,12 +52,11 @@ function drawing(arms) {
     { viewBox: "0 0 320 206", role: "img", "aria-label": "The INS and the front tyres, from above and from the side" },
     label(82, 12, "From above"),
     h("path.body", { d: "M48 200V48q0-26 34-26t34 26v152" }),
-    h("path.body", { d: "M54 92q28-14 56 0" }),
     SIDES.map(tyre),
-    arrow(ins.x, ins.y, ins.x, 62),
+    arrow(ins.x, ins.y, ins.x, 98),
     arrow(ins.x, ins.y, 126, ins.y),
-    label(82, 54, "+forward", { class: "axis" }),
-    label(139, 144, "+right", { class: "axis" }),
+    label(82, 93, "+forward", { class: "axis" }),
+    label(142, 144, "+right", { class: "axis" }),
     label(22, 144, "−right", { class: "axis" }),
     arrow(ins.x, ins.y, 38, ins.y),
     h("rect.ins", { x: ins.x - 7, y: ins.y - 7, width: 14, height: 14 }),
@@ -61,7 +67,7 @@ function drawing(arms) {
     h("path.ground", { d: `M172 ${ground}H320` }),
     h("circle.spot", { cx: 286, cy: ground, r: 4 }),
     h("g", { class: down < -SLACK_M && "wrong" }, arrow(206, insY, 206, ground), h("rect.ins", { x: 199, y: insY - 7, width: 14, height: 14 }), label(230, insY, down < -SLACK_M ? "✕ INS" : "INS")),
-    label(206, 176 - 32, "+down", { class: "axis" }),
+    label(206, 144, "+down", { class: "axis" }),
     h("circle.spot", { cx: 184, cy: 176, r: 4 }),
     label(194, 180, "the ground under the", { class: "left" }),
     label(194, 195, "tyre's outer bulge", { class: "left" }),
@@ -100,21 +106,22 @@ export function vehicle() {
   const copyTape = () =>
     SIDES.forEach((side) => AXES.forEach((axis, index) => type(`${prefix}${side}_${axis}`, editable(words.length, tape(side)[index]))));
   const arms = { left: metres("left"), right: metres("right") };
+  const mistake = SIDES.map((side) => misplaced(side, arms[side])).find(Boolean);
   const both = SIDES.every((side) => texts(side)[1]);
   return {
     title: "Tyre positions",
     back: "steps",
     body: [
+      demoCard(button("Read the tape measure", copyTape)),
       card(
         null,
         drawing(arms),
         hint("Measure from the INS's output point, wheels straight. To its left is negative."),
         h("div.columns", SIDES.map(column)),
-        both && hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
+        mistake ? note("bad", mistake) : both && hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
         warnings(test.tyre_warnings),
         button("Save the positions", save, { kind: "main" }),
       ),
-      demoCard(button("Read the tape measure", copyTape)),
       setupFile(),
     ],
   };
