@@ -17,7 +17,7 @@ def data_sheets(subject: Subject) -> list[Block]:
         *_sheet(subject, "vehicle"),
         *_sheet(subject, "conditions", new_page=True),
         *_attestations(subject),
-        *_sheet(subject, "system"),
+        *_sheet(subject, "system", new_page=True),
     ]
 
 

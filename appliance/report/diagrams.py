@@ -84,7 +84,7 @@ def markings(which: Sequence[Marking]) -> Svg:
         svg.text(0, y + 3, name, 9, bold=True)
         svg.path(box(left, top, WIDTH, top + 24), fill=_DARK_ROAD)
         if marking == "solid":
-            svg.path(box(left, y - 2, WIDTH, y + 2), fill="#ffffff")
+            svg.path(box(left + 8, y - 2, WIDTH - 8, y + 2), fill="#ffffff")
             svg.text(left, top + 34, "Continuous, 10 to 15 cm (4 to 6 in) wide", 8)
         elif marking == "dashed":
             scale = 10.2

@@ -109,6 +109,8 @@ def _spread(subject: Subject) -> list[Block]:
     }
     groups["All series"] = [row for rows in groups.values() for row in rows]
     kinds = subject.kinds
+    if not groups["All series"]:
+        return [paragraph("No run counts yet.")]
     return [
         paragraph(
             "Over the counted runs in which that alert came, in feet: mean ± sample standard deviation, the "

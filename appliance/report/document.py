@@ -125,10 +125,10 @@ class Document(Struct, frozen=True):
 
 
 def clean(text: str) -> str:
-    """Text as XML and a printer can take it: line ends kept, other control characters as spaces."""
+    """Text as XML and a printer can take it: line ends kept, other controls and spaces as one space."""
     text = unicodedata.normalize("NFC", "\n".join(text.splitlines()))
     # The direction overrides would let a note turn the figures beside it round.
-    return re.sub("[\0-\t\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]", " ", text)
+    return re.sub("[ \0-\t\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+", " ", text)
 
 
 def one_line(text: str, most: int = 2000) -> str:

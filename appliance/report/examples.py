@@ -16,7 +16,9 @@ from appliance.report.plot import Drive, Plot, plot_of
 
 Case = Literal["pass", "no_warning", "yaw_rate", "speed"]
 
-_WIDTH_M = 1.8
+WIDTH_M = 1.8
+"""Of a nominal vehicle."""
+
 _STEER_S = 1.0
 _BUMP_S = 0.12
 
@@ -42,7 +44,7 @@ def _track(procedure: Procedure, alert_m: float, case: Case, bump_s: float) -> T
     drift_mps = max(lateral.target_mps(0.5), 0.05)
     limit_rps = math.radians(procedure.yaw_rate.limit_dps if procedure.yaw_rate else 1.0)
     turn_s = max(1.5, math.pi * drift_mps / (2 * speed_mps * 0.8 * limit_rps))
-    start_m = max(procedure.course.gate_offset_m - _WIDTH_M / 2, alert_m + drift_mps * (turn_s / 2 + 0.3))
+    start_m = max(procedure.course.gate_offset_m - WIDTH_M / 2, alert_m + drift_mps * (turn_s / 2 + 0.3))
     time_s = np.arange(-45, _STEER_S + turn_s + (start_m + 6) / drift_mps, 0.01)
     lateral_mps = drift_mps * (1 - np.cos(math.pi * np.clip((time_s - _STEER_S) / turn_s, 0, 1))) / 2
     speed = speed_mps + speeds.tolerance_kph / 3.6 * 0.25 * np.sin(0.8 * time_s)
@@ -114,7 +116,7 @@ def _drive(procedure: Procedure, kind: Kind, case: Case) -> Drive:
         procedure,
         judgement,
         History(track, None, {kind: signal}, None),
-        _WIDTH_M,
+        WIDTH_M,
         procedure.course.gate_offset_m,
         "ILLUSTRATION, NOT DATA",
     )

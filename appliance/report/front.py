@@ -113,7 +113,7 @@ def documentation(subject: Subject) -> list[Block]:
         ("Sponsor", subject.cell("sponsor")),
         ("Sponsor's address", subject.cell("sponsor_address")),
         ("Contract number", subject.cell("contract")),
-        ("Abstract", " ".join([abstract, *(text for _, text in standing(subject))])),
+        ("Abstract", " ".join([abstract, *(text for _, text in standing(subject)), procedure.caveat])),
         ("Key words", subject.text("key_words") or "Lane departure warning, LDW"),
         ("Test ID and software", f"{subject.stored.test.id}, ldwbox {VERSION}"),
         ("Number of pages", Text(page_of=LAST_PAGE)),
@@ -193,5 +193,9 @@ def _lacking(subject: Subject) -> list[list[Cell]]:
     elif not instruments:
         rows.append(["Instruments", "None has been entered"])
     for sheet, fields in groupby(subject.missing, lambda field: field.sheet):
-        rows.append([sheets.SHEETS[sheet], "; ".join(field.label for field in fields)])
+        rows.append([sheets.SHEETS[sheet], "; ".join(map(_field_name, fields))])
     return rows
+
+
+def _field_name(field: sheets.Field) -> str:
+    return f"{field.label} weight" if field.key in sheets.CORNER_WEIGHTS else field.label

@@ -21,7 +21,7 @@ from appliance.report.document import (
     paragraph,
     table,
 )
-from appliance.report.examples import examples
+from appliance.report.examples import WIDTH_M, examples
 from appliance.report.plot import OUTLINE_EVERY_S, Drive, plot_of
 from appliance.report.subject import Subject
 from appliance.report.svg import DASHED, Svg, box
@@ -70,6 +70,7 @@ def drive_of(stored: StoredTest, run: Run) -> Drive | None:
     history = stored.history(run) if course and "gate" in run.judgement.events else None
     if course is None or history is None:
         return None
+    left, right = setup.vehicle.front_left_m, setup.vehicle.front_right_m
     return Drive(
         f"Run {run.number}",
         course.marking,
@@ -77,7 +78,7 @@ def drive_of(stored: StoredTest, run: Run) -> Drive | None:
         stored.test.procedure,
         run.judgement,
         history,
-        abs(setup.tyre_m("right")[1] - setup.tyre_m("left")[1]),
+        abs(right[1] - left[1]) if left and right else WIDTH_M,
         gate_place(course)[1],
         words.SIMULATED if stored.test.simulated else "",
     )

@@ -155,7 +155,7 @@ def _conditions(subject: Subject) -> list[Block]:
         else ""
     )
     if subject.procedure.attest:
-        text += "Conditions that were not measured are listed on data sheet 3, and are never counted as met."
+        text += "Data sheet 3 lists the conditions that are not measured, for the operator to attest."
     return [paragraph(text)] if text else []
 
 

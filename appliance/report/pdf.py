@@ -35,7 +35,7 @@ _LOOK = {
     "red": look.RED,
 }
 _BULLET_INDENT = 14
-_BATCH = 4
+BATCH = 4
 _RASTER_PPI = 170
 _FIGURES = b"""
 #set document(date: none)
@@ -51,8 +51,8 @@ def write_pdf(document: Document, folder: Path, out: BinaryIO, progress: Callabl
     they are set a few at a time, and the report takes in those finished pages as they are."""
     figures = [block for block in document.blocks if isinstance(block, Figure)]
     ready: dict[str, tuple[str, int]] = {}
-    for first in range(0, len(figures), _BATCH):
-        batch, name = figures[first : first + _BATCH], f"figures-{first}.pdf"
+    for first in range(0, len(figures), BATCH):
+        batch, name = figures[first : first + BATCH], f"figures-{first}.pdf"
         (folder / name).write_bytes(set_figures(batch, folder, "pdf"))
         ready |= {figure.file: (name, page) for page, figure in enumerate(batch, start=1)}
         progress(0.8 * (first + len(batch)) / len(figures))

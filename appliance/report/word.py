@@ -153,6 +153,7 @@ class _Writer:
         part = Part(PackURI(f"/word/media/figure{index}.{kind}"), f"image/{kind}", data, main.package)
         relation = main.relate_to(part, RELATIONSHIP_TYPE.IMAGE)
         inline = CT_Inline.new_pic_inline(index, relation, block.file, Pt(block.width), Pt(block.height))
+        inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         inline.docPr.set("descr", block.caption)
         self._start("Figure", (index, 0)).add_run()._r.add_drawing(inline)
         self._bookmarked(self._start("Caption"), block.caption, index, block.anchor or f"figure_{index}")

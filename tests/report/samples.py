@@ -108,3 +108,18 @@ def awkward(stored):
     )
     runs = (structs.replace(stored.runs[0], notes=long),)
     return replace(stored, runs=runs, setups={**stored.setups, stored.test.setup_id: setup})
+
+
+def without_runs(stored):
+    return replace(stored, runs=())
+
+
+def with_distances(run, distance_m):
+    """The run as if every alert had come at this distance."""
+    alerts = {
+        kind: structs.replace(alert, used=structs.replace(alert.used, distance_m=distance_m))
+        for kind, alert in run.judgement.alerts.items()
+    }
+    return structs.replace(
+        run, judgement=structs.replace(run.judgement, alerts=alerts, distance_m=distance_m)
+    )

@@ -1,0 +1,60 @@
+"""Reports as other programs see them."""
+
+import os
+import re
+import shutil
+import subprocess
+from itertools import combinations
+
+import docx
+import pypdf
+import pypdfium2
+import pytest
+
+
+def page_texts(path):
+    return [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(path).pages]
+
+
+def page_lines(path):
+    """Each page as lines, a table's row on one."""
+    pages = pypdfium2.PdfDocument(path)
+    return [
+        [" ".join(line.split()) for line in p.get_textpage().get_text_range().splitlines()] for p in pages
+    ]
+
+
+def through_libreoffice(paths, folder):
+    """The PDFs that LibreOffice prints from DOCX files."""
+    if not shutil.which("soffice"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("LibreOffice (soffice) is not installed")
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "pdf", "--outdir", folder, *paths]
+    subprocess.run(command, check=True, capture_output=True, timeout=900)
+    return [folder / path.with_suffix(".pdf").name for path in paths]
+
+
+def docx_tables(path):
+    return [[[cell.text for cell in row.cells] for row in one.rows] for one in docx.Document(path).tables]
+
+
+def contents(path):
+    """The contents page as (title, page number)."""
+    lines = next(page for page in page_lines(path) if "Contents" in page)
+    return [(m[1], int(m[2])) for line in lines if (m := re.fullmatch(r"(.+?) ?(?:\. ?){5,}(\d+)", line))]
+
+
+def misplaced(path):
+    """Pieces of text that leave the margins or cover one another, as (page, text)."""
+    found = []
+    for number, page in enumerate(pypdfium2.PdfDocument(path), start=1):
+        text = page.get_textpage()
+        boxes = [text.get_rect(index) for index in range(text.count_rects())]
+        bad = [b for b in boxes if b[0] < 52 or b[2] > 560 or b[1] < 28 or b[3] > 760]
+        bad += [
+            a
+            for a, b in combinations(boxes, 2)
+            if min(a[2], b[2]) - max(a[0], b[0]) > 1.5 and min(a[3], b[3]) - max(a[1], b[1]) > 1.5
+        ]
+        found += [(number, text.get_text_bounded(*box)) for box in bad]
+    return found
