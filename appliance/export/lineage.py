@@ -1,82 +1,82 @@
 """Which of two copies of one test is the later, or whether each has something that the other lacks.
 
 Each record has a revision and an audit trail that only grows. One copy of a record follows from
-another when its revision is higher and its trail starts with the other's. The forms are the exception,
-since a field may be typed without an audit entry: see `_forms_kept`.
+another when its revision is higher and its trail starts with the other's. That is not enough for the
+forms, which are typed without audit entries: a value typed here must also still be there.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
+from msgspec import structs
 
 from appliance.storage.records import Run, Test
 from appliance.storage.stored import StoredTest
+
+_TEST_RECORD = "the forms, set-up or line checks"
 
 
 @dataclass(frozen=True)
 class Lineage:
     only_here: list[str]
-    """The records in which this copy has something that the other lacks."""
+    """Where this copy has something that the other lacks."""
     only_there: list[str]
 
 
 def lineage(here: StoredTest, there: StoredTest, forms_typed_here: bool) -> Lineage:
-    ours, theirs = ({run.number: run for run in one.runs} for one in (here, there))
-    forms = "the forms or set-up"
-    forms_kept = _test_follows(there.test, here.test) and not (
-        forms_typed_here and not _forms_kept(there.test, here.test)
-    )
-    return Lineage(
-        [f"run {n}" for n, run in ours.items() if not _run_follows(theirs.get(n), run)]
-        + [forms] * (not forms_kept),
-        [f"run {n}" for n, run in theirs.items() if not _run_follows(ours.get(n), run)]
-        + [forms] * (not _test_follows(here.test, there.test)),
-    )
+    only_here = _ahead(here, there)
+    if forms_typed_here and _TEST_RECORD not in only_here:
+        only_here += _overwritten(here.test, there.test)
+    return Lineage(only_here, _ahead(there, here))
 
 
-def listed(records: list[str]) -> str:
-    return ", ".join(records[:4]) + (f" and {len(records) - 4} more" if len(records) > 4 else "")
+def listed(places: list[str]) -> str:
+    return ", ".join(places[:4]) + (f" and {len(places) - 4} more" if len(places) > 4 else "")
+
+
+def _ahead(one: StoredTest, other: StoredTest) -> list[str]:
+    theirs = {run.number: run for run in other.runs}
+    runs = [f"run {run.number}" for run in one.runs if not _run_follows(theirs.get(run.number), run)]
+    return runs if _test_follows(other.test, one.test) else [*runs, _TEST_RECORD]
 
 
 def _run_follows(later: Run | None, earlier: Run) -> bool:
-    if later is None or later == earlier:
-        return later is not None
-    return (
-        later.revision > earlier.revision
-        and later.sha256 == earlier.sha256
-        and _extends(later.changes, earlier.changes)
-    )
+    return later is not None and later.sha256 == earlier.sha256 and _follows(later, earlier)
 
 
 def _test_follows(later: Test, earlier: Test) -> bool:
-    return later == earlier or (
-        later.revision > earlier.revision
-        and _extends(later.changes, earlier.changes)
-        and _extends(later.line_checks, earlier.line_checks)
-    )
+    """A line check's verdict may be amended, but never its measurement."""
+    new, old = ([(check.gps_s, check.distance_m) for check in test.line_checks] for test in (later, earlier))
+    return _follows(later, earlier) and new[: len(old)] == old
 
 
-def _extends(later: tuple[Any, ...], earlier: tuple[Any, ...]) -> bool:
-    return later[: len(earlier)] == earlier
+def _follows(later: Run | Test, earlier: Run | Test) -> bool:
+    grown = later.revision > earlier.revision and later.changes[: len(earlier.changes)] == earlier.changes
+    return grown or later == earlier
 
 
-def _forms_kept(later: Test, earlier: Test) -> bool:
-    """Whether all that was typed or attached is still there, or stands as an old value in the trail."""
-    replaced = [change.old for change in later.changes[len(earlier.changes) :]]
-    return all(value in replaced for key, value in _typed(earlier) if (key, value) not in _typed(later))
-
-
-def _typed(test: Test) -> list[tuple[str, Any]]:
-    instruments = [
-        (f"instrument {place} {key}", value)
-        for place, one in enumerate(test.instruments)
-        for key, value in msgspec.structs.asdict(one).items()
+def _overwritten(earlier: Test, later: Test) -> list[str]:
+    """What was typed or attached in the one, and is neither in the other nor removed by its audit trail."""
+    removed = [
+        change.old for change in later.changes[len(earlier.changes) :] if change.what.endswith(" removed")
     ]
-    filled = [
-        *test.details.items(),
-        *instruments,
-        *(("attested", code) for code in test.attested),
-        *((one.file, one.caption or one.file) for one in test.attachments),
+    kept = _typed(later)
+    lost = [
+        f"the field {key[:60]}" for key, value in _typed(earlier).items() if value not in ("", kept.get(key))
     ]
-    return [(key, value) for key, value in filled if value != ""]
+    captions = {(one.section, one.file): one.caption for one in later.attachments}
+    for one in earlier.attachments:
+        name, caption = one.caption or one.file, captions.get((one.section, one.file))
+        dropped = caption is None and name not in removed
+        if dropped or (caption is not None and one.caption not in ("", caption)):
+            lost.append(f"the picture {name[:60]!r}")
+    return lost
+
+
+def _typed(test: Test) -> dict[str, Any]:
+    instruments = {
+        f"{key} of instrument {place}": value
+        for place, one in enumerate(test.instruments, start=1)
+        for key, value in structs.asdict(one).items()
+    }
+    return {**test.details, **instruments}

@@ -69,8 +69,9 @@ def _update(store: Store, check: Check, incoming: StoredTest) -> Imported:
     found = lineage(here, incoming, forms_typed_here=not untouched)
     if found.only_here and found.only_there:
         raise InputError(
-            f"{check.source.name} and {store.root} have each changed test {here.test.id} in their own way "
-            f"(here: {listed(found.only_here)}; in the bundle: {listed(found.only_there)}): "
+            f"{check.source.name} and {store.root} each have something of test {here.test.id} "
+            f"that the other lacks (here: {listed(found.only_here)}; "
+            f"in the bundle: {listed(found.only_there)}): "
             "import it into another --data folder"
         )
     known = raw_files(here)
@@ -101,8 +102,9 @@ def _mends(check: Check, here: StoredTest, name: str, recorded: str | None) -> b
         found = sha256(here.folder / name)
     except OSError:
         return True
-    # A picture's record holds no sum, so which of two differing copies is the damaged one is not known.
-    return found != recorded == entry.sha256
+    # A picture is named by the start of its sum.
+    right = recorded or Path(name).stem
+    return entry.sha256.startswith(right) and not found.startswith(right)
 
 
 def _receipt(store: Store, stored: StoredTest) -> Path:

@@ -1,11 +1,14 @@
 """Where `ldwbox export` may write, and what `ldwbox import` may change."""
 
 import errno
+import hashlib
 import zipfile
 
 import pytest
 
 from appliance.storage import review
+from appliance.storage.files import write_safely
+from appliance.storage.records import Attachment
 from appliance.storage.store import Store
 from tests.export.tools import contents, copied, edit_json, flip, ldwbox, reseal, stored_in
 from tests.harness import Bench
@@ -96,7 +99,7 @@ def test_a_later_export_updates_and_an_older_one_does_not(data, tmp_path):
 
 @pytest.mark.parametrize(
     ("edit", "said"),
-    [(note, "here: run 1"), (lambda data, text: type_in(data, driver=text), "here: the forms")],
+    [(note, "here: run 1"), (lambda data, text: type_in(data, driver=text), "here: the field driver")],
 )
 def test_copies_that_have_gone_their_own_ways_are_refused(data, bundle, tmp_path, edit, said):
     take(bundle, laptop := tmp_path / "laptop")
@@ -112,6 +115,26 @@ def test_forms_filled_in_on_a_laptop_go_back_to_the_box(data, tmp_path):
     type_in(laptop, colour="red")
     take(export(laptop, tmp_path / "back"), data)
     assert stored_in(data).test.details == {"driver": "typed on the box", "colour": "red"}
+
+
+def test_a_photograph_added_here_is_never_dropped_and_a_damaged_one_is_restored(data, tmp_path):
+    def attach(folder, content):
+        file = f"{hashlib.sha256(content).hexdigest()[:16]}.jpg"
+        with Store(folder) as store:
+            write_safely(path := store.get().folder / "files" / file, content)
+            photo = Attachment(file=file, section="photo")
+            store.save_test(store.current_id, attachments=(*store.get().test.attachments, photo))
+        return path
+
+    front = attach(data, b"front")
+    take(first := export(data, tmp_path / "first"), laptop := tmp_path / "laptop")
+    flip(front)
+    assert "Restored files/" in take(first, data) and front.read_bytes() == b"front"
+    attach(laptop, b"rear")
+    type_in(data, colour="red")
+    type_in(data, driver="so that its revision is the higher")
+    later = export(data, tmp_path / "later")
+    assert_left_alone(laptop / "tests", "here: the picture", "import", later, "--data", laptop)
 
 
 @pytest.mark.parametrize("resealed", [False, True])
