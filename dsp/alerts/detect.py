@@ -16,6 +16,7 @@ __all__ = ["Learned", "find_alert", "learn", "warning_trace"]
 
 _SHORTEST_S = 0.2
 _LARGEST = 1e12  # far above 32-bit PCM, and its square still fits a float32
+_SLOWEST_HZ = {"audible": 1000.0, "haptic": 50.0}
 _LOWEST_HZ = {"audible": 100.0, "haptic": 5.0}
 
 
@@ -29,6 +30,11 @@ def _channels(signal: Signal) -> tuple[Singles, NDArray[np.intp]]:
     for row, missing in zip(x, bad, strict=True):
         row[missing] = 0.0 if missing.all() else row[~missing].mean()
     return x, np.flatnonzero(bad.any(axis=0))
+
+
+def _check_rate(kind: Kind, rate_hz: float) -> None:
+    if rate_hz < _SLOWEST_HZ[kind]:
+        raise SampleError(f"{rate_hz:g} samples a second is too slow for this kind of alert: check the kind")
 
 
 def _check_frequency(kind: Kind, frequency_hz: float, rate_hz: float) -> None:
@@ -48,6 +54,7 @@ def _centre_hz(profile: Profile, rate_hz: float) -> float:
         raise SampleError("sound and vibration need a sample or a frequency: give one")
     for frequency_hz in (profile.frequency_hz, *(profile.tonal.tones_hz[:1] if profile.tonal else ())):
         _check_frequency(profile.kind, frequency_hz, rate_hz)
+    _check_rate(profile.kind, rate_hz)
     return profile.frequency_hz
 
 
@@ -65,8 +72,7 @@ def learn(
         return Learned(Profile(kind, light=model), onset_s, snr_db, notes, np.zeros(0), np.zeros(0))
     if frequency_hz is not None:
         _check_frequency(kind, frequency_hz, rate_hz)
-    if rate_hz < 5 * _LOWEST_HZ[kind]:
-        raise SampleError(f"{rate_hz:g} samples a second is too slow for this kind of alert: check the kind")
+    _check_rate(kind, rate_hz)
     if len(signal) < 0.1 * rate_hz:
         raise SampleError("the sample is too short: record a second of quiet, then the alert once")
     x, missing = _channels(signal)

@@ -64,8 +64,11 @@ def pulses(level: Floats, dip: int) -> list[Pulse]:
         pulse = (first, last, power)
         while first > 0 and floor < left[first - 1] <= level[first]:
             first -= 1
-        while last < len(level) and floor < left[last] <= level[last - 1]:
-            last += 1
+        after = left[last:]
+        decays = (after > 1.5 * floor) & (
+            after <= 2 * np.minimum.accumulate(np.minimum(after, level[last - 1]))
+        )
+        last += int(np.argmin(np.append(decays, False)))
         left[first:last] = 0
         found.append(Pulse(*pulse, tail=last))
     return sorted(found, key=lambda pulse: pulse.first)
@@ -81,6 +84,7 @@ def gather(
     skirt_s: Span,
     needed_db: float,
     tuning: float,
+    sudden: Callable[[Pulse], bool],
     toll_db: Callable[[list[Pulse]], float],
 ) -> list[Event]:
     """Join the pulses that have the alert's pitch, and measure each event against all that is not it.
@@ -107,11 +111,17 @@ def gather(
 
         train = _train(top, left, in_tune, round(gap_s / step_s))
         left = [p for p in left if p.last <= train[0].first or p.first >= train[-1].tail + after]
+        if not sudden(train[0]):
+            continue
         # The same alert may sound again in the recording, and that is no background either.
         again = [p for p in left if p.power > top.power / 2 and _as_long(p, top) and in_tune(p)]
         others = rest.copy()
         for pulse in train + again:
             others[max(0, pulse.first - before) : pulse.tail + after] = False
+        for pulse in found:  # a softer strike within the ring of the last
+            joined = train[0].first < pulse.first and not others[max(0, pulse.first - before - 1)]
+            if joined and pulse not in train and in_tune(pulse):
+                others[max(0, pulse.first - before) : pulse.tail + after] = False
         if others.sum() < before:
             continue
         background = float(np.minimum(level[others], top.power / 2).mean())
@@ -151,7 +161,8 @@ def choose(events: Iterable[Event], search_s: Span, slack_s: float) -> list[Even
     """
     near = [e for e in events if e.end_s > search_s[0] and e.start_s < search_s[1] + slack_s]
     best = max((e.power for e in near if e.spare_db >= 0), default=0.0)
-    kept = [e for e in near if e.spare_db >= (-_NEARLY_DB if e.power > best / 2.5 else _SURE_DB)]
+    sure = [e for e in near if e.spare_db >= _SURE_DB and not e.doubt]
+    kept = [e for e in near if e in sure or (e.spare_db >= -_NEARLY_DB and e.power > best / 2.5)]
     faint = "it barely stands above the background"
     return [
         replace(e, doubt=e.doubt or faint) if e.spare_db < _NEARLY_DB else e

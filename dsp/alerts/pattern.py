@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts import sound
 from dsp.alerts.bands import (
+    Singles,
     Spectrogram,
     cut,
     decibels,
@@ -63,21 +64,14 @@ class _Pattern:
         size *= weight
         self.top = float(size.max()) + 1e-30
         size /= self.top
-        pitched = []
-        for pitch in _PITCHES:
-            place = np.minimum(np.arange(size.shape[1]) / pitch, size.shape[1] - 1.001)
-            pitched.append((place.astype(int), place % 1))
-        strong = (size.max(axis=0) > 0.2).astype(np.float64)
-        reached = np.max([strong[low] for low, _ in pitched], axis=0)
-        self.bins = np.flatnonzero(widen(reached, 4))
+        places = np.minimum(np.arange(size.shape[1]) / _PITCHES[:, None], size.shape[1] - 1.001)
+        strong = size.max(axis=0) > 0.2
+        self.bins = np.flatnonzero(widen(strong[places.astype(int)].any(axis=0).astype(np.float64), 4))
         self.groups = np.split(np.arange(len(self.bins)), np.flatnonzero(np.diff(self.bins) > 1) + 1)
         self.weight = weight[self.bins]
-        about = widen(widen(size, 3, axis=1), 10)
-        self.size, self.about = (
-            np.array([a[:, low[self.bins]] * (1 - part[self.bins]) + a[:, low[self.bins] + 1] * part[self.bins]
-                      for low, part in pitched], dtype=np.float32)
-            for a in (size, about)
-        )  # fmt: skip
+        self.size = _at_places(size, places[:, self.bins])
+        self.about = _at_places(widen(widen(size, 3, axis=1), 10), places[:, self.bins])
+        self._early = own.power[_BEFORE : _BEFORE + 16].mean(axis=0)
         self.head = self.size[:, _BEFORE : _BEFORE + _HEAD].mean(axis=1) ** 2
 
     def pitch(self, spec: Spectrogram, frame: int, roughly: float) -> float:
@@ -86,16 +80,29 @@ class _Pattern:
         power = spec.power[frames[(frames >= 0) & (frames < len(spec.power))]].sum(axis=0)
         return _crest(power, round(self._pitch * roughly)) / self._pitch if power.any() else roughly
 
+    def is_overtone(self, spec: Spectrogram, frame: int, pitch: float, gain: float) -> bool:
+        """Whether a match comes with a much louder note at a fraction of its pitch, unlike the sample."""
+        during = spec.power[frame : frame + 16].mean(axis=0)
+        new = during - 4 * (spec.power[max(0, frame - 10) : max(1, frame - 3)].mean(axis=0) + self.noise)
+        lower = np.round(self._pitch * pitch / np.array([2, 3, 4])).astype(int)
+        lower = lower[lower * spec.bin_hz > sound.LOWEST_HZ]
+        excess = new[lower] - 16 * gain**2 * widen(self._early, 2)[lower]
+        return bool(np.any(excess > 3 * during[min(round(self._pitch * pitch), len(during) - 1)]))
+
+
+def _at_places(size: Floats, places: Floats) -> Singles:
+    """(frame, bin) read between its bins, as (pitch, frame, bin)."""
+    low, part = places.astype(int), places % 1
+    return np.ascontiguousarray(
+        (size[:, low] * (1 - part) + size[:, low + 1] * part).swapaxes(0, 1), np.float32
+    )
+
 
 def _crest(power: Floats, start: int) -> float:
     """The top of the hill that a bin stands on, between bins."""
     at = int(np.clip(start, 1, len(power) - 2))
-    while (
-        1 < at < len(power) - 2
-        and (step := int(np.argmax(power[at - 1 : at + 2])) - 1)
-        and power[at + step] > power[at]
-    ):
-        at += step
+    while 1 < at < len(power) - 2 and max(power[at - 1], power[at + 1]) > power[at]:
+        at += 1 if power[at + 1] > power[at - 1] else -1
     low, middle, high = np.log(power[at - 1 : at + 2] + 1e-30)
     return at + float(np.clip((high - low) / (2 * (2 * middle - low - high) + 1e-9), -0.5, 0.5))
 
@@ -165,6 +172,8 @@ def events(
         ends = loud[pauses] if len(loud) else np.array([best[0] + _HEAD])
         within = loud[loud < best[0] + length]
         last = int(ends[np.searchsorted(ends, within[-1] if len(within) else 0)]) + 1
+        if best[1] < _SURELY_LIKE:
+            last = min(last, best[0] + round(duration_s / spec.hop_s) + _HEAD)
         spans.append((best, last, power))
         left = [m for m in left if not best[0] - length // 2 - _HEAD <= m[0] <= last]
 
@@ -184,8 +193,10 @@ def events(
         doubt = "it is only roughly like the sample" if likeness < _SURELY_LIKE else ""
         if likeness < _LIKE:
             spare_db = min(spare_db, -1.0)
-        if abs(pattern.pitch(spec, frame, float(_PITCHES[pitch])) - 1) > 0.04:
+        exact = pattern.pitch(spec, frame, float(_PITCHES[pitch]))
+        if abs(exact - 1) > 0.04:
             continue
+        spare_db -= 6 * pattern.is_overtone(spec, frame, exact, gain)
         start_s = frame * spec.hop_s
         pitch_hz = pattern.main_hz * float(_PITCHES[pitch])
         found.append(

@@ -80,6 +80,7 @@ def _loudest(level: Floats, step_s: float, frequency_hz: float, gap_s: float) ->
         skirt_s=sound.SKIRT_S,
         needed_db=sound.NEEDED_DB,
         tuning=1,
+        sudden=lambda _: True,
         toll_db=lambda _: 0,
     )
     return found[0] if found and found[0].spare_db > 8 and found[0].end_s - found[0].start_s > 0.12 else None

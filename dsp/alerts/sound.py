@@ -60,7 +60,7 @@ def _pitch(
         return None
     frames = spec.power[pulse.first : min(pulse.last, pulse.first + 40)]
     near = np.flatnonzero(np.abs(spec.hz - hz) <= max(0.05 * hz, spec.bin_hz))
-    level = frames[:, near].max(axis=1)
+    level = frames[:, near].max(axis=1).astype(np.float64)
     heard = level @ frames / level.sum()
     new = np.maximum(heard - 4 * noise, 0)
     top = int(near[np.argmax(heard[near])])
@@ -69,8 +69,6 @@ def _pitch(
     if np.median((heard - noise)[sides]) > heard[top] / 25:
         return None
     before = spec.power[max(0, pulse.first - 12) : max(1, pulse.first - 3)]
-    if before[:, top].min() > level.max() / 12:
-        return None
     louder = (new - 4 * before.mean(axis=0))[spec.hz > max(2 * LOWEST_HZ, hz / 4)]
     if louder.max(initial=0) > 12 * heard[top]:
         return None
@@ -110,6 +108,7 @@ def events(x: Singles, rate_hz: float, spec: Spectrogram, frequency_hz: float) -
         skirt_s=SKIRT_S,
         needed_db=NEEDED_DB,
         tuning=0.015,
+        sudden=lambda pulse: bool(level[max(0, pulse.first - 12) : pulse.first + 1].min() < pulse.power / 12),
         toll_db=lambda train: _toll_db(
             x, rate_hz, spec.hop_s, pitch_of(top := max(train, key=lambda p: p.power)) or 0, top
         ),

@@ -44,7 +44,7 @@ class Whitened:
     def bursts(self, hz: Floats, start_s: float, count: int, step_s: float) -> Floats:
         """How much a click or a syllable raises the noise about each frequency, step by step."""
         bins_hz, power = self.cells(start_s + step_s / 2, count, step_s)
-        reach = 10
+        reach = min(10, (len(bins_hz) - 3) // 2)
         lows = np.clip(np.round(hz / bins_hz[1]).astype(int) - reach, 2, len(bins_hz) - 2 * reach - 1)
         about = np.sort(power[:, lows[:, None] + np.arange(2 * reach + 1)], axis=2)[:, :, reach * 2 // 3]
         about = np.pad(about / 0.4, ((1, 1), (0, 0)), "edge")

@@ -68,9 +68,6 @@ def _pitch(
         least_s = 0.5 * min(known.pulse_s, 0.3)
     if held.sum() < least_s * rate_hz and pulse.last < len(level):
         return None
-    lead = level[max(0, round(pulse.first - window - 0.1 * rate_hz)) : pulse.first + 1]
-    if lead.min() > pulse.power / 20:
-        return None
 
     part = x[:, pulse.first : min(pulse.last, pulse.first + round(max(0.25, 8 / hz) * rate_hz))]
     part = part - part.mean(axis=1, keepdims=True)
@@ -128,6 +125,7 @@ def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | No
     level = np.asarray(smooth(weights @ levels, hann(int(0.04 * rate_hz) | 1)), dtype=np.float64)
     pitch_of = cache(lambda pulse: _pitch(x, rate_hz, level, frequency_hz, known, pulse))
     skirt_s = window_s(frequency_hz) / 2
+    lead = round((2 * skirt_s + 0.1) * rate_hz)
     return gather(
         level,
         1 / rate_hz,
@@ -137,5 +135,8 @@ def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | No
         skirt_s=(skirt_s + 0.03, skirt_s + 0.1),
         needed_db=_NEEDED_DB,
         tuning=0.08,
+        sudden=lambda pulse: bool(
+            level[max(0, pulse.first - lead) : pulse.first + 1].min() < pulse.power / 20
+        ),
         toll_db=lambda train: _toll_db(x, rate_hz, level, frequency_hz, known, train),
     )

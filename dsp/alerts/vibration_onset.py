@@ -43,7 +43,7 @@ def _ramp(index: int, time_s: Floats, frequency_hz: float) -> Complexes:
         return np.asarray(np.sin(np.minimum(u, 1) * np.pi / 2) ** 2 + 0j)
     short = np.exp(-2.3 * u)
     if form == "exponential":
-        return 1 - short + 0j
+        return np.asarray(1 - short + 0j)
     # An eccentric mass: its speed settles exponentially, and its force goes with the speed squared.
     return np.asarray((1 - short) ** 2 * np.exp(2j * np.pi * frequency_hz * length_s / 2.3 * short))
 

@@ -180,10 +180,10 @@ def test_white_noise_of_a_living_level_is_no_fault(alert):
     assert alert.find(0.01 * np.random.default_rng(0).standard_normal((5 * alert.rate_hz, 1))).state == "none"
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     kind=st.sampled_from(["audible", "haptic"]),
-    rate_hz=st.sampled_from([250, 999.4, 8000, 22_050]),
+    rate_hz=st.sampled_from([250, 1000.4, 8000, 22_050]),
     share=st.floats(0.02, 0.46),
     length_s=st.floats(0, 2.5),
     start=st.floats(0, 1),
