@@ -4,7 +4,7 @@ A run stays in memory until it is in the log, so a stalled card only delays it, 
 has been cleared the whole recording is written again.
 """
 
-import logging
+import importlib
 import threading
 import time
 from collections import deque
@@ -21,8 +21,6 @@ from appliance.storage.mcap_file import RecordingWriter
 from appliance.storage.store import Store
 from appliance.storage.stored import recording_file
 from sensors.blocks import Block
-
-log = logging.getLogger(__name__)
 
 MAX_WAITING = 40
 """Runs held in memory while the disk takes none: about 120 MB."""
@@ -82,6 +80,8 @@ class Archivist:
         self._thread.join()
 
     def _work(self) -> None:
+        # This takes seconds on a Pi, which the first verdict should not have to wait for.
+        importlib.import_module("scipy.signal")
         while True:
             self._wake.wait(_RETRY_S if self.problem else _SYNC_S)
             self._wake.clear()

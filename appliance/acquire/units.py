@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from appliance.judge.timebase import MAX_NCOM_LAG_S
-from appliance.judge.track import LOCKED, Fixes, usable
+from appliance.judge.track import LOCKED, Fixes, joined, usable
 from sensors.blocks import Packets
-from sensors.ncom import FIX, NcomDecoder
+from sensors.ncom import NcomDecoder
 
 KEPT_S = 15.0
 _FRESH_S = 1.0
@@ -83,8 +83,7 @@ class Units:
 
     def recent(self, since_s: float) -> Fixes:
         """Usable fixes that arrived after a host time."""
-        parts = [fixes for at_s, fixes in list(self._recent) if at_s > since_s]
-        return np.concatenate(parts) if parts else np.empty(0, FIX)
+        return joined([fixes for at_s, fixes in list(self._recent) if at_s > since_s])
 
     def _decide(self, name: str, sender: _Sender, now_s: float) -> None:
         heard = self.heard(now_s)

@@ -111,7 +111,7 @@ def _find(scene: Scene, alert: Alert) -> Finding:
             and finding.refined_s < opens_s
             and from_s + _RETRY_STEP_S < closes_s
         ):
-            from_s += _RETRY_STEP_S
+            from_s = min(max(from_s, finding.end_s or 0.0) + _RETRY_STEP_S, closes_s - _RETRY_STEP_S / 2)
             finding = search(from_s)
     except SampleError as error:
         return Finding("sensor_fault", detail=str(error))

@@ -12,7 +12,7 @@ import numpy as np
 
 from appliance.judge.recording import Ending
 from appliance.judge.timebase import MAX_NCOM_LAG_S
-from appliance.judge.track import Fixes, Floats, edge_of, follow, in_order
+from appliance.judge.track import Fixes, Floats, edge_of, follow, in_order, joined
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, Setup
 from appliance.units import MPS_PER_KPH
@@ -110,7 +110,7 @@ class RunFinder:
         if not len(fixes):
             return events
         was_running = self.running
-        self._watch_gates(fixes if self._last is None else np.concatenate([self._last, fixes]))
+        self._watch_gates(fixes if self._last is None else joined([self._last, fixes]))
         self._last = fixes[-1:]
         if self.running and not was_running:
             events.append(Began(self._candidates[0].course, self._candidates[0].gate_gps_s))

@@ -10,7 +10,7 @@ from appliance.judge.recording import Recording
 from appliance.judge.results import AlertResult, Check, Judgement, Marks
 from appliance.judge.timebase import Timebase, align
 from appliance.judge.track import decode_fixes, edge_of, follow, gate_place
-from appliance.judge.verdict import decide, disagreements, timing_fault
+from appliance.judge.verdict import Decision, decide, disagreements, timing_fault
 from appliance.names import KIND_LABELS, Kind
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
@@ -38,16 +38,11 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
     timebase = align(recording, setup.signals, offset_s, path.gate, path.deepest)
     scene = Scene(setup, course, procedure, track, timebase.stretch, (path.gate, path.deepest))
     alerts = {alert.kind: measure(scene, alert, marks) for alert in setup.alerts}
-    times = {kind: a.used.gps_s for kind, a in alerts.items() if a.used and a.used.gps_s is not None}
-    decision = decide(
-        procedure.warning,
-        {kind: alert.state for kind, alert in alerts.items()},
-        sorted(times, key=times.__getitem__),
-        [alert.kind for alert in setup.alerts if alert.directional],
-    )
+    decision = _decide(scene, alerts)
     deciding = alerts[decision.kind] if decision.kind else None
-    distance_m = deciding.used.distance_m if deciding and deciding.used else None
-    events, complete = _events(scene, path, times[decision.kind] if decision.kind else None)
+    onset = deciding.used if deciding else None
+    distance_m = onset.distance_m if onset else None
+    events, complete = _events(scene, path, onset.gps_s if onset else None)
 
     span = (min(events["start"], events["gate"]), events["end"])
     checks = [
@@ -114,6 +109,17 @@ def _advice(checks: Iterable[Check]) -> tuple[str, ...]:
     return tuple(c.advice for c in sorted(checks, key=lambda c: ranks.get(c.code, len(ranks))) if c.advice)
 
 
+def _decide(scene: Scene, alerts: Mapping[Kind, AlertResult]) -> Decision:
+    """An alert that began before the gate has a say only when those after it make no warning."""
+    times = {kind: a.used.gps_s for kind, a in alerts.items() if a.used and a.used.gps_s is not None}
+    order = sorted(times, key=times.__getitem__)
+    states = {kind: alert.state for kind, alert in alerts.items()}
+    directional = [alert.kind for alert in scene.setup.alerts if alert.directional]
+    in_time = [kind for kind in order if times[kind] >= scene.search_gps_s[0]]
+    decision = decide(scene.procedure.warning, states, in_time, directional)
+    return decision if decision.kind else decide(scene.procedure.warning, states, order, directional)
+
+
 def _events(scene: Scene, path: Path, alert_gps_s: float | None) -> tuple[dict[str, float], bool]:
     """The run's instants, and whether it got to its end."""
     track, procedure = scene.track, scene.procedure
@@ -127,7 +133,7 @@ def _events(scene: Scene, path: Path, alert_gps_s: float | None) -> tuple[dict[s
         "steer": path.steer,
         "alert": alert_gps_s or reaches(track, path.gate, procedure.lateral_velocity.no_alert_at_m),
         "line": reaches(track, path.gate, 0.0),
-        "end": end or path.deepest,
+        "end": max(end or path.deepest, path.gate),
     }
     return {name: gps_s for name, gps_s in events.items() if gps_s is not None}, end is not None
 

@@ -78,7 +78,14 @@ def usable(fixes: Fixes) -> Fixes:
 
 def in_order(fixes: Fixes) -> Fixes:
     """Sorted by time, without duplicates."""
+    if (fixes["gps_s"][1:] > fixes["gps_s"][:-1]).all():
+        return fixes
     return fixes[np.unique(fixes["gps_s"], return_index=True)[1]]
+
+
+def joined(parts: list[Fixes]) -> Fixes:
+    """As bytes, since numpy would spend far longer on matching the fields than on the copy."""
+    return np.frombuffer(b"".join(part.tobytes() for part in parts), FIX)
 
 
 def decode_fixes(recording: Recording) -> tuple[Fixes, float | None]:

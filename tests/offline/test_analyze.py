@@ -89,6 +89,27 @@ def test_what_makes_a_run(tmp_path, capsys, changes, expected):
     assert verdicts(Pair(**changes).write(tmp_path).analyze(capsys)) == expected
 
 
+@pytest.mark.parametrize(
+    ("early_s", "again", "expected"),
+    [
+        (-2.0, True, "pass"),
+        (-2.0, False, "fail no_warning"),
+        (-0.3, True, "pass"),
+        (-0.3, False, "invalid lateral_velocity"),
+    ],
+)
+def test_an_alert_from_before_the_gate_does_not_decide(tmp_path, capsys, early_s, again, expected):
+    def early(scans):
+        age_s = 0.37 + scans / 8002 - GATE_S - early_s
+        return np.random.default_rng(1).normal(0, 0.004, len(scans)) + 0.3 * np.sin(2000 * np.pi * age_s) * (
+            abs(age_s - 0.3) < 0.3
+        )
+
+    summary = Pair(background=early, alert_m=0.2 if again else None).write(tmp_path).analyze(capsys)
+    assert verdicts(summary) == [expected]
+    assert not again or summary["runs"][0]["distance_m"] == pytest.approx(0.2, abs=0.002)
+
+
 def during(fixes, from_s, to_s):
     times = np.round(fixes["gps_s"] - FIRST_GPS_S - GATE_S, 3)
     return (times > from_s) & (times < to_s)
