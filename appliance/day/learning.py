@@ -3,8 +3,9 @@
 What is found waits as a proposal, with its plots, until the operator accepts it into the set-up.
 """
 
+import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from msgspec import Struct, structs
@@ -71,7 +72,6 @@ class Learner:
     def __init__(self, station: Station) -> None:
         self._station, self._store = station, station.store
         self._since_s: float | None = None
-        self._count = 0
         self.lesson: Lesson | None = None
 
     def recorded_s(self) -> float | None:
@@ -113,15 +113,17 @@ class Learner:
     def accept(self, test_id: str, number: int, kind: Kind) -> None:
         """`number` names the lesson that the operator saw, since another phone may have recorded since."""
         lesson = self.lesson
-        if lesson is None or (lesson.test, lesson.number) != (test_id, number) or kind not in lesson.profiles:
-            raise InputError("that recording is gone: record the alert again")
-        channels = next(one.channels for one in lesson.proposals if one.kind == kind)
+        offered = {one.kind: one.channels for one in lesson.proposals if not one.problem} if lesson else {}
+        if lesson is None or (lesson.test, lesson.number) != (test_id, number) or kind not in offered:
+            raise InputError("that finding is gone: record the alert again")
+        channels = offered[kind]
 
         def learned(setup: Setup) -> Setup:
             old = setup.alert(kind) or Alert(kind, channels, lesson.profiles[kind])
             return _with_alert(setup, structs.replace(old, channels=channels, profile=lesson.profiles[kind]))
 
         change_setup(self._store, test_id, learned, f"learned from {lesson.source}")
+        self.lesson = replace(lesson, proposals=[one for one in lesson.proposals if one.kind != kind])
 
     def dismiss(self) -> None:
         self._since_s = self.lesson = None
@@ -133,8 +135,9 @@ class Learner:
             raise InputError("choose at least one kind of alert to look for")
         results = {kind: _propose(kind, channels, form, volts) for kind, channels in wiring.items()}
         profiles = {kind: profile for kind, (_, profile) in results.items() if profile}
-        self._count += 1
-        self.lesson = Lesson(self._count, test_id, source, [one for one, _ in results.values()], profiles)
+        self.lesson = Lesson(
+            secrets.randbits(48) + 1, test_id, source, [one for one, _ in results.values()], profiles
+        )
 
 
 def adjust_alert(store: Store, test_id: str, kind: Kind, delay_ms: str, directional: bool) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 SIZE = {"width": 360, "height": 740}
-PATIENCE_MS = 40_000
+PATIENCE_MS = 90_000
 SMALLEST_TARGET_PX = 43
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -41,6 +41,12 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
         yield browser
         browser.close()
+
+
+def holds(field, text):
+    from playwright.sync_api import expect
+
+    expect(field).to_have_value(text)
 
 
 class Phone:

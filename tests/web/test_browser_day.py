@@ -204,7 +204,7 @@ def drive(phone):
 
 def review(phone):
     phone.tap("Runs", "nav")
-    phone.sees("28 of 30 counted runs passed")
+    phone.sees("28 of 30 runs passed")
     phone.look("21-runs", whole=False)
     phone.go("run/1")
     phone.page.get_by_role("img", name="Bird's-eye view").wait_for()

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import pytest
 from msgspec import structs
-from playwright.sync_api import expect
 
 from appliance.config import Config, PageConfig, SystemConfig
 from appliance.export.jobs import Exporter
@@ -15,7 +14,7 @@ from appliance.procedure.file import dump_procedure, load_procedure
 from sensors.blocks import Packets
 from tests.day.rig import park, stepped
 from tests.harness import learned_setup
-from tests.web.phone import Phone
+from tests.web.phone import Phone, holds
 from web.server import serving
 
 
@@ -77,8 +76,8 @@ def test_a_bad_field_keeps_its_text_and_two_phones_agree(site):
     first.unlock(site.pin)
     first.sees('Not saved: "brisk" is not a number')
     first.field("Air temperature").fill("20")
-    expect(second.field("Air temperature")).to_have_value("68")
-    expect(first.field("Wind speed")).to_have_value("brisk")
+    holds(second.field("Air temperature"), "68")
+    holds(first.field("Wind speed"), "brisk")
     first.look("40-bad-field", whole=False)
     assert site.bench.stored.test.details == {"air_temperature_c": 20.0}
 
@@ -86,7 +85,7 @@ def test_a_bad_field_keeps_its_text_and_two_phones_agree(site):
     first.field("Left tyre").get_by_label("Down, m").fill("-0.48")
     first.do("Save the positions")
     first.sees("The ground is below the INS")
-    expect(first.field("Left tyre").get_by_label("Down, m")).to_have_value("-0.48")
+    holds(first.field("Left tyre").get_by_label("Down, m"), "-0.48")
     first.look("41-bad-tyre", whole=False)
 
 

@@ -106,8 +106,10 @@ export function timeHistory(plots, run, procedure, view, version) {
         for (const one of scaled) if (one.from === one.to && one.value != null) brush.mark([one.to, one.value], one.good);
       },
     };
-    const failed = limits.some((one) => !one.good);
-    const readout = h("span", failed && h("b.bad-text", "✕ NG  "), amount(quantity, valueAt(times, values, moment), reference));
+    const failed = view.picked == null && limits.find((one) => !one.good);
+    const readout = failed
+      ? h("b.bad-text", failed.value == null ? "✕ No Wng" : `✕ NG ${amount(quantity, failed.value, reference)}`)
+      : h("span", amount(quantity, valueAt(times, values, moment), reference));
     return panel(`${title}, ${symbol}`, readout, chart(`${key} ${title}`, spec));
   }
 

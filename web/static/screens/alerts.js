@@ -12,7 +12,7 @@ const QUIETEST_DB = -66;
 const LOUDEST_DB = 20;
 
 /** This phone's choices for the next recording. */
-const choices = { channels: {}, skipped: { discrete: true }, run: null, mine: false, accepted: new Set() };
+const choices = { channels: {}, skipped: { discrete: true }, run: null, mine: false };
 
 const learned = (kind) => box.test.alerts.find((alert) => alert.kind === kind);
 const channelsOf = (kind) => choices.channels[kind] ?? learned(kind)?.channels ?? box.words.usual_channels[kind];
@@ -63,10 +63,8 @@ function proposal(lesson, one) {
   const marked = (value, text) => ({ over: (brush) => value != null && brush.upright(value, "bad", [5, 4], text) });
   async function accept() {
     await send(testPath(`/alerts/${one.kind}/accept`), { lesson: lesson.number });
-    choices.accepted.add(key);
     tell(`${kindName(one.kind)} alert learned`);
   }
-  if (choices.accepted.has(key)) return null;
   return h(
     "section.card",
     { key },
@@ -86,10 +84,10 @@ function proposal(lesson, one) {
 function lesson() {
   const number = box.overview.lesson;
   if (!number) return null;
-  const entry = load("/lesson", number);
+  const entry = load("/lesson");
   if (entry.data?.number !== number) return pending(entry);
   const open = entry.data.proposals.map((one) => proposal(entry.data, one));
-  return open.some(Boolean) && [h("h2", { key: `from ${number}`, mount: (title) => queueMicrotask(() => title.scrollIntoView()) }, `From ${entry.data.source}`), open, button("Put these away", () => send("/lesson/dismiss"))];
+  return open.length > 0 && [h("h2", { key: `from ${number}`, mount: (title) => queueMicrotask(() => title.scrollIntoView()) }, `From ${entry.data.source}`), open, button("Put these away", () => send("/lesson/dismiss"))];
 }
 
 function settings(alert) {
@@ -107,6 +105,7 @@ function settings(alert) {
       field(id, "Sensor delay", {
         stored: delay,
         unit: "ms",
+        pauseMs: 2500,
         inputmode: "decimal",
         help: "Taken off each onset. Sound needs 2.9 ms for each metre.",
         save: (text) => send(path, { delay_ms: text, directional: learned(alert.kind).directional }),

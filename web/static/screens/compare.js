@@ -32,14 +32,14 @@ function comparison(rows) {
   const line = (one) =>
     h(
       "div.stack.compared",
-      h("div.caption", h("b", [testName(one), one.setting].filter(Boolean).join(", ")), badge(one.result)),
+      h("div.caption", h("b", [`${one.test.split("-")[0]} ${testName(one)}`, one.setting].filter(Boolean).join(", ")), badge(one.result)),
       spreadBar(one, scale),
       table(
-        [`Mean, ${unitOf("distance").symbol}`, "Lead time", "Light after sound", "Light after vibration"],
+        [`Mean,\u00a0${unitOf("distance").symbol}`, "Lead time", "Light after sound", "Light after vibration"],
         [
           [
             [figure("distance", one.distance_m, true), h("small", `sd ${figure("distance", one.distance_sd_m)}`)],
-            [one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)} s`, h("small", `${one.warned_runs} of ${one.valid_runs} runs`)],
+            [one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)} s`, h("small", `n ${one.warned_runs}/${one.valid_runs}`)],
             lag(one.light_after_sound_s, one.light_after_sound_m),
             lag(one.light_after_vibration_s, one.light_after_vibration_m),
           ],
@@ -48,7 +48,7 @@ function comparison(rows) {
     );
   const firsts = rows.filter((one, index) => !sameSeries(one, rows[index - 1]));
   return [
-    hint("Each bar spans a test's alert distances over its valid runs. The thin tick is the edge; right of it is inside the lane."),
+    hint("Each bar spans a test's alert distances over its valid runs; n of them had an alert. The thin tick is the edge; right of it is inside the lane."),
     firsts.map((first) => card(seriesName(first), rows.filter((one) => sameSeries(one, first)).map(line))),
   ];
 }

@@ -9,6 +9,7 @@ import { findSeries, matrix, scoreCell } from "./steps.js";
 
 const VERDICTS = { pass: "✓ PASS", fail: "✕ FAIL", invalid: "! INVALID" };
 const ROLLING_MPS = 3;
+const NEWS_LASTS_S = 30;
 
 export function gauge({ label, text, symbol, value, range, band, aim, tone = "none", word, size }) {
   const share = (one) => Math.min(Math.max((one - range[0]) / (range[1] - range[0]), 0), 1) * 100;
@@ -102,16 +103,18 @@ export function verdict(row, href) {
 
 function readiness(series) {
   const { status, lost } = box;
-  if (lost) return h("div.banner.bad", "✕ NO CONTACT");
+  if (lost) return null;
   const blocking = status.problems.find((problem) => problem.blocking);
   const phases = { approach: "GATE AHEAD", run: "RUN", judging: "JUDGING…" };
   const unchecked = series && status.phase === "approach" && !series.line_check?.passed && "This series has no line check";
-  const lesser = [status.page.sun, unchecked, ...status.problems.filter((problem) => !problem.blocking).map((problem) => problem.text)];
+  const notice = status.notices.at(-1);
+  const news = status.phase === "idle" && notice?.gps_s && status.gps_s - notice.gps_s < NEWS_LASTS_S && inOurUnits(notice.text);
+  const lesser = [status.page.sun, unchecked, news, ...status.problems.filter((problem) => !problem.blocking).map((problem) => problem.text)];
   return [
     blocking
       ? h("a.banner.bad", { href: blocking.code === "test" ? "#/steps" : "#/health", role: "alert" }, "✕ NOT READY", h("small", blocking.text))
       : status.phase === "idle"
-        ? h("div.banner.good", "✓ READY")
+        ? h("div.banner.ready", "✓ READY for a run")
         : h("div.banner.live", `${phases[status.phase]}${series && status.phase !== "judging" ? ` · ${seriesName(series)}` : ""}`),
     lesser.map((text) => text && note("warn", text)),
   ];

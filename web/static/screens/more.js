@@ -74,7 +74,7 @@ export function health() {
     body: [
       problems(),
       units(),
-      doctor.data && !box.lost ? h("ul.list", { "aria-label": "Findings" }, doctor.data.map(finding)) : pending(doctor),
+      doctor.data && !box.lost ? h("ul.list", { "aria-label": "Findings" }, ["fault", "warning", "ok"].map((state) => doctor.data.filter((one) => one.state === state).map(finding))) : pending(doctor),
       selftest(),
       notices.length > 0 && card("What has happened", notices),
     ],

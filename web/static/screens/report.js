@@ -16,7 +16,7 @@ function jobView(usb) {
   if (!job || (job.what === "usb") !== usb || (job.test !== box.test.id && job.state !== "running")) return null;
   if (job.state === "running") return progress(job.fraction, job.message);
   if (job.state === "failed") return note("bad", job.message);
-  return usb ? note("good", job.message) : h("div.ready", fileLink(`Save the ${FILES[job.what]} file`, "/download"), hint("It holds the test as it was when it was built."));
+  return usb ? note("good", job.message) : h("div.stack.built", fileLink(`Save the ${FILES[job.what]} file`, "/download"), hint("It holds the test as it was when it was built."));
 }
 
 function attestations() {

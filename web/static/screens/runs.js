@@ -12,12 +12,12 @@ export function taskState(name, doing) {
   const task = box.status.page.task;
   if (task?.name !== name || (task.test && task.test !== box.test?.id)) return {};
   const view = { running: progress(task.fraction, doing), failed: note("bad", task.message) }[task.state];
-  const answer = task.state === "done" ? load("/task", task.number).data : null;
+  const answer = task.state === "done" ? load("/task", `${box.overview.stamp} ${task.number}`).data : null;
   return { view, running: task.state === "running", result: answer?.status?.number === task.number ? answer.result : null };
 }
 
 export function overall(summary) {
-  return h("div.caption", badge(summary.overall, summary.overall.toUpperCase()), h("span", `${summary.passed} of ${summary.counted} counted runs passed`));
+  return h("div.caption", badge(summary.overall, summary.overall.toUpperCase()), h("span", `${summary.passed} of ${summary.counted} runs passed`));
 }
 
 export function runLine(one) {

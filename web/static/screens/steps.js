@@ -47,7 +47,7 @@ export function scoreCell(one) {
   const tone = toneOf(one.result);
   if (one.result !== "incomplete") return { tone, text: `${tone === "good" ? "✓" : "✕"} ${one.result.toUpperCase()}`, under: `${one.passed} of ${one.counted} passed` };
   const unchecked = "line_check" in one && !one.line_check?.passed;
-  const under = one.surveyed === false ? "not surveyed" : unchecked ? "! no line check" : !one.counted ? "not driven" : `${one.passed} of ${one.counted} passed`;
+  const under = one.surveyed === false ? "not surveyed" : unchecked ? "! no line check" : !one.counted ? "none valid yet" : `${one.passed} of ${one.counted} passed`;
   return { tone, text: `${one.needed - one.counted} to go`, under };
 }
 

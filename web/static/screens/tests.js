@@ -2,7 +2,7 @@
 
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, kindName } from "../format.js";
+import { amount, count, figure, kindName } from "../format.js";
 import { dialog, field, submit, typed } from "../forms.js";
 import { badge, button, card, facts, fileLink, hint, note, pending, picker, row, uploader } from "../ui.js";
 
@@ -62,7 +62,7 @@ export function tests() {
     body: [
       card(
         `This test: ${test.id}`,
-        field(`${test.id}-name`, "Name of the vehicle", { stored: test.vehicle, disabled: test.closed, save: (text) => send(path, { text }) }),
+        field(`${test.id}-name`, "Name of the vehicle", { stored: test.vehicle, pauseMs: 4000, disabled: test.closed, save: (text) => send(path, { text }) }),
         closeButton(),
       ),
       newTest(),
@@ -90,7 +90,7 @@ export function procedure() {
         hint(`${about.name} · ${about.source}`),
         caveat(about),
         facts([
-          ["Speed", `${speed.targets_kph.map((kph) => amount("speed", kph / 3.6)).join(", ")} ± ${amount("speed", speed.tolerance_kph / 3.6)}`],
+          ["Speed", `${speed.targets_kph.map((kph) => figure("speed", kph / 3.6)).join(", ")} ± ${amount("speed", speed.tolerance_kph / 3.6)}`],
           ["Lateral velocity", `${amount("lateral", lateral.min_mps)} to ${amount("lateral", lateral.max_mps)}`],
           yaw && ["Yaw rate", `at most ${amount("yaw", yaw.limit_dps)}`],
           ["Alert", warning.earliest_m == null ? `by ${latest}` : `${amount("distance", warning.earliest_m, true)} to ${latest}`],
