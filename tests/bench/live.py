@@ -104,7 +104,6 @@ def _words(process):
 
 def main(seconds):
     with tempfile.TemporaryDirectory() as folder:
-        print(f"Baseline, drivers and a plain file: {bare_loop(Path(folder), 15):.1%} of a core")
         with (
             watched_box(Path(folder) / "data", speed=1.0) as (box, meters),
             serving(box) as greeting,
@@ -150,6 +149,8 @@ def main(seconds):
             print(f"  {len(reports)} reports begun, {reports.count('failed')} failed")
             print(f"Throughout: {agreement(box)}")
         print(f"  {meters.losses()}")
+        # Last, so that its emulator is not in the figures for memory.
+        print(f"Baseline, drivers and a plain file: {bare_loop(Path(folder), 15):.1%} of a core")
 
 
 if __name__ == "__main__":
