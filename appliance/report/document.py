@@ -28,6 +28,8 @@ LAST_PAGE = "last-page"
 
 _CELL_LINES = 32
 _SHORT_ROWS = 8
+# The direction overrides are among these, since a note could turn the figures beside it round with one.
+_UNPRINTABLE = re.compile(r"[\0- \x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+")
 
 
 class Style(Struct, frozen=True):
@@ -126,9 +128,8 @@ class Document(Struct, frozen=True):
 
 def clean(text: str) -> str:
     """Text as XML and a printer can take it: line ends kept, other controls and spaces as one space."""
-    text = unicodedata.normalize("NFC", "\n".join(text.splitlines()))
-    # The direction overrides would let a note turn the figures beside it round.
-    return re.sub("[ \0-\t\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+", " ", text)
+    lines = unicodedata.normalize("NFC", text).splitlines()
+    return "\n".join(_UNPRINTABLE.sub(" ", line).strip() for line in lines)
 
 
 def one_line(text: str, most: int = 2000) -> str:

@@ -111,7 +111,7 @@ def plots(stored, folder):
         draw(shown)
         each_s.append((time.process_time() - start_s) / len(shown))
     print(
-        f"A plot page to PDF: {each_s[0] * 1000:.0f} ms of CPU, against matplotlib's {each_s[1] * 1000:.0f} ms: "
+        f"A plot page to PDF: {each_s[0] * 1000:.0f} ms of CPU, matplotlib {each_s[1] * 1000:.0f} ms: "
         f"{each_s[1] / each_s[0]:.1f} times as fast"
     )
 

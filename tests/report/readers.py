@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from functools import cache
 from itertools import combinations
 
 import docx
@@ -12,7 +13,9 @@ import pypdfium2
 import pytest
 
 
+@cache
 def page_texts(path):
+    """By pypdf, which is slow: for files that are written once."""
     return [" ".join(page.extract_text().split()) for page in pypdf.PdfReader(path).pages]
 
 
@@ -22,6 +25,10 @@ def page_lines(path):
     return [
         [" ".join(line.split()) for line in p.get_textpage().get_text_range().splitlines()] for p in pages
     ]
+
+
+def whole_text(path):
+    return " ".join(line for page in page_lines(path) for line in page)
 
 
 def through_libreoffice(paths, folder):

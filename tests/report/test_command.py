@@ -8,7 +8,7 @@ import pytest
 from appliance.cli.main import run
 from appliance.errors import InputError
 from appliance.report.build import build_report
-from tests.report.readers import page_texts
+from tests.report.readers import page_lines
 from tests.report.samples import without_runs
 
 
@@ -28,7 +28,7 @@ def test_a_report_under_another_procedure_at_low_priority(report, tmp_path, caps
     out = tmp_path / "new folder" / "Prüfung #1.PDF"
     assert report("--out", out, "--test", 1, "--procedure", "eu-2021-646") == 0
     assert capsys.readouterr().out == f"{out}\n"
-    assert all("VIEWED UNDER ANOTHER PROCEDURE" in page for page in page_texts(out))
+    assert all("VIEWED UNDER ANOTHER PROCEDURE" in " ".join(page) for page in page_lines(out))
     assert report.niced[0] > 0
     assert list(out.parent.iterdir()) == [out]
 

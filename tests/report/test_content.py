@@ -14,7 +14,7 @@ from appliance.storage import review
 from appliance.storage.store import Store
 from appliance.storage.stored import attachment_file
 from tests.report import samples
-from tests.report.readers import misplaced, page_texts
+from tests.report.readers import misplaced, whole_text
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def read(tmp_path):
     def text_of(stored, **options):
         build_report(stored, tmp_path / "report.pdf", **options)
         assert misplaced(tmp_path / "report.pdf") == []
-        return " ".join(page_texts(tmp_path / "report.pdf"))
+        return whole_text(tmp_path / "report.pdf")
 
     return text_of
 
@@ -48,7 +48,7 @@ def test_an_empty_test_prints_and_lists_what_it_lacks(tmp_path, read):
 
 
 def test_the_records_are_printed(stored, written):
-    text = " ".join(page_texts(written / "filled.pdf"))
+    text = whole_text(written / "filled.pdf")
     assert all(run.sha256 in text for run in stored.runs)
     assert "6 void none Struck a cone Struck a cone" in text
     assert "0.012 0.002 Pass In force" in text
