@@ -81,8 +81,8 @@ def _update(store: Store, check: Check, incoming: StoredTest) -> Imported:
         before = records(here)
         wanted |= {name for name, record in records(incoming).items() if record != before.get(name)}
         wanted |= {name for name in raw_files(incoming).keys() - known if names.STORED + name in check.sound}
-    for name in mended:
-        if (here.folder / name).exists():
+    for name in wanted:
+        if (name in mended or name.endswith(".mcap")) and (here.folder / name).exists():
             set_aside(here.folder / name)
     if wanted:
         here = store.adopt(

@@ -21,7 +21,7 @@ _GUIDE = f"""\
 {names.RUN_LOG_CSV:18}The run log. Positive distances are inside the lane.
 {names.RUN_LOG_XLSX:18}The same, as a workbook.
 {names.RESULTS:18}Every result and check, unrounded, in SI units.
-{"histories/":18}Each run's time history as CSV, for MATLAB, and perhaps as ASAM MDF4.
+{"histories/":18}Each run's time history as CSV, MAT (MATLAB) and, if present, ASAM MDF4.
 {names.AUDIT_TRAIL:18}What was changed after it was recorded, and why.
 {names.SETUP:18}The latest set-up: tyre positions, courses and alert profiles.
 {names.PROCEDURE:18}The limits by which the runs were judged.

@@ -26,8 +26,10 @@ from appliance.setup.file import load_setup
 from appliance.storage.stored import read_folder
 from tests.export.tools import PHOTO, VEHICLE, contents, ldwbox, stored_in
 from tests.harness import Bench
+from tests.offline.pair import Pair
 
 HEADINGS = {"audible": "Auditory", "haptic": "Haptic", "visual": "Visual"}
+SIMULATED = rb'Simulated test|"simulated": ?true|,simulated\r'
 WORDS = {"none": "No Wng", "sensor_fault": "Sensor fault"}
 
 
@@ -207,16 +209,18 @@ def test_a_simulated_test_says_so_in_every_file_that_can(varied_bundle):
         if name.endswith(
             (".csv", ".txt", ".toml", ".mat", ".mf4", "results.json", "manifest.json", "test.json")
         ):
-            assert re.search(rb'Simulated test|"simulated": ?true|,simulated\r', data), name
+            assert re.search(SIMULATED, data), name
     sheet = openpyxl.load_workbook(varied_bundle / "run-log.xlsx").active
     assert sheet["A2"].value.startswith("Simulated test")
     assert mat(varied_bundle, 1)["simulated"]
 
 
-def test_a_real_test_does_not(one_run_data):
-    stored = stored_in(one_run_data)
-    files = views.text_files(replace(stored, test=structs.replace(stored.test, simulated=False)))
-    assert not [name for name, data in files.items() if b"Simulated test" in data]
+def test_a_test_from_another_logger_does_not_and_verifies(tmp_path, capsys, quick_report):
+    Pair().write(tmp_path).analyze(capsys, "--data", str(tmp_path / "data"))
+    assert ldwbox("export", "--data", tmp_path / "data", "--out", tmp_path / "out").err == ""
+    assert not [name for name, data in contents(tmp_path / "out").items() if re.search(SIMULATED, data)]
+    assert not mat(tmp_path / "out", 1)["simulated"]
+    assert ldwbox("verify", tmp_path / "out").code == 0
 
 
 def test_names_are_safe_and_sums_are_true(varied_bundle):
