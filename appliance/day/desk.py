@@ -2,6 +2,7 @@
 
 import itertools
 import secrets
+import threading
 from functools import partial
 from typing import Any
 
@@ -34,6 +35,8 @@ class Desk:
         self._start = secrets.token_hex(4)
         self._touches = itertools.count(1)
         self._touched = 0
+        self._mutex = threading.Lock()
+        self._overview: views.View = {}
 
     def touch(self) -> None:
         """Something that is not in the store may have changed."""
@@ -59,6 +62,14 @@ class Desk:
         return {**structs.asdict(status), "page": page}
 
     def overview(self) -> views.View:
+        """Worked out once for all the phones that ask after a change."""
+        with self._mutex:
+            stamp = self.stamp()  # Read first, so that a change made meanwhile is fetched again.
+            if self._overview.get("stamp") != stamp:
+                self._overview = {"stamp": stamp, **self._make_overview()}
+            return self._overview
+
+    def _make_overview(self) -> views.View:
         stored, gps_s, lesson = self.store.current(), self.station.gps_s(), self.learner.lesson
         config = self.box.config
         return {

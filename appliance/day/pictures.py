@@ -17,7 +17,7 @@ MAX_JPEG_PIXELS = 210_000_000
 """An ordinary JPEG can be decoded at an eighth of its size; a progressive one cannot."""
 MAX_PAGES = 40
 LONG_SIDE = 2000
-MEMORY_BYTES = 250 << 20
+MEMORY_BYTES = 200 << 20
 REFUSED = 3
 
 _STRIP_ROWS = 64

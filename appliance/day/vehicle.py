@@ -7,7 +7,6 @@ from msgspec import structs
 from appliance.day.editing import change_setup
 from appliance.day.entry import FieldError, Units, typed_number
 from appliance.errors import InputError
-from appliance.names import DEPARTURES
 from appliance.setup.check import check_vehicle
 from appliance.setup.file import parse_setup
 from appliance.setup.model import Arm, Setup, Signals, Vehicle
@@ -17,18 +16,20 @@ from appliance.storage.store import Store
 LENGTH = Quantity("m", Unit("m", 1, 3), Unit("in", 0.0254, 1))
 
 _BOUNDS_M = {"forward": (-8.0, 8.0), "right": (-3.2, 3.2), "down": (-4.0, 4.0)}
+_ROUNDING_M = 0.0002
 _ON_THE_INS_M = 0.15
 """An INS may be set to give its output at a tyre or on the ground, so a sign may be wrong by this much."""
 
 
 def set_tyres(store: Store, test_id: str, typed: Mapping[str, str], units: Units) -> list[str]:
     """`typed` has left_forward, left_right, left_down and the same for the right tyre. Gives warnings."""
-    left, right = (_arm(side, typed, getattr(LENGTH, units)) for side in DEPARTURES)
+    before = store.get(test_id).setup
+    left = _as_before(_arm("left", typed, getattr(LENGTH, units)), before.vehicle.front_left_m)
+    right = _as_before(_arm("right", typed, getattr(LENGTH, units)), before.vehicle.front_right_m)
     try:
         check_vehicle(Vehicle(front_left_m=left, front_right_m=right))
     except InputError as error:
         raise InputError(_reworded(str(error))) from None
-    before = store.get(test_id).setup
 
     def measured(setup: Setup) -> Setup:
         vehicle = structs.replace(setup.vehicle, front_left_m=left, front_right_m=right)
@@ -83,6 +84,11 @@ def _arm(side: str, typed: Mapping[str, str], unit: Unit) -> Arm:
     if down_m < -_ON_THE_INS_M:
         raise FieldError(f"{side}_down", "the ground is below the INS: make this positive")
     return forward_m, right_m, down_m
+
+
+def _as_before(new: Arm, old: Arm | None) -> Arm:
+    """A position shown in inches and saved untouched must not count as a new one, and void line checks."""
+    return old if old and all(abs(a - b) < _ROUNDING_M for a, b in zip(new, old, strict=True)) else new
 
 
 def _reworded(text: str) -> str:

@@ -135,6 +135,9 @@ def test_an_rt_ranges_point_line_and_sign_are_found_from_two_places(tmp_path):
 
 def test_tyres_in_inches_and_with_wrong_signs(bench):
     test_id = bench.stored.test.id
+    untouched = {key: f"{float(metres) / 0.0254:.2f}" for key, metres in TAPE.items()}
+    assert vehicle.set_tyres(bench.store, test_id, untouched, "us") == []
+    assert bench.stored.setup.vehicle == site.VEHICLE
     inches = {**dict.fromkeys(TAPE, "20"), "left_right": "-35", "right_right": "37,5"}
     assert "survey it again" in vehicle.set_tyres(bench.store, test_id, inches, "us")[0]
     assert bench.stored.setup.vehicle.front_right_m == (0.508, 0.9525, 0.508)

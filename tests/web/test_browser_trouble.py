@@ -9,6 +9,7 @@ import pytest
 from msgspec import structs
 
 from appliance.config import Config, PageConfig, SystemConfig
+from appliance.day import sun
 from appliance.export.jobs import Exporter
 from appliance.procedure.file import dump_procedure, load_procedure
 from sensors.blocks import Packets
@@ -105,12 +106,15 @@ def test_a_lost_box_is_shown_and_what_was_typed_is_saved_when_it_is_back(site):
     assert site.bench.stored.test.details == {"driver": "A. Driver"}
 
 
-def test_the_driver_sees_the_approach_the_run_and_what_to_change(site):
+def test_the_driver_sees_the_approach_the_run_and_what_to_change(site, monkeypatch):
     bench, phone = site.bench, site.phone("drive")
     bench.start(bench.script(yaw_dps=1.3))
     bench.until(lambda: bench.station.phase == "approach" and bench.status().vehicle.speed_mps > 20)
     phone.sees("GATE AHEAD · Solid left")
     phone.sees("This series has no line check")
+    with monkeypatch.context() as evening:
+        evening.setattr(sun, "sun_position", lambda *_: (9.0, 50.0))
+        phone.sees("Low sun ahead, 9° high")
     phone.look("43-approach", whole=False)
     bench.finish()
     phone.sees(re.compile(r"! INVALIDYaw rate 1\.\d+ deg/s just after the gate: steer more gently"))
@@ -138,6 +142,25 @@ def test_the_driver_sees_the_approach_the_run_and_what_to_change(site):
     phone.go("run/1")
     phone.sees("✕ NG")
     phone.look("48-invalid-run")
+    assert_plots_zoom_and_pan_together(phone)
+
+
+def assert_plots_zoom_and_pan_together(phone):
+    def spans_after(*touches):
+        for kind, places in touches:
+            points = [{"x": x, "y": y, "id": finger} for finger, x in enumerate(places)]
+            screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        phone.page.evaluate("new Promise(requestAnimationFrame)")
+        spans = charts.evaluate_all("all => all.map(one => [one.plot.scales.x.min, one.plot.scales.x.max])")
+        assert spans[:5] == [spans[0]] * 5
+        return spans[0]
+
+    screen, charts = phone.context.new_cdp_session(phone.page), phone.page.locator(".chart")
+    y = charts.first.bounding_box()["y"] + 40
+    start, end = spans_after()
+    low, high = spans_after(("Start", [160, 220]), ("Move", [140, 240]), ("Move", [100, 280]), ("End", []))
+    assert high - low == pytest.approx((end - start) / 3, rel=0.05)
+    assert spans_after(("Start", [250]), ("Move", [220]), ("Move", [180]), ("End", []))[0] > low + 0.3
 
 
 def test_comparing_and_viewing_under_another_procedure(site):

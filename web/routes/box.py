@@ -36,8 +36,7 @@ def doctor() -> object:
 
 @route(routes, "GET", "/overview")
 def overview() -> object:
-    stamp = desk().stamp()  # Read first, so that a change made meanwhile is fetched again.
-    return {"stamp": stamp, **desk().overview()}
+    return desk().overview()
 
 
 @route(routes, "GET", "/vocabulary")

@@ -22,7 +22,11 @@ import { tell, toastView } from "./ui.js";
 
 /** Each screen gives {title, back, body} from the parts of the address after its name. */
 const TABS = [
-  ["Steps", "M4 6h2M10 6h10M4 12h2M10 12h10M4 18h2M10 18h10", { steps, sheets, instruments, pictures, vehicle, survey, alerts, check }],
+  [
+    "Steps",
+    "M4 6h2M10 6h10M4 12h2M10 12h10M4 18h2M10 18h10",
+    { steps, sheets, instruments, pictures, vehicle, survey, alerts, check },
+  ],
   ["Drive", "M4 21 9 3M20 21 15 3M12 5v2M12 11v3M12 18v3", { drive }],
   ["Runs", "M3 4v16h18M6 15l4-5 4 3 6-7", { runs, run, audit }],
   ["Report", "M6 3h8l5 5v13H6zM13 3v6h6M9 14h7M9 17h5", { report }],
@@ -35,7 +39,11 @@ const dark = matchMedia("(prefers-color-scheme: dark)");
 function header() {
   const { status, test, lost } = box;
   const lamp = (name, good) =>
-    h("span.lamp", { class: lost ? "none" : good ? "good" : "bad" }, `${lost ? "?" : good ? "✓" : "✕"} ${name}`);
+    h(
+      "span.lamp",
+      { class: lost ? "none" : good ? "good" : "bad" },
+      `${lost ? "?" : good ? "✓" : "✕"} ${name}`,
+    );
   const us = prefs.units === "us";
   return h(
     "header",
@@ -43,10 +51,21 @@ function header() {
       "a.grow",
       { href: "#/tests" },
       h("b", test ? test.vehicle || `Test ${test.id}` : "LDW box"),
-      h("small", status.simulated && h("span.simulated", "SIMULATED"), test?.closed ? "closed" : test?.procedure.name),
+      h(
+        "small",
+        status.simulated && h("span.simulated", "SIMULATED"),
+        test?.closed ? "closed" : test?.procedure.name,
+      ),
     ),
     h("a.lamps", { href: "#/health" }, lamp("RTK", status.ins.fixed), lamp("PPS", status.pps.locked)),
-    h("button.units", { onclick: () => prefer("units", us ? "metric" : "us"), "aria-label": `Show ${us ? "metres" : "feet"}` }, us ? "ft" : "m"),
+    h(
+      "button.units",
+      {
+        onclick: () => prefer("units", us ? "metric" : "us"),
+        "aria-label": `Show ${us ? "metres" : "feet"}`,
+      },
+      us ? "ft" : "m",
+    ),
   );
 }
 
@@ -63,20 +82,34 @@ function footer(name) {
   return h(
     "footer",
     toastView(),
-    h("a.next", { href: stepLink(next), class: here && "here" }, h("small", here ? "Now" : "Next"), h("b.grow", next.text), !here && h("span.chevron", "›")),
+    h(
+      "a.next",
+      { href: stepLink(next), class: here && "here" },
+      h("small", here ? "Now" : "Next"),
+      h("b.grow", next.text),
+      !here && h("span.chevron", "›"),
+    ),
     h("nav", TABS.map(tab)),
   );
 }
 
 function page() {
-  const lost = box.lost && h("div.lost", { role: "alert" }, h("b", "✕ No contact with the box"), " Check the Wi-Fi. Trying again…");
+  const lost =
+    box.lost &&
+    h("div.lost", { role: "alert" }, h("b", "✕ No contact with the box"), " Check the Wi-Fi. Trying again…");
   if (!box.status || !box.words) return [lost || h("p.hint", "Calling the box…")];
   let [name, ...parts] = location.hash.slice(2).split("/");
-  if (!SCREENS.has(name)) [name, parts] = [box.overview.next.name === "drive" || box.status.page.demo?.moving ? "drive" : "steps", []];
+  if (!SCREENS.has(name))
+    [name, parts] = [
+      box.overview.next.name === "drive" || box.status.page.demo?.moving ? "drive" : "steps",
+      [],
+    ];
   if (!box.test && !WITHOUT_A_TEST.includes(name)) name = "tests";
   if (!location.hash && box.test) history.replaceState(null, "", `#/${name}`);
   const { title, back, body } = SCREENS.get(name)(...parts);
-  const heading = title && h("div.title", back && h("a.back", { href: `#/${back}`, "aria-label": "Back" }, "‹"), h("h1", title));
+  const heading =
+    title &&
+    h("div.title", back && h("a.back", { href: `#/${back}`, "aria-label": "Back" }, "‹"), h("h1", title));
   return [
     h("div.top", header(), lost),
     h("main", { key: `${box.test?.id} ${name} ${parts}`, class: `screen-${name}` }, heading, body),

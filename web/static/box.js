@@ -1,6 +1,7 @@
 // What this phone knows of the box, and the only place that talks to it.
 
 const POLL_MS = 200;
+const JUDGING_POLL_MS = 80;
 const PATIENCE_MS = 2000;
 const SETTLING_MS = 10000;
 
@@ -143,6 +144,8 @@ export async function poll() {
       box.lost = performance.now() - heard > 1000;
     }
     redraw();
-    await pause(Math.max(20, (box.lost || document.hidden ? 1000 : POLL_MS) - (performance.now() - began)));
+    const periodMs =
+      box.lost || document.hidden ? 1000 : box.status?.phase === "judging" ? JUDGING_POLL_MS : POLL_MS;
+    await pause(Math.max(20, periodMs - (performance.now() - began)));
   }
 }

@@ -7,7 +7,8 @@ import uPlot from "./vendor/uplot.js";
 const TAP_PX = 6;
 const FONT = "12px system-ui, sans-serif";
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Draws in the plot's own units. */
 function brush(plot) {
@@ -34,8 +35,20 @@ function brush(plot) {
     line: (points, name = "ink", dash = [], width = 1) =>
       stroke(name, width, dash, () => points.forEach((point) => ctx.lineTo(...at(...point)))),
     upright(value, name, dash = [], label = "") {
-      this.line([[value, y.min], [value, y.max]], name, dash);
-      Object.assign(ctx, { fillStyle: colour(name), font: `${11 * px}px system-ui`, textAlign: "right", textBaseline: "top" });
+      this.line(
+        [
+          [value, y.min],
+          [value, y.max],
+        ],
+        name,
+        dash,
+      );
+      Object.assign(ctx, {
+        fillStyle: colour(name),
+        font: `${11 * px}px system-ui`,
+        textAlign: "right",
+        textBaseline: "top",
+      });
       ctx.fillText(label, at(value, 0)[0] - 3 * px, bbox.top + 2 * px);
     },
     /** A circle for a value inside its limits, an asterisk for one outside. */
@@ -83,7 +96,8 @@ function listen(plot, element) {
     fingers.set(pointerId, clientX);
     moved += Math.abs(clientX - was);
     if (other === undefined) element.spec.pan((was - clientX) / over.clientWidth);
-    else if (Math.abs(clientX - other) > 30) element.spec.zoom(Math.abs((was - other) / (clientX - other)), share(other));
+    else if (Math.abs(clientX - other) > 30)
+      element.spec.zoom(Math.abs((was - other) / (clientX - other)), share(other));
   };
   over.onpointerup = ({ pointerId, clientX }) => {
     if (fingers.delete(pointerId) && moved < TAP_PX) element.spec.tap(share(clientX));
@@ -96,8 +110,19 @@ function listen(plot, element) {
 export function chart(key, spec) {
   const mount = (element) => {
     element.spec = spec;
-    const axis = { stroke: colour("soft"), font: FONT, grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false }, gap: 3 };
-    const lines = (spec.lines ?? [{}]).map(({ name = "trace", dash }) => ({ stroke: colour(name), width: 1.5, dash, points: { show: false } }));
+    const axis = {
+      stroke: colour("soft"),
+      font: FONT,
+      grid: { stroke: colour("grid"), width: 1 },
+      ticks: { show: false },
+      gap: 3,
+    };
+    const lines = (spec.lines ?? [{}]).map(({ name = "trace", dash }) => ({
+      stroke: colour(name),
+      width: 1.5,
+      dash,
+      points: { show: false },
+    }));
     const size = () => ({ width: element.clientWidth || 300, height: spec.height ?? 120 });
     const plot = new uPlot(
       {
@@ -110,7 +135,10 @@ export function chart(key, spec) {
           x: { time: false, range: (_, low, high) => element.spec.x ?? [low, high] },
           y: { range: (_, low, high) => element.spec.y ?? uPlot.rangeNum(low ?? 0, high ?? 1, 0.1, true) },
         },
-        axes: [{ ...axis, size: 22, space: 44 }, { ...axis, size: 42, space: 22 }],
+        axes: [
+          { ...axis, size: 22, space: 44 },
+          { ...axis, size: 42, space: 22 },
+        ],
         series: [{}, ...lines],
         bands: spec.filled ? [{ series: [2, 1], fill: colour("trace") }] : [],
         hooks: { drawAxes: [painter(element, "under")], draw: [painter(element, "over")] },
@@ -133,5 +161,11 @@ export function chart(key, spec) {
     if (changed) element.plot.setData(element.plot.data);
   };
   const theme = document.documentElement.dataset.theme;
-  return h("div.chart", { key: `${key} ${theme} ${prefs.units}`, role: "img", "aria-label": spec.label, mount, update });
+  return h("div.chart", {
+    key: `${key} ${theme} ${prefs.units}`,
+    role: "img",
+    "aria-label": spec.label,
+    mount,
+    update,
+  });
 }

@@ -24,7 +24,8 @@ function named(children, path = "", found = new Map()) {
   children.forEach((child, index) => {
     const place = `${path}${index}.`;
     if (Array.isArray(child)) named(child, place, found);
-    else if (child instanceof Tag) found.set(`${child.name} ${child.props.key ?? child.props.id ?? place}`, child);
+    else if (child instanceof Tag)
+      found.set(`${child.name} ${child.props.key ?? child.props.id ?? place}`, child);
     else if (child || child === 0) found.set(place, String(child));
   });
   return found;

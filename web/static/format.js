@@ -74,5 +74,7 @@ export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" :
 export const seriesName = (one) => (one.marking ? sentence(`${one.marking} ${one.departure}`) : "No course");
 export const sameSeries = (a, b) => a?.marking === b?.marking && a?.departure === b?.departure;
 export const kindName = (kind) => sentence(box.words.kinds[kind]);
-export const reasons = (row) => sentence(row.reasons.map((code) => box.words.reasons[code] ?? code).join(", "));
-export const bytes = (size) => (size >= 1e9 ? `${(size / 1e9).toFixed(1)} GB` : `${Math.round(size / 1e6)} MB`);
+export const reasons = (row) =>
+  sentence(row.reasons.map((code) => box.words.reasons[code] ?? code).join(", "));
+export const bytes = (size) =>
+  size >= 1e9 ? `${(size / 1e9).toFixed(1)} GB` : `${Math.round(size / 1e6)} MB`;

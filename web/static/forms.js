@@ -59,10 +59,15 @@ function leave(id) {
 }
 
 export const flushAll = () => [...drafts.keys()].forEach(flush);
-export const hasUnsaved = () => [...drafts.values()].some((draft) => ["waiting", "saving"].includes(draft.state));
+export const hasUnsaved = () =>
+  [...drafts.values()].some((draft) => ["waiting", "saving"].includes(draft.state));
 
 /** With `save` it is saved as you type; without, it waits for `submit`. */
-export function field(id, label, { stored = "", save, unit, help, long, flag, signed, pauseMs = PAUSE_MS, ...input } = {}) {
+export function field(
+  id,
+  label,
+  { stored = "", save, unit, help, long, flag, signed, pauseMs = PAUSE_MS, ...input } = {},
+) {
   const draft = drafts.get(id);
   const change = (text) => {
     const mine = { text, save, state: save && "waiting" };
@@ -86,14 +91,20 @@ export function field(id, label, { stored = "", save, unit, help, long, flag, si
   return h(
     "div.field",
     { key: id },
-    h("div.caption", h("label", { for: id }, label), draft?.state === "saved" ? h("i.saved", "✓ saved") : flag && h("i", flag)),
+    h(
+      "div.caption",
+      h("label", { for: id }, label),
+      draft?.state === "saved" ? h("i.saved", "✓ saved") : flag && h("i", flag),
+    ),
     h(
       "div.input",
       signed && h("button.flip", { type: "button", onclick: flip, "aria-label": "Change the sign" }, "±"),
       h(long ? "textarea" : "input", props),
       unit && h("span.unit", unit),
     ),
-    draft?.error ? h("p.error", { id: `${id}-error`, role: "alert" }, `✕ ${sentence(draft.error)}`) : help && hint(help),
+    draft?.error
+      ? h("p.error", { id: `${id}-error`, role: "alert" }, `✕ ${sentence(draft.error)}`)
+      : help && hint(help),
   );
 }
 
@@ -112,7 +123,9 @@ export function dialog({ title, text, fields = [], choices = [], confirm, kind =
     };
     one.cancel = () => close(() => reject(new Cancelled()));
     one.accept = async () => {
-      const values = Object.fromEntries(fields.map(({ name, stored }) => [name, typed(prefix + name, stored)]));
+      const values = Object.fromEntries(
+        fields.map(({ name, stored }) => [name, typed(prefix + name, stored)]),
+      );
       one.error = null;
       try {
         const result = await submit(prefix, () => work(values));
@@ -140,10 +153,17 @@ export function dialogViews() {
       event.preventDefault();
       confirm.props.onclick();
     };
-    const choice = (text) => h("button.chip", { type: "button", onclick: () => type(`${one.prefix}reason`, text) }, text);
+    const choice = (text) =>
+      h("button.chip", { type: "button", onclick: () => type(`${one.prefix}reason`, text) }, text);
     return h(
       "dialog",
-      { key: one.prefix, "aria-label": one.title, mount: (element) => element.showModal(), oncancel: one.cancel, onkeydown },
+      {
+        key: one.prefix,
+        "aria-label": one.title,
+        mount: (element) => element.showModal(),
+        oncancel: one.cancel,
+        onkeydown,
+      },
       h(
         "div.stack",
         h("h2", one.title),

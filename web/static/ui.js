@@ -5,17 +5,31 @@ import { h } from "./dom.js";
 import { sentence } from "./format.js";
 
 const SIGNS = { good: "✓", bad: "✕", warn: "!", none: "–" };
-const TONES = { pass: "good", fail: "bad", invalid: "warn", ok: "good", failed: "bad", fault: "bad", warning: "warn" };
+const TONES = {
+  pass: "good",
+  fail: "bad",
+  invalid: "warn",
+  ok: "good",
+  failed: "bad",
+  fault: "bad",
+  warning: "warn",
+};
 
 export const toneOf = (state) => TONES[state] ?? "none";
-export const sign = (tone, text = SIGNS[tone]) => h("span.sign", { class: tone, "aria-hidden": "true" }, text);
-export const badge = (state, text = state) => h("span.badge", { class: toneOf(state) }, `${SIGNS[toneOf(state)]} ${text}`);
+export const sign = (tone, text = SIGNS[tone]) =>
+  h("span.sign", { class: tone, "aria-hidden": "true" }, text);
+export const badge = (state, text = state) =>
+  h("span.badge", { class: toneOf(state) }, `${SIGNS[toneOf(state)]} ${text}`);
 export const note = (tone, text) => h("p.note", { class: tone }, sign(tone), h("span", sentence(text)));
 export const warnings = (texts) => texts.map((text) => note("warn", text));
 export const card = (title, ...children) => h("section.card", title && h("h2", title), children);
 export const hint = (...children) => h("p.hint", children);
 export const row = (...children) => h("div.row", children);
-export const facts = (pairs) => h("dl.facts", pairs.map((pair) => pair && [h("dt", pair[0]), h("dd", pair[1])]));
+export const facts = (pairs) =>
+  h(
+    "dl.facts",
+    pairs.map((pair) => pair && [h("dt", pair[0]), h("dd", pair[1])]),
+  );
 export const fold = (title, ...children) => h("details.card", h("summary", title), h("div.stack", children));
 export const fileLink = (label, path) => h("a.button", { href: `/api${path}`, download: true }, label);
 export const pending = (entry) => (entry.error ? note("bad", entry.error) : hint("Loading…"));
@@ -25,12 +39,37 @@ export function progress(fraction, text) {
 }
 
 export function entry(href, mark, title, detail, end) {
-  return h("a.entry", { href }, mark, h("span.grow", h("b", title), detail && h("small", detail)), end, h("span.chevron", "›"));
+  return h(
+    "a.entry",
+    { href },
+    mark,
+    h("span.grow", h("b", title), detail && h("small", detail)),
+    end,
+    h("span.chevron", "›"),
+  );
 }
 
 export function table(heads, rows) {
-  const body = rows.map((cells) => h("tr", cells.map((cell) => h("td", cell))));
-  return h("div.scroll", h("table", h("thead", h("tr", heads.map((head) => h("th", head)))), h("tbody", body)));
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      cells.map((cell) => h("td", cell)),
+    ),
+  );
+  return h(
+    "div.scroll",
+    h(
+      "table",
+      h(
+        "thead",
+        h(
+          "tr",
+          heads.map((head) => h("th", head)),
+        ),
+      ),
+      h("tbody", body),
+    ),
+  );
 }
 
 let toast = null;
@@ -45,7 +84,13 @@ export function tell(text, tone = "good") {
 export function toastView() {
   if (!toast) return null;
   const props = { class: toast.tone, role: "alert", onclick: () => tell(null, "none") };
-  return h("div.toast", props, sign(toast.tone), h("span.grow", sentence(toast.text)), toast.tone !== "good" && h("b", "Close"));
+  return h(
+    "div.toast",
+    props,
+    sign(toast.tone),
+    h("span.grow", sentence(toast.text)),
+    toast.tone !== "good" && h("b", "Close"),
+  );
 }
 
 export class Cancelled extends Error {}
@@ -86,7 +131,11 @@ export function measure(label, path, options, then = () => {}) {
 }
 
 /** Sends each chosen file as it is. One that is too large is refused before it is sent. */
-export function uploader(label, path, { accept, most = box.words.text_bytes, query = {}, kind, then, ...input } = {}) {
+export function uploader(
+  label,
+  path,
+  { accept, most = box.words.text_bytes, query = {}, kind, then, ...input } = {},
+) {
   const id = `${label} ${path}`;
   async function upload(files, say) {
     for (const [index, file] of files.entries()) {
@@ -105,20 +154,50 @@ export function uploader(label, path, { accept, most = box.words.text_bytes, que
     const files = [...target.files];
     act(id, (say) => upload(files, say)).then(() => (target.value = ""));
   };
-  const picker = h("input.unseen", { type: "file", accept, onchange, disabled: busy.has(id), "aria-label": label, ...input });
-  return h("label.button", { class: kind, "aria-busy": busy.has(id) && "true" }, busy.get(id) ?? label, picker);
+  const picker = h("input.unseen", {
+    type: "file",
+    accept,
+    onchange,
+    disabled: busy.has(id),
+    "aria-label": label,
+    ...input,
+  });
+  return h(
+    "label.button",
+    { class: kind, "aria-busy": busy.has(id) && "true" },
+    busy.get(id) ?? label,
+    picker,
+  );
 }
 
 /** One of a few, side by side. `options` are [value, label]; `chosen` may be a list. */
 export function segments(label, options, chosen, choose) {
   const one = ([value, text]) =>
-    h("button", { type: "button", "aria-pressed": String([chosen].flat().includes(value)), onclick: () => act(`${label} ${value}`, () => choose(value)) }, text);
+    h(
+      "button",
+      {
+        type: "button",
+        "aria-pressed": String([chosen].flat().includes(value)),
+        onclick: () => act(`${label} ${value}`, () => choose(value)),
+      },
+      text,
+    );
   return h("div.segments", { role: "group", "aria-label": label }, options.map(one));
 }
 
 export function tick(label, on, change, detail, role = "checkbox") {
-  const props = { type: "button", role, "aria-checked": String(on), onclick: () => act(label, () => change(!on)) };
-  return h("button.tick", props, h("span.square", { "aria-hidden": "true" }, on && "✓"), h("span.grow", label, detail && h("small", detail)));
+  const props = {
+    type: "button",
+    role,
+    "aria-checked": String(on),
+    onclick: () => act(label, () => change(!on)),
+  };
+  return h(
+    "button.tick",
+    props,
+    h("span.square", { "aria-hidden": "true" }, on && "✓"),
+    h("span.grow", label, detail && h("small", detail)),
+  );
 }
 
 export function picker(label, options, chosen, choose) {
@@ -126,6 +205,12 @@ export function picker(label, options, chosen, choose) {
     const [value] = options[target.selectedIndex];
     act(label, () => choose(value));
   };
-  const items = options.map(([value, text]) => h("option", { value: String(value), key: String(value) }, text));
-  return h("label.field", h("span", label), h("select", { value: String(chosen), onchange, "aria-label": label }, items));
+  const items = options.map(([value, text]) =>
+    h("option", { value: String(value), key: String(value) }, text),
+  );
+  return h(
+    "label.field",
+    h("span", label),
+    h("select", { value: String(chosen), onchange, "aria-label": label }, items),
+  );
 }

@@ -5,7 +5,22 @@ import { chart } from "../chart.js";
 import { h } from "../dom.js";
 import { digits, kindName, seriesName } from "../format.js";
 import { field, typed } from "../forms.js";
-import { act, button, card, facts, fold, hint, note, pending, picker, progress, segments, tell, tick, warnings } from "../ui.js";
+import {
+  act,
+  button,
+  card,
+  facts,
+  fold,
+  hint,
+  note,
+  pending,
+  picker,
+  progress,
+  segments,
+  tell,
+  tick,
+  warnings,
+} from "../ui.js";
 import { demoCard, playAlert, realTime } from "./demo.js";
 
 const QUIETEST_DB = -66;
@@ -15,21 +30,43 @@ const LOUDEST_DB = 20;
 const choices = { channels: {}, skipped: { discrete: true }, run: null, mine: false };
 
 const learned = (kind) => box.test.alerts.find((alert) => alert.kind === kind);
-const channelsOf = (kind) => choices.channels[kind] ?? learned(kind)?.channels ?? box.words.usual_channels[kind];
+const channelsOf = (kind) =>
+  choices.channels[kind] ?? learned(kind)?.channels ?? box.words.usual_channels[kind];
 const kinds = () => Object.keys(box.words.kinds);
-const wiring = () => Object.fromEntries(kinds().filter((kind) => !choices.skipped[kind]).map((kind) => [kind, channelsOf(kind)]));
+const wiring = () =>
+  Object.fromEntries(
+    kinds()
+      .filter((kind) => !choices.skipped[kind])
+      .map((kind) => [kind, channelsOf(kind)]),
+  );
 
 /** A light sensor is placed by its level, and the others by their swing. */
 function meter(kind) {
-  const levels = box.lost ? [] : box.status.levels.filter((level) => channelsOf(kind).includes(level.channel));
+  const levels = box.lost
+    ? []
+    : box.status.levels.filter((level) => channelsOf(kind).includes(level.channel));
   const steady = kind === "visual" || kind === "discrete";
-  const volts = Math.max(...levels.map((level) => (steady ? Math.abs(level.mean_v) : level.high_v - level.low_v)));
+  const volts = Math.max(
+    ...levels.map((level) => (steady ? Math.abs(level.mean_v) : level.high_v - level.low_v)),
+  );
   const share = steady ? volts / 5 : (20 * Math.log10(volts) - QUIETEST_DB) / (LOUDEST_DB - QUIETEST_DB);
   const clipped = levels.some((level) => level.clipped);
   const reading = volts < 1 ? `${digits(volts * 1000, 0)} mV` : `${digits(volts, 2)} V`;
   return h(
     "div.meter",
-    h("div.caption", h("b", kindName(kind)), h("span", { class: clipped && "bad-text" }, !levels.length ? "no signal" : clipped ? "✕ clipping: lower the gain" : `${reading} ${steady ? "level" : "swing"}`)),
+    h(
+      "div.caption",
+      h("b", kindName(kind)),
+      h(
+        "span",
+        { class: clipped && "bad-text" },
+        !levels.length
+          ? "no signal"
+          : clipped
+            ? "✕ clipping: lower the gain"
+            : `${reading} ${steady ? "level" : "swing"}`,
+      ),
+    ),
     h("div.track", h("div.level", { style: { width: `${Math.min(Math.max(share || 0, 0), 1) * 100}%` } })),
   );
 }
@@ -51,16 +88,38 @@ function recorder() {
     null,
     Object.keys(wiring()).map(meter),
     seconds == null
-      ? [button("Record", start, { kind: "main", id: "stop" }), hint("Keep quiet, tap Record, trigger the alert once, then stop.")]
-      : [button("Stop and look", stop, { kind: "danger", id: "stop" }), progress(Math.min(seconds / longest, 1), `Recording, ${digits(seconds, 0)} s: trigger the alert now`)],
+      ? [
+          button("Record", start, { kind: "main", id: "stop" }),
+          hint("Keep quiet, tap Record, trigger the alert once, then stop."),
+        ]
+      : [
+          button("Stop and look", stop, { kind: "danger", id: "stop" }),
+          progress(
+            Math.min(seconds / longest, 1),
+            `Recording, ${digits(seconds, 0)} s: trigger the alert now`,
+          ),
+        ],
   );
 }
 
 function proposal(lesson, one) {
   const key = `lesson ${lesson.number} ${one.kind}`;
-  const trace = { label: `${kindName(one.kind)} trace`, height: 100, filled: true, lines: [{}, {}], data: () => [one.time_s, one.low_v, one.high_v] };
-  const spectrum = { label: `${kindName(one.kind)} spectrum`, height: 100, y: [-70, 5], data: () => [one.spectrum_hz, one.spectrum_db] };
-  const marked = (value, text) => ({ over: (brush) => value != null && brush.upright(value, "bad", [5, 4], text) });
+  const trace = {
+    label: `${kindName(one.kind)} trace`,
+    height: 100,
+    filled: true,
+    lines: [{}, {}],
+    data: () => [one.time_s, one.low_v, one.high_v],
+  };
+  const spectrum = {
+    label: `${kindName(one.kind)} spectrum`,
+    height: 100,
+    y: [-70, 5],
+    data: () => [one.spectrum_hz, one.spectrum_db],
+  };
+  const marked = (value, text) => ({
+    over: (brush) => value != null && brush.upright(value, "bad", [5, 4], text),
+  });
   async function accept() {
     await send(testPath(`/alerts/${one.kind}/accept`), { lesson: lesson.number });
     tell(`${kindName(one.kind)} alert learned`);
@@ -69,8 +128,18 @@ function proposal(lesson, one) {
     "section.card",
     { key },
     h("h2", `${kindName(one.kind)}: ${one.problem ? "nothing learned" : "found"}`),
-    one.time_s.length > 0 && h("div.panel", h("div.caption", "Volts against seconds"), chart(`${key} trace`, { ...trace, ...marked(one.onset_s, "onset") })),
-    one.spectrum_hz.length > 0 && h("div.panel", h("div.caption", "Spectrum, dB against Hz"), chart(`${key} spectrum`, { ...spectrum, ...marked(one.frequency_hz, "centre") })),
+    one.time_s.length > 0 &&
+      h(
+        "div.panel",
+        h("div.caption", "Volts against seconds"),
+        chart(`${key} trace`, { ...trace, ...marked(one.onset_s, "onset") }),
+      ),
+    one.spectrum_hz.length > 0 &&
+      h(
+        "div.panel",
+        h("div.caption", "Spectrum, dB against Hz"),
+        chart(`${key} spectrum`, { ...spectrum, ...marked(one.frequency_hz, "centre") }),
+      ),
     one.problem
       ? note("warn", one.problem)
       : [
@@ -87,7 +156,17 @@ function lesson() {
   const entry = load("/lesson");
   if (entry.data?.number !== number) return pending(entry);
   const open = entry.data.proposals.map((one) => proposal(entry.data, one));
-  return open.length > 0 && [h("h2", { key: `from ${number}`, mount: (title) => queueMicrotask(() => title.scrollIntoView()) }, `From ${entry.data.source}`), open, button("Put these away", () => send("/lesson/dismiss"))];
+  return (
+    open.length > 0 && [
+      h(
+        "h2",
+        { key: `from ${number}`, mount: (title) => queueMicrotask(() => title.scrollIntoView()) },
+        `From ${entry.data.source}`,
+      ),
+      open,
+      button("Put these away", () => send("/lesson/dismiss")),
+    ]
+  );
 }
 
 function settings(alert) {
@@ -98,7 +177,14 @@ function settings(alert) {
   return h(
     "details.card",
     { key: alert.kind },
-    h("summary", h("span.grow", `✓ ${kindName(alert.kind)} learned`, h("small", [frequency, `channel ${alert.channels.join(", ")}`].filter(Boolean).join(" · ")))),
+    h(
+      "summary",
+      h(
+        "span.grow",
+        `✓ ${kindName(alert.kind)} learned`,
+        h("small", [frequency, `channel ${alert.channels.join(", ")}`].filter(Boolean).join(" · ")),
+      ),
+    ),
     h(
       "div.stack",
       facts(alert.found),
@@ -111,14 +197,21 @@ function settings(alert) {
         save: (text) => send(path, { delay_ms: text, directional: learned(alert.kind).directional }),
       }),
       ["audible", "haptic"].includes(alert.kind) &&
-        tick("It shows the direction", alert.directional, (directional) => send(path, { delay_ms: typed(id, delay), directional }), "Under some procedures it then counts by itself."),
+        tick(
+          "It shows the direction",
+          alert.directional,
+          (directional) => send(path, { delay_ms: typed(id, delay), directional }),
+          "Under some procedures it then counts by itself.",
+        ),
       button("Forget this alert", () => send(`${path}/remove`), { id: path }),
     ),
   );
 }
 
 function fromRun() {
-  const options = box.test.runs.map((one) => [one.run, `Run ${one.run}, ${seriesName(one).toLowerCase()}`]).reverse();
+  const options = box.test.runs
+    .map((one) => [one.run, `Run ${one.run}, ${seriesName(one).toLowerCase()}`])
+    .reverse();
   const run = options.find(([number]) => number === choices.run)?.[0] ?? options[0]?.[0];
   return fold(
     "It only fires while driving",
@@ -137,11 +230,17 @@ function wires() {
   const kind = (name) => {
     const own = channelsOf(name);
     const choose = (channel) => {
-      const several = own.includes(channel) ? own.filter((one) => one !== channel) : [...own, channel].slice(-3).sort();
+      const several = own.includes(channel)
+        ? own.filter((one) => one !== channel)
+        : [...own, channel].slice(-3).sort();
       choices.channels[name] = name === "haptic" ? several : [channel];
     };
     return [
-      tick(`Look for ${box.words.kinds[name]}`, !choices.skipped[name], (on) => (choices.skipped[name] = !on)),
+      tick(
+        `Look for ${box.words.kinds[name]}`,
+        !choices.skipped[name],
+        (on) => (choices.skipped[name] = !on),
+      ),
       !choices.skipped[name] && segments(`${kindName(name)} channel`, numbers, own, choose),
     ];
   };
@@ -151,7 +250,15 @@ function wires() {
     kinds().map(kind),
     h("b", "PPS channel and edge"),
     segments("PPS channel", numbers, signals.pps, (pps) => change({ pps })),
-    segments("PPS edge", [["falling", "Falling"], ["rising", "Rising"]], signals.pps_edge, (pps_edge) => change({ pps_edge })),
+    segments(
+      "PPS edge",
+      [
+        ["falling", "Falling"],
+        ["rising", "Rising"],
+      ],
+      signals.pps_edge,
+      (pps_edge) => change({ pps_edge }),
+    ),
   );
 }
 

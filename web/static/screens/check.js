@@ -14,11 +14,19 @@ function rtRange(series) {
   if (!box.overview.rt_range) return null;
   return card(
     "RT-Range (unconfirmed)",
-    matched && note("good", `Point ${matched.point.toUpperCase()} to line ${matched.line}, sign ${matched.sign > 0 ? "+" : "−"}`),
+    matched &&
+      note(
+        "good",
+        `Point ${matched.point.toUpperCase()} to line ${matched.line}, sign ${matched.sign > 0 ? "+" : "−"}`,
+      ),
     series.rt_range_waits
       ? [
-          hint(`A reading of zero has no sign, so ${matched ? "to match it afresh, " : ""}park again about ${amount("distance", 1)} inside the lane.`),
-          measure("Match the RT-Range", seriesPath(series, "/rt-range"), { kind: !matched && "main" }, () => tell("RT-Range matched")),
+          hint(
+            `A reading of zero has no sign, so ${matched ? "to match it afresh, " : ""}park again about ${amount("distance", 1)} inside the lane.`,
+          ),
+          measure("Match the RT-Range", seriesPath(series, "/rt-range"), { kind: !matched && "main" }, () =>
+            tell("RT-Range matched"),
+          ),
         ]
       : !matched && hint("Pass the line check while it is sending, and its line and sign can be found."),
   );
@@ -27,7 +35,15 @@ function rtRange(series) {
 function oneCheck(series) {
   const title = `Line check, ${series.marking} ${series.departure}`;
   if (!series.surveyed) {
-    return { title, back: "check", body: h("a.button.main", { href: `#/survey/${series.marking}/${series.departure}` }, "Survey this course first") };
+    return {
+      title,
+      back: "check",
+      body: h(
+        "a.button.main",
+        { href: `#/survey/${series.marking}/${series.departure}` },
+        "Survey this course first",
+      ),
+    };
   }
   const limit = box.test.procedure.data.line_check_m;
   const live = box.lost ? null : box.status.vehicle?.place;
@@ -36,12 +52,16 @@ function oneCheck(series) {
   const within = Math.abs(distance) <= limit;
   const quantity = Math.abs(distance) > 0.5 ? "distance" : "small";
   const last = series.line_check;
-  const outcome = last && `${last.passed ? "Passed" : "Failed"} at ${amount("small", last.distance_m, true)}, spread ${amount("small", last.spread_m)}`;
+  const outcome =
+    last &&
+    `${last.passed ? "Passed" : "Failed"} at ${amount("small", last.distance_m, true)}, spread ${amount("small", last.spread_m)}`;
   return {
     title,
     back: "check",
     body: [
-      hint(`Park with the front ${series.departure} tyre's outer bulge on the marking's edge. It must read 0 within ${amount("small", limit)}.`),
+      hint(
+        `Park with the front ${series.departure} tyre's outer bulge on the marking's edge. It must read 0 within ${amount("small", limit)}.`,
+      ),
       gauge({
         label: "Distance",
         text: figure(quantity, distance, true),
@@ -50,15 +70,32 @@ function oneCheck(series) {
         range: [-4 * limit, 4 * limit],
         band: [-limit, limit],
         tone: !place ? "none" : within ? "good" : "bad",
-        word: !place ? "Not on this line" : within ? "✓ Within" : distance > 0 ? "✕ Short of the edge" : "✕ Over the edge",
+        word: !place
+          ? "Not on this line"
+          : within
+            ? "✓ Within"
+            : distance > 0
+              ? "✕ Short of the edge"
+              : "✕ Over the edge",
         size: "large",
       }),
       rtRangeLine(place),
       stillness(),
       measure("Record the check", seriesPath(series, "/line-check"), { kind: "main" }),
-      last && note(last.passed ? "good" : "bad", last.passed ? outcome : `${outcome}. If the tyre is on the edge, mend the tyre positions or the survey before driving.`),
+      last &&
+        note(
+          last.passed ? "good" : "bad",
+          last.passed
+            ? outcome
+            : `${outcome}. If the tyre is on the edge, mend the tyre positions or the survey before driving.`,
+        ),
       rtRange(series),
-      demoCard(row(park("Park on the line", series, "middle"), park("Park off it", series, "middle", series.rt_range_waits ? 1 : 0.12))),
+      demoCard(
+        row(
+          park("Park on the line", series, "middle"),
+          park("Park off it", series, "middle", series.rt_range_waits ? 1 : 0.12),
+        ),
+      ),
     ],
   };
 }
@@ -69,8 +106,19 @@ export function check(marking, departure) {
   const cell = ({ line_check: last, ...one }) => ({
     href: `#/check/${one.marking}/${one.departure}`,
     ...(last
-      ? { tone: last.passed ? "good" : "bad", text: last.passed ? "✓ Passed" : "✕ Failed", under: amount("small", last.distance_m, true) }
+      ? {
+          tone: last.passed ? "good" : "bad",
+          text: last.passed ? "✓ Passed" : "✕ Failed",
+          under: amount("small", last.distance_m, true),
+        }
       : { tone: "none", text: "Check ›", under: !one.surveyed && "not surveyed" }),
   });
-  return { title: "Line check", back: "steps", body: [hint("Check each series before driving it. The report warns of one without."), matrix(box.test.series, cell)] };
+  return {
+    title: "Line check",
+    back: "steps",
+    body: [
+      hint("Check each series before driving it. The report warns of one without."),
+      matrix(box.test.series, cell),
+    ],
+  };
 }

@@ -3,7 +3,20 @@
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
 import { amount, digits, figure, sameSeries, seriesName, unitOf } from "../format.js";
-import { badge, button, card, fileLink, hint, note, pending, picker, table, tick, uploader, warnings } from "../ui.js";
+import {
+  badge,
+  button,
+  card,
+  fileLink,
+  hint,
+  note,
+  pending,
+  picker,
+  table,
+  tick,
+  uploader,
+  warnings,
+} from "../ui.js";
 import { overall, runLine, taskState } from "./runs.js";
 import { matrix, scoreCell } from "./steps.js";
 import { caveat, procedureOptions, testName } from "./tests.js";
@@ -19,7 +32,9 @@ function spreadBar(one, [low, high]) {
     "div.track",
     h("div.aim", { style: { left: `${at(0)}%` } }),
     one.distance_m != null && [
-      h("div.level", { style: { left: `${at(one.distance_min_m)}%`, right: `${100 - at(one.distance_max_m)}%` } }),
+      h("div.level", {
+        style: { left: `${at(one.distance_min_m)}%`, right: `${100 - at(one.distance_max_m)}%` },
+      }),
       h("div.needle", { style: { left: `${at(one.distance_m)}%` } }),
     ],
   );
@@ -28,18 +43,34 @@ function spreadBar(one, [low, high]) {
 function comparison(rows) {
   const ends = [0, ...rows.flatMap((one) => [one.distance_min_m ?? 0, one.distance_max_m ?? 0])];
   const scale = [Math.min(...ends) - 0.1, Math.max(...ends) + 0.1];
-  const lag = (seconds, metres) => (seconds == null ? "–" : [`${digits(seconds * 1000, 0)} ms`, h("small", amount("distance", metres))]);
+  const lag = (seconds, metres) =>
+    seconds == null ? "–" : [`${digits(seconds * 1000, 0)} ms`, h("small", amount("distance", metres))];
   const line = (one) =>
     h(
       "div.stack.compared",
-      h("div.caption", h("b", [`${one.test.split("-")[0]} ${testName(one)}`, one.setting].filter(Boolean).join(", ")), badge(one.result)),
+      h(
+        "div.caption",
+        h("b", [`${one.test.split("-")[0]} ${testName(one)}`, one.setting].filter(Boolean).join(", ")),
+        badge(one.result),
+      ),
       spreadBar(one, scale),
       table(
-        [`Mean,\u00a0${unitOf("distance").symbol}`, "Lead time", "Light after sound", "Light after vibration"],
+        [
+          `Mean,\u00a0${unitOf("distance").symbol}`,
+          "Lead time",
+          "Light after sound",
+          "Light after vibration",
+        ],
         [
           [
-            [figure("distance", one.distance_m, true), h("small", `sd ${figure("distance", one.distance_sd_m)}`)],
-            [one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)} s`, h("small", `n ${one.warned_runs}/${one.valid_runs}`)],
+            [
+              figure("distance", one.distance_m, true),
+              h("small", `sd ${figure("distance", one.distance_sd_m)}`),
+            ],
+            [
+              one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)} s`,
+              h("small", `n ${one.warned_runs}/${one.valid_runs}`),
+            ],
             lag(one.light_after_sound_s, one.light_after_sound_m),
             lag(one.light_after_vibration_s, one.light_after_vibration_m),
           ],
@@ -48,7 +79,9 @@ function comparison(rows) {
     );
   const firsts = rows.filter((one, index) => !sameSeries(one, rows[index - 1]));
   return [
-    hint("Each bar spans a test's alert distances over its valid runs; n of them had an alert. The thin tick is the edge; right of it is inside the lane."),
+    hint(
+      "Each bar spans a test's alert distances over its valid runs; n of them had an alert. The thin tick is the edge; right of it is inside the lane.",
+    ),
     firsts.map((first) => card(seriesName(first), rows.filter((one) => sameSeries(one, first)).map(line))),
   ];
 }
@@ -60,13 +93,16 @@ export function compare() {
   const driven = listing.data.filter((one) => one.runs);
   if (!driven.length) return frame(hint("No test has runs yet."));
   const chosen = choices.tests ?? driven.slice(0, FIRST_COMPARED).map((one) => one.id);
-  const choose = (id) => (on) => (choices.tests = on ? [...chosen, id] : chosen.filter((other) => other !== id));
+  const choose = (id) => (on) =>
+    (choices.tests = on ? [...chosen, id] : chosen.filter((other) => other !== id));
   const query = new URLSearchParams(chosen.map((id) => ["test", id]));
   const rows = chosen.length ? load(`/compare?${query}`) : null;
   return frame([
     card(
       null,
-      driven.map((one) => tick(testName(one), chosen.includes(one.id), choose(one.id), `${one.id} · ${one.procedure}`)),
+      driven.map((one) =>
+        tick(testName(one), chosen.includes(one.id), choose(one.id), `${one.id} · ${one.procedure}`),
+      ),
       rows && fileLink("Download as CSV", `/compare.csv?${query}`),
     ),
     rows && (rows.data ? comparison(rows.data) : pending(rows)),
@@ -80,8 +116,15 @@ export function viewUnder() {
   const { view, running, result } = taskState("view", "Judging the raw data");
   const line = (one) => {
     const own = test.runs.find((other) => other.run === one.run)?.result;
-    const detail = [runLine(one), own !== one.result && `${own} under ${test.procedure.name}`].filter(Boolean).join(" · ");
-    return h("li.item", h("b.number", one.run), h("span.grow", h("b", seriesName(one)), h("small", detail)), badge(one.result));
+    const detail = [runLine(one), own !== one.result && `${own} under ${test.procedure.name}`]
+      .filter(Boolean)
+      .join(" · ");
+    return h(
+      "li.item",
+      h("b.number", one.run),
+      h("span.grow", h("b", seriesName(one)), h("small", detail)),
+      badge(one.result),
+    );
   };
   return {
     title: "View under another",
@@ -90,7 +133,10 @@ export function viewUnder() {
       card(
         null,
         picker("Procedure", options, name, (one) => (choices.procedure = one)),
-        button("View", () => send(testPath("/view"), { procedure: name }), { kind: "main", disabled: running }),
+        button("View", () => send(testPath("/view"), { procedure: name }), {
+          kind: "main",
+          disabled: running,
+        }),
         uploader("View under a file", testPath("/view.toml"), { then() {} }),
         view,
       ),

@@ -40,7 +40,12 @@ export function driveControls() {
         button("Drive all", drive({})),
         button("Stop", () => send("/demo/stop"), { disabled: !demo.moving }),
       ),
-      segments("Speed of the simulation", SPEEDS.map((speed) => [speed, `${speed}×`]), demo.speed, (speed) => send("/demo/speed", { speed })),
+      segments(
+        "Speed of the simulation",
+        SPEEDS.map((speed) => [speed, `${speed}×`]),
+        demo.speed,
+        (speed) => send("/demo/speed", { speed }),
+      ),
     )
   );
 }

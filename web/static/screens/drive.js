@@ -30,14 +30,24 @@ export function gauge({ label, text, symbol, value, range, band, aim, tone = "no
 export function rtRangeLine(place) {
   if (place?.rt_range_m == null) return null;
   const text = `RT-Range ${amount("distance", place.rt_range_m, true)} (unconfirmed)`;
-  return note(place.rt_range_agrees ? "none" : "warn", place.rt_range_agrees ? text : `${text}: differs from ours`);
+  return note(
+    place.rt_range_agrees ? "none" : "warn",
+    place.rt_range_agrees ? text : `${text}: differs from ours`,
+  );
 }
 
 function speedGauge(vehicle, size) {
   const { targets_kph: targets, tolerance_kph: tolerance } = box.test.procedure.speed;
-  const [low, high] = vehicle?.speed_window_mps ?? [-1, 1].map((side) => (targets[0] + side * tolerance) / 3.6);
+  const [low, high] =
+    vehicle?.speed_window_mps ?? [-1, 1].map((side) => (targets[0] + side * tolerance) / 3.6);
   const speed = vehicle?.speed_mps;
-  const [tone, word] = !(speed > ROLLING_MPS) ? ["none", ""] : speed < low ? ["warn", "▲ FASTER"] : speed > high ? ["warn", "▼ SLOWER"] : ["good", "✓ HOLD"];
+  const [tone, word] = !(speed > ROLLING_MPS)
+    ? ["none", ""]
+    : speed < low
+      ? ["warn", "▲ FASTER"]
+      : speed > high
+        ? ["warn", "▼ SLOWER"]
+        : ["good", "✓ HOLD"];
   return gauge({
     label: `Speed ${figure("speed", low)} to ${figure("speed", high)}`,
     text: figure("speed", speed),
@@ -54,11 +64,30 @@ function speedGauge(vehicle, size) {
 function lateralGauge(place, series, running) {
   const limits = box.test.procedure.lateral_velocity;
   const aim = series?.aim_mps ?? limits.targets_mps[0];
-  const band = limits.steady_mps ? [aim - limits.steady_mps, aim + limits.steady_mps] : [limits.min_mps, limits.max_mps];
+  const band = limits.steady_mps
+    ? [aim - limits.steady_mps, aim + limits.steady_mps]
+    : [limits.min_mps, limits.max_mps];
   const value = place?.lateral_velocity_mps;
-  const [tone, word] = !running || value == null ? ["none", ""] : value < band[0] ? ["none", "▲ TURN IN"] : value > band[1] ? ["warn", "▼ TOO STEEP"] : ["good", "✓ HOLD"];
+  const [tone, word] =
+    !running || value == null
+      ? ["none", ""]
+      : value < band[0]
+        ? ["none", "▲ TURN IN"]
+        : value > band[1]
+          ? ["warn", "▼ TOO STEEP"]
+          : ["good", "✓ HOLD"];
   const label = `Lateral, aim ${figure("lateral", aim)}`;
-  return gauge({ label, text: figure("lateral", value), symbol: unitOf("lateral").symbol, value, range: [0, limits.max_mps * 1.35], band, aim, tone, word });
+  return gauge({
+    label,
+    text: figure("lateral", value),
+    symbol: unitOf("lateral").symbol,
+    value,
+    range: [0, limits.max_mps * 1.35],
+    band,
+    aim,
+    tone,
+    word,
+  });
 }
 
 function distanceGauge(place, running) {
@@ -83,7 +112,8 @@ function distanceGauge(place, running) {
 export function explanation(row) {
   if (row.result === "invalid") return row.advice.length ? inOurUnits(row.advice[0]) : reasons(row);
   const limits = box.test.procedure.warning;
-  const place = (metres) => `${amount("distance", Math.abs(metres))} ${metres < 0 ? "over the edge" : "inside the lane"}`;
+  const place = (metres) =>
+    `${amount("distance", Math.abs(metres))} ${metres < 0 ? "over the edge" : "inside the lane"}`;
   if (row.distance_m == null) return `${reasons(row)} before the end of the run.`;
   const alert = `${box.words.kinds[row.decided_by] ?? "alert"} at ${place(row.distance_m)}`;
   if (row.result === "pass") return `Warned by ${alert}.`;
@@ -91,11 +121,19 @@ export function explanation(row) {
 }
 
 export function verdict(row, href) {
-  const remarks = [row.result !== "invalid" && !row.counted && "not counted", row.marginal && "marginal", row.warnings.length > 0 && href && "see its warnings"];
+  const remarks = [
+    row.result !== "invalid" && !row.counted && "not counted",
+    row.marginal && "marginal",
+    row.warnings.length > 0 && href && "see its warnings",
+  ];
   return h(
     href ? "a.verdict" : "div.verdict",
     { href, class: toneOf(row.result), role: href ? null : "status", "aria-live": "polite" },
-    h("div.caption", h("span", `Run ${row.run} · ${seriesName(row)}`), h("span", remarks.find(Boolean), href && " ›")),
+    h(
+      "div.caption",
+      h("span", `Run ${row.run} · ${seriesName(row)}`),
+      h("span", remarks.find(Boolean), href && " ›"),
+    ),
     h("div.figure", VERDICTS[row.result]),
     h("p", explanation(row)),
   );
@@ -106,16 +144,34 @@ function readiness(series) {
   if (lost) return null;
   const blocking = status.problems.find((problem) => problem.blocking);
   const phases = { approach: "GATE AHEAD", run: "RUN", judging: "JUDGING…" };
-  const unchecked = series && status.phase === "approach" && !series.line_check?.passed && "This series has no line check";
+  const unchecked =
+    series && status.phase === "approach" && !series.line_check?.passed && "This series has no line check";
   const notice = status.notices.at(-1);
-  const news = status.phase === "idle" && notice?.gps_s && status.gps_s - notice.gps_s < NEWS_LASTS_S && inOurUnits(notice.text);
-  const lesser = [status.page.sun, unchecked, news, ...status.problems.filter((problem) => !problem.blocking).map((problem) => problem.text)];
+  const news =
+    status.phase === "idle" &&
+    notice?.gps_s &&
+    status.gps_s - notice.gps_s < NEWS_LASTS_S &&
+    inOurUnits(notice.text);
+  const lesser = [
+    status.page.sun,
+    unchecked,
+    news,
+    ...status.problems.filter((problem) => !problem.blocking).map((problem) => problem.text),
+  ];
   return [
     blocking
-      ? h("a.banner.bad", { href: blocking.code === "test" ? "#/steps" : "#/health", role: "alert" }, "✕ NOT READY", h("small", blocking.text))
+      ? h(
+          "a.banner.bad",
+          { href: blocking.code === "test" ? "#/steps" : "#/health", role: "alert" },
+          "✕ NOT READY",
+          h("small", blocking.text),
+        )
       : status.phase === "idle"
         ? h("div.banner.ready", "✓ READY for a run")
-        : h("div.banner.live", `${phases[status.phase]}${series && status.phase !== "judging" ? ` · ${seriesName(series)}` : ""}`),
+        : h(
+            "div.banner.live",
+            `${phases[status.phase]}${series && status.phase !== "judging" ? ` · ${seriesName(series)}` : ""}`,
+          ),
     lesser.map((text) => text && note("warn", text)),
   ];
 }
@@ -133,13 +189,22 @@ export function drive() {
   const next = findSeries(...(overview.next.series ?? []));
   const series = place ? findSeries(place.marking, place.departure) : next;
   const last = test.runs.at(-1);
-  const cell = (one) => ({ ...scoreCell(one), href: `#/runs/${one.marking}/${one.departure}`, now: sameSeries(one, next) });
+  const cell = (one) => ({
+    ...scoreCell(one),
+    href: `#/runs/${one.marking}/${one.departure}`,
+    now: sameSeries(one, next),
+  });
   return {
     body: [
       readiness(series),
       !live && last && verdict(last, `#/run/${last.run}`),
       speedGauge(vehicle, live || !last ? "large" : ""),
-      h("div.gauges", { class: !live && "columns" }, lateralGauge(place, series, running), distanceGauge(place, running)),
+      h(
+        "div.gauges",
+        { class: !live && "columns" },
+        lateralGauge(place, series, running),
+        distanceGauge(place, running),
+      ),
       rtRangeLine(place),
       !live && matrix(test.series, cell),
       driveControls(),

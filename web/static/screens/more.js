@@ -4,12 +4,31 @@ import { box, every, hooks, load, send } from "../box.js";
 import { h } from "../dom.js";
 import { bytes, digits, kindName, prefer, prefs, sentence } from "../format.js";
 import { dialog } from "../forms.js";
-import { button, card, entry, hint, note, pending, segments, sign, table, tell, tick, toneOf } from "../ui.js";
+import {
+  button,
+  card,
+  entry,
+  hint,
+  note,
+  pending,
+  segments,
+  sign,
+  table,
+  tell,
+  tick,
+  toneOf,
+} from "../ui.js";
 import { taskState } from "./runs.js";
 import { problems } from "./steps.js";
 
 async function shutDown() {
-  await dialog({ title: "Shut the box down?", text: "Every run is stored. To start it again, switch its power off and on.", confirm: "Shut down", kind: "danger", work: () => send("/shutdown") });
+  await dialog({
+    title: "Shut the box down?",
+    text: "Every run is stored. To start it again, switch its power off and on.",
+    confirm: "Shut down",
+    kind: "danger",
+    work: () => send("/shutdown"),
+  });
   tell("Shutting down: wait 20 s before cutting the power", "none");
 }
 
@@ -30,8 +49,25 @@ export function more() {
       ),
       card(
         "This phone",
-        segments("Units", [["metric", "Metres, km/h"], ["us", "Feet, mph"]], prefs.units, (units) => prefer("units", units)),
-        segments("Theme", [["auto", "Auto"], ["light", "Light"], ["dark", "Dark"]], prefs.theme, (theme) => prefer("theme", theme)),
+        segments(
+          "Units",
+          [
+            ["metric", "Metres, km/h"],
+            ["us", "Feet, mph"],
+          ],
+          prefs.units,
+          (units) => prefer("units", units),
+        ),
+        segments(
+          "Theme",
+          [
+            ["auto", "Auto"],
+            ["light", "Light"],
+            ["dark", "Dark"],
+          ],
+          prefs.theme,
+          (theme) => prefer("theme", theme),
+        ),
         !box.token && button("Enter the PIN", hooks.signIn),
       ),
       overview.can_shut_down && button("Shut the box down", shutDown),
@@ -44,7 +80,11 @@ function units() {
   const { sender, senders } = box.status.ins;
   if (box.overview.unit_is_fixed || !senders.some((one) => one !== sender)) return null;
   const unit = (one) => tick(one, one === sender, () => send("/unit", { sender: one }), null, "radio");
-  return card("Which OxTS is in this vehicle?", hint("Another vehicle's positions would give wrong results. The address is on the unit's label."), senders.map(unit));
+  return card(
+    "Which OxTS is in this vehicle?",
+    hint("Another vehicle's positions would give wrong results. The address is on the unit's label."),
+    senders.map(unit),
+  );
 }
 
 function selftest() {
@@ -66,7 +106,16 @@ function selftest() {
 export function health() {
   const doctor = load("/doctor", every(3));
   const finding = (one) =>
-    h("li.item", sign(toneOf(one.state)), h("span.grow", h("b", sentence(one.name)), h("small", one.value), one.mend && h("small.mend", sentence(one.mend))));
+    h(
+      "li.item",
+      sign(toneOf(one.state)),
+      h(
+        "span.grow",
+        h("b", sentence(one.name)),
+        h("small", one.value),
+        one.mend && h("small.mend", sentence(one.mend)),
+      ),
+    );
   const notices = box.status.notices.map((notice) => note("none", notice.text)).reverse();
   return {
     title: "Health of the box",
@@ -74,7 +123,15 @@ export function health() {
     body: [
       problems(),
       units(),
-      doctor.data && !box.lost ? h("ul.list", { "aria-label": "Findings" }, ["fault", "warning", "ok"].map((state) => doctor.data.filter((one) => one.state === state).map(finding))) : pending(doctor),
+      doctor.data && !box.lost
+        ? h(
+            "ul.list",
+            { "aria-label": "Findings" },
+            ["fault", "warning", "ok"].map((state) =>
+              doctor.data.filter((one) => one.state === state).map(finding),
+            ),
+          )
+        : pending(doctor),
       selftest(),
       notices.length > 0 && card("What has happened", notices),
     ],

@@ -11,12 +11,22 @@ let subject = null;
 
 function picture({ section, file, caption }) {
   const path = testPath(`/pictures/${section}/${file}`);
-  const remove = () => dialog({ title: "Remove this picture?", text: caption, confirm: "Remove", kind: "danger", work: () => send(`${path}/remove`) });
+  const remove = () =>
+    dialog({
+      title: "Remove this picture?",
+      text: caption,
+      confirm: "Remove",
+      kind: "danger",
+      work: () => send(`${path}/remove`),
+    });
   return h(
     "section.card",
     { key: file },
     h("img.picture", { src: `/api${testPath(`/files/${file}`)}`, alt: caption, loading: "lazy" }),
-    field(`${box.test.id}-${section}-${file}`, "Caption", { stored: caption, save: (text) => send(path, { text }) }),
+    field(`${box.test.id}-${section}-${file}`, "Caption", {
+      stored: caption,
+      save: (text) => send(path, { text }),
+    }),
     button("Remove", remove, { id: path }),
   );
 }
@@ -26,8 +36,12 @@ export function pictures(which) {
   const section = which === "manual" ? "manual" : "photo";
   const own = test.attachments.filter((one) => one.section === section);
   const taken = (text) => own.some((one) => one.caption === text);
-  const caption = section === "manual" ? "Owner's manual" : (subject ?? words.captions.find((text) => !taken(text)) ?? "");
-  const subjects = [...words.captions.map((text) => [text, `${taken(text) ? "✓ " : ""}${text}`]), ["", "Something else"]];
+  const caption =
+    section === "manual" ? "Owner's manual" : (subject ?? words.captions.find((text) => !taken(text)) ?? "");
+  const subjects = [
+    ...words.captions.map((text) => [text, `${taken(text) ? "✓ " : ""}${text}`]),
+    ["", "Something else"],
+  ];
   const then = () => {
     subject = null;
     tell("Added to the report");
@@ -40,10 +54,21 @@ export function pictures(which) {
     body: [
       card(
         null,
-        section === "photo" ? picker("Subject", subjects, caption, (text) => (subject = text)) : h("p", "Add the pages about the lane departure warning."),
+        section === "photo"
+          ? picker("Subject", subjects, caption, (text) => (subject = text))
+          : h("p", "Add the pages about the lane departure warning."),
         row(
-          uploader("Take a photo", path, { ...shared, accept: "image/*", capture: "environment", kind: "main" }),
-          uploader("Choose files", path, { ...shared, accept: section === "manual" ? `${IMAGES},application/pdf` : IMAGES, multiple: true }),
+          uploader("Take a photo", path, {
+            ...shared,
+            accept: "image/*",
+            capture: "environment",
+            kind: "main",
+          }),
+          uploader("Choose files", path, {
+            ...shared,
+            accept: section === "manual" ? `${IMAGES},application/pdf` : IMAGES,
+            multiple: true,
+          }),
         ),
         hint(section === "photo" ? "JPEG, PNG or HEIC. " : "JPEG, PNG, HEIC or PDF. ", words.picture_limits),
       ),

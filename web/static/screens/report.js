@@ -13,16 +13,36 @@ let invalidPlots = false;
 
 function jobView(usb) {
   const job = box.status.page.export;
-  if (!job || (job.what === "usb") !== usb || (job.test !== box.test.id && job.state !== "running")) return null;
+  if (!job || (job.what === "usb") !== usb || (job.test !== box.test.id && job.state !== "running"))
+    return null;
   if (job.state === "running") return progress(job.fraction, job.message);
   if (job.state === "failed") return note("bad", job.message);
-  return usb ? note("good", job.message) : h("div.stack.built", fileLink(`Save the ${FILES[job.what]} file`, "/download"), hint("It holds the test as it was when it was built."));
+  return usb
+    ? note("good", job.message)
+    : h(
+        "div.stack.built",
+        fileLink(`Save the ${FILES[job.what]} file`, "/download"),
+        hint("It holds the test as it was when it was built."),
+      );
 }
 
 function attestations() {
   const { test } = box;
-  const one = ({ code, text }) => tick(text, test.attested.includes(code), (attested) => send(testPath("/attest"), { code, attested }), "Not measured");
-  return test.procedure.attest.length > 0 && card("Conditions to attest", hint("The box cannot measure these. Tick only those that you vouch for."), test.procedure.attest.map(one));
+  const one = ({ code, text }) =>
+    tick(
+      text,
+      test.attested.includes(code),
+      (attested) => send(testPath("/attest"), { code, attested }),
+      "Not measured",
+    );
+  return (
+    test.procedure.attest.length > 0 &&
+    card(
+      "Conditions to attest",
+      hint("The box cannot measure these. Tick only those that you vouch for."),
+      test.procedure.attest.map(one),
+    )
+  );
 }
 
 function sticks(running) {
@@ -37,7 +57,11 @@ function sticks(running) {
       { key: name },
       h("div.caption", h("b", name), h("span", writable ? `${bytes(free)} free` : "✕ read-only")),
       row(
-        button("Export", () => send(testPath("/usb"), { stick: name }), { id: `export ${name}`, kind: "main", disabled: running || !writable }),
+        button("Export", () => send(testPath("/usb"), { stick: name }), {
+          id: `export ${name}`,
+          kind: "main",
+          disabled: running || !writable,
+        }),
         button("Eject", () => eject(name), { id: `eject ${name}`, disabled: running }),
       ),
     );
@@ -52,14 +76,19 @@ function sticks(running) {
 export function report() {
   const { test, status } = box;
   const running = status.page.export?.state === "running";
-  const build = ([what, label]) => button(label, () => send(testPath("/download"), { what, invalid_plots: invalidPlots }), { disabled: running });
+  const build = ([what, label]) =>
+    button(label, () => send(testPath("/download"), { what, invalid_plots: invalidPlots }), {
+      disabled: running,
+    });
   const open = (href, text) => h("a.plain", { href }, note("warn", text));
   return {
     body: [
       overall(test),
       warnings([...test.warnings, ...test.sheet_warnings]),
-      test.outdated_runs.length > 0 && open("#/runs", `${count(test.outdated_runs.length, "run")} judged by an earlier set-up`),
-      test.missing.length > 0 && open("#/sheets", `${count(test.missing.length, "field")} would be blank in the report`),
+      test.outdated_runs.length > 0 &&
+        open("#/runs", `${count(test.outdated_runs.length, "run")} judged by an earlier set-up`),
+      test.missing.length > 0 &&
+        open("#/sheets", `${count(test.missing.length, "field")} would be blank in the report`),
       attestations(),
       card(
         "Build a file for this phone",

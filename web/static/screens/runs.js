@@ -13,21 +13,41 @@ export function taskState(name, doing) {
   if (task?.name !== name || (task.test && task.test !== box.test?.id)) return {};
   const view = { running: progress(task.fraction, doing), failed: note("bad", task.message) }[task.state];
   const answer = task.state === "done" ? load("/task", `${box.overview.stamp} ${task.number}`).data : null;
-  return { view, running: task.state === "running", result: answer?.status?.number === task.number ? answer.result : null };
+  return {
+    view,
+    running: task.state === "running",
+    result: answer?.status?.number === task.number ? answer.result : null,
+  };
 }
 
 export function overall(summary) {
-  return h("div.caption", badge(summary.overall, summary.overall.toUpperCase()), h("span", `${summary.passed} of ${summary.counted} runs passed`));
+  return h(
+    "div.caption",
+    badge(summary.overall, summary.overall.toUpperCase()),
+    h("span", `${summary.passed} of ${summary.counted} runs passed`),
+  );
 }
 
 export function runLine(one) {
-  const parts = [one.distance_m != null && amount("distance", one.distance_m, true), reasons(one), one.result !== "invalid" && !one.counted && "extra", one.warnings.length > 0 && "! warning", one.notes];
+  const parts = [
+    one.distance_m != null && amount("distance", one.distance_m, true),
+    reasons(one),
+    one.result !== "invalid" && !one.counted && "extra",
+    one.warnings.length > 0 && "! warning",
+    one.notes,
+  ];
   return parts.filter(Boolean).join(" · ");
 }
 
 function log(rows) {
-  if (!rows.length) return hint("No runs yet. A run starts by itself when the vehicle passes a gate at test speed.");
-  const line = (one) => h("li", { key: one.run }, entry(`#/run/${one.run}`, h("b.number", one.run), seriesName(one), runLine(one), badge(one.result)));
+  if (!rows.length)
+    return hint("No runs yet. A run starts by itself when the vehicle passes a gate at test speed.");
+  const line = (one) =>
+    h(
+      "li",
+      { key: one.run },
+      entry(`#/run/${one.run}`, h("b.number", one.run), seriesName(one), runLine(one), badge(one.result)),
+    );
   return h("ol.list", { "aria-label": "Run log" }, rows.map(line).reverse());
 }
 
@@ -55,12 +75,22 @@ function judgeAgain() {
       confirm: "Keep them",
       work: ({ reason }) => send(path, { reason }),
     });
-  if (!outdated.length) return result && note("good", `Judged again: ${result.length ? `the result changed for run ${result.join(", ")}` : "no result changed"}`);
+  if (!outdated.length)
+    return (
+      result &&
+      note(
+        "good",
+        `Judged again: ${result.length ? `the result changed for run ${result.join(", ")}` : "no result changed"}`,
+      )
+    );
   return card(
     "The set-up has changed",
     hint(`An earlier one judged ${count(outdated.length, "run")}. Was it wrong, or was it right on the day?`),
     view,
-    !running && [button("It was wrong: judge again", () => askToJudge()), button("It was right: keep them", keep)],
+    !running && [
+      button("It was wrong: judge again", () => askToJudge()),
+      button("It was right: keep them", keep),
+    ],
   );
 }
 
@@ -68,7 +98,14 @@ function oneSeries(series) {
   const path = seriesPath(series, "/void");
   const rows = box.test.runs.filter((one) => sameSeries(one, series));
   const change = (title, voided, text, choices) => () =>
-    withReason({ title, text, choices, confirm: voided ? "Void" : "Restore", kind: voided ? "danger" : "main", work: ({ reason }) => send(path, { void: voided, reason }) });
+    withReason({
+      title,
+      text,
+      choices,
+      confirm: voided ? "Void" : "Restore",
+      kind: voided ? "danger" : "main",
+      work: ({ reason }) => send(path, { void: voided, reason }),
+    });
   return {
     title: seriesName(series),
     back: "runs",
@@ -76,11 +113,28 @@ function oneSeries(series) {
       overall({ ...series, overall: series.result }),
       series.line_check?.passed
         ? note("good", `Line check passed at ${amount("small", series.line_check.distance_m, true)}`)
-        : h("a.plain", { href: `#/check/${series.marking}/${series.departure}` }, note("warn", "No line check has been passed: tap to do one")),
+        : h(
+            "a.plain",
+            { href: `#/check/${series.marking}/${series.departure}` },
+            note("warn", "No line check has been passed: tap to do one"),
+          ),
       log(rows),
       row(
-        rows.length > series.voided && button("Void the series", change("Void the series", true, "Its runs stay in the log, with this reason.", ["Wrong set-up", "Wrong LDW setting"])),
-        series.voided > 0 && button("Restore the series", change("Restore the series", false, "Runs that were voided one by one stay void.", ["Voided by mistake"])),
+        rows.length > series.voided &&
+          button(
+            "Void the series",
+            change("Void the series", true, "Its runs stay in the log, with this reason.", [
+              "Wrong set-up",
+              "Wrong LDW setting",
+            ]),
+          ),
+        series.voided > 0 &&
+          button(
+            "Restore the series",
+            change("Restore the series", false, "Runs that were voided one by one stay void.", [
+              "Voided by mistake",
+            ]),
+          ),
       ),
     ],
   };
@@ -92,14 +146,27 @@ export function runs(marking, departure) {
   if (series) return oneSeries(series);
   const cell = (one) => ({ ...scoreCell(one), href: `#/runs/${one.marking}/${one.departure}` });
   return {
-    body: [overall(test), judgeAgain(), matrix(test.series, cell), warnings(test.warnings), log(test.runs), h("a.button", { href: "#/audit" }, "Audit trail")],
+    body: [
+      overall(test),
+      judgeAgain(),
+      matrix(test.series, cell),
+      warnings(test.warnings),
+      log(test.runs),
+      h("a.button", { href: "#/audit" }, "Audit trail"),
+    ],
   };
 }
 
 function plainly(value) {
   if (value == null || value === "") return "none";
-  if (Array.isArray(value)) return value.length ? `[${value.slice(0, 6).map(plainly).join(", ")}${value.length > 6 ? ", …" : ""}]` : "none";
-  if (typeof value === "object") return Object.entries(value).map(([key, part]) => `${key} ${plainly(part)}`).join("; ");
+  if (Array.isArray(value))
+    return value.length
+      ? `[${value.slice(0, 6).map(plainly).join(", ")}${value.length > 6 ? ", …" : ""}]`
+      : "none";
+  if (typeof value === "object")
+    return Object.entries(value)
+      .map(([key, part]) => `${key} ${plainly(part)}`)
+      .join("; ");
   return typeof value === "boolean" ? (value ? "yes" : "no") : String(value);
 }
 
@@ -110,7 +177,10 @@ export function changeList(changes) {
       { key: change.number },
       h(
         "span.grow",
-        h("b", `${change.number}. ${sentence(change.run ? `run ${change.run}: ${change.what}` : change.what)}`),
+        h(
+          "b",
+          `${change.number}. ${sentence(change.run ? `run ${change.run}: ${change.what}` : change.what)}`,
+        ),
         h("small", `From: ${plainly(change.old)}`),
         h("small", `To: ${plainly(change.new)}`),
         h("small", [change.reason, change.utc].filter(Boolean).join(" · ")),

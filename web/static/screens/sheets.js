@@ -24,16 +24,37 @@ function input(one) {
   const save = (text) => send(path, { key: one.key, text, units });
   const flag = !one.required && "optional";
   if (one.type === "yes_no" || one.type === "choice") {
-    const options = one.type === "choice" ? one.choices.map((word) => [word, word]) : [["yes", "Yes"], ["no", "No"]];
+    const options =
+      one.type === "choice"
+        ? one.choices.map((word) => [word, word])
+        : [
+            ["yes", "Yes"],
+            ["no", "No"],
+          ];
     const chosen = typeof value === "boolean" ? (value ? "yes" : "no") : value;
-    return h("div.field", { key: one.key }, h("span", one.label), segments(one.label, options, chosen, (word) => save(word === chosen ? "" : word)));
+    return h(
+      "div.field",
+      { key: one.key },
+      h("span", one.label),
+      segments(one.label, options, chosen, (word) => save(word === chosen ? "" : word)),
+    );
   }
   const shared = { save, flag, help: one.hint, disabled: test.closed };
   if (!one.quantity) {
     const type = one.type === "date" ? "date" : null;
-    return field(`${test.id}-${one.key}`, one.label, { ...shared, stored: String(value ?? ""), type, long: one.type === "long_text" });
+    return field(`${test.id}-${one.key}`, one.label, {
+      ...shared,
+      stored: String(value ?? ""),
+      type,
+      long: one.type === "long_text",
+    });
   }
-  const number = { stored: editable(one.quantity, value), unit: unitOf(one.quantity).symbol, inputmode: "decimal", signed: one.bounds[0] < 0 };
+  const number = {
+    stored: editable(one.quantity, value),
+    unit: unitOf(one.quantity).symbol,
+    inputmode: "decimal",
+    signed: one.bounds[0] < 0,
+  };
   return field(`${test.id}-${one.key}-${units}`, one.label, { ...shared, ...number });
 }
 
@@ -43,7 +64,11 @@ function sheet(name) {
   const group = (title) => {
     const own = fields.filter((one) => one.group === title);
     const weight = own.find((one) => one.key.startsWith("weight_"));
-    return card(title, own.map(input), weight && facts([["Total", amount(weight.quantity, test.total_weight_kg)]]));
+    return card(
+      title,
+      own.map(input),
+      weight && facts([["Total", amount(weight.quantity, test.total_weight_kg)]]),
+    );
   };
   const following = FORWARD[FORWARD.indexOf(name) + 1];
   return {
@@ -51,7 +76,11 @@ function sheet(name) {
     back: "sheets",
     body: [
       [...new Set(fields.map((one) => one.group))].map(group),
-      h("a.button", { href: following ? `#/sheets/${following}` : "#/instruments" }, `On to ${following ? words.sheets[following] : "Instruments"} ›`),
+      h(
+        "a.button",
+        { href: following ? `#/sheets/${following}` : "#/instruments" },
+        `On to ${following ? words.sheets[following] : "Instruments"} ›`,
+      ),
       h("div.pinned", warnings(test.sheet_warnings)),
     ],
   };
@@ -63,12 +92,19 @@ export function sheets(name) {
   const line = (key) => {
     const own = words.fields.filter((one) => one.sheet === key);
     const blank = own.filter((one) => test.missing.includes(one.key)).length;
-    const detail = blank ? `${count(blank, "field")} blank` : own.some((one) => one.required) ? "Filled in" : "Optional";
+    const detail = blank
+      ? `${count(blank, "field")} blank`
+      : own.some((one) => one.required)
+        ? "Filled in"
+        : "Optional";
     return h("li", entry(`#/sheets/${key}`, sign(blank ? "none" : "good"), words.sheets[key], detail));
   };
   const pictures = (section, title, thing) => {
     const number = test.attachments.filter((one) => one.section === section).length;
-    return h("li", entry(`#/pictures/${section}`, sign(number ? "good" : "none"), title, count(number, thing)));
+    return h(
+      "li",
+      entry(`#/pictures/${section}`, sign(number ? "good" : "none"), title, count(number, thing)),
+    );
   };
   const dated = test.instruments.filter((one) => one.due).length;
   return {
@@ -79,7 +115,15 @@ export function sheets(name) {
       h(
         "ul.list",
         FORWARD.map(line),
-        h("li", entry("#/instruments", sign(dated ? "good" : "none"), "Instruments", `${dated} of ${test.instruments.length} with a calibration date`)),
+        h(
+          "li",
+          entry(
+            "#/instruments",
+            sign(dated ? "good" : "none"),
+            "Instruments",
+            `${dated} of ${test.instruments.length} with a calibration date`,
+          ),
+        ),
         pictures("photo", "Photographs", "photograph"),
         pictures("manual", "Owner's manual", "page"),
       ),
@@ -101,11 +145,25 @@ export function instruments() {
         save: (text) => send(path, { key, text }),
       });
     async function remove() {
-      await dialog({ title: "Remove this instrument?", text: instrument.type, confirm: "Remove", kind: "danger", work: () => send(`${path}/remove`) });
+      await dialog({
+        title: "Remove this instrument?",
+        text: instrument.type,
+        confirm: "Remove",
+        kind: "danger",
+        work: () => send(`${path}/remove`),
+      });
       forgetTyped(prefix);
     }
-    const summary = h("span.grow", instrument.type || "New instrument", h("small", instrument.due ? `Due ${instrument.due}` : "No calibration date"));
-    return h("details.card", h("summary", summary), h("div.stack", Object.entries(INSTRUMENT).map(input), button("Remove", remove, { id: path })));
+    const summary = h(
+      "span.grow",
+      instrument.type || "New instrument",
+      h("small", instrument.due ? `Due ${instrument.due}` : "No calibration date"),
+    );
+    return h(
+      "details.card",
+      h("summary", summary),
+      h("div.stack", Object.entries(INSTRUMENT).map(input), button("Remove", remove, { id: path })),
+    );
   };
   return {
     title: "Instruments",

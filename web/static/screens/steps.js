@@ -25,36 +25,77 @@ export const findSeries = (marking, departure) =>
 
 export function problems(skipped = []) {
   const shown = box.lost ? [] : box.status.problems.filter((problem) => !skipped.includes(problem.code));
-  return shown.map((problem) => h("a.plain", { href: "#/health" }, note(problem.blocking ? "bad" : "warn", problem.text)));
+  return shown.map((problem) =>
+    h("a.plain", { href: "#/health" }, note(problem.blocking ? "bad" : "warn", problem.text)),
+  );
 }
 
 /** Markings down, departures across, as the procedure has them. `cell` gives {href, tone, text, under}. */
 export function matrix(series, cell) {
-  const [markings, departures] = ["marking", "departure"].map((key) => [...new Set(series.map((one) => one[key]))]);
+  const [markings, departures] = ["marking", "departure"].map((key) => [
+    ...new Set(series.map((one) => one[key])),
+  ]);
   const tile = (one) => {
     const { href, tone, text, under, now } = cell(one);
     const label = `${one.marking} ${one.departure}: ${[text, under].filter(Boolean).join(", ")}`;
-    return h("td", h(href ? "a.cell" : "div.cell", { href, class: `${tone} ${now ? "now" : ""}`, "aria-label": label }, h("b", text), under && h("small", under)));
+    return h(
+      "td",
+      h(
+        href ? "a.cell" : "div.cell",
+        { href, class: `${tone} ${now ? "now" : ""}`, "aria-label": label },
+        h("b", text),
+        under && h("small", under),
+      ),
+    );
   };
   return h(
     "table.matrix",
-    h("thead", h("tr", h("td"), departures.map((side) => h("th", sentence(side))))),
-    h("tbody", markings.map((marking) => h("tr", h("th", sentence(marking)), series.filter((one) => one.marking === marking).map(tile)))),
+    h(
+      "thead",
+      h(
+        "tr",
+        h("td"),
+        departures.map((side) => h("th", sentence(side))),
+      ),
+    ),
+    h(
+      "tbody",
+      markings.map((marking) =>
+        h("tr", h("th", sentence(marking)), series.filter((one) => one.marking === marking).map(tile)),
+      ),
+    ),
   );
 }
 
 export function scoreCell(one) {
   const tone = toneOf(one.result);
-  if (one.result !== "incomplete") return { tone, text: `${tone === "good" ? "✓" : "✕"} ${one.result.toUpperCase()}`, under: `${one.passed} of ${one.counted} passed` };
+  if (one.result !== "incomplete")
+    return {
+      tone,
+      text: `${tone === "good" ? "✓" : "✕"} ${one.result.toUpperCase()}`,
+      under: `${one.passed} of ${one.counted} passed`,
+    };
   const unchecked = "line_check" in one && !one.line_check?.passed;
-  const under = one.surveyed === false ? "not surveyed" : unchecked ? "! no line check" : !one.counted ? "none valid yet" : `${one.passed} of ${one.counted} passed`;
+  const under =
+    one.surveyed === false
+      ? "not surveyed"
+      : unchecked
+        ? "! no line check"
+        : !one.counted
+          ? "none valid yet"
+          : `${one.passed} of ${one.counted} passed`;
   return { tone, text: `${one.needed - one.counted} to go`, under };
 }
 
 export function steps() {
   const { test, overview } = box;
   const step = (one, index) => {
-    const link = entry(`#/${one.name}`, one.done ? sign("good") : sign("none", index + 1), TITLES[one.name], one.text);
+    const link = entry(
+      `#/${one.name}`,
+      one.done ? sign("good") : sign("none", index + 1),
+      TITLES[one.name],
+      one.text,
+    );
     return h("li", { class: one.name === overview.next.name && "now" }, link);
   };
   return { body: [problems(["test"]), warnings(test.sheet_warnings), h("ol.list", test.steps.map(step))] };

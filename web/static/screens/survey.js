@@ -3,7 +3,20 @@
 import { box, send, seriesPath } from "../box.js";
 import { h } from "../dom.js";
 import { amount, count, seriesName } from "../format.js";
-import { button, card, fileLink, fold, hint, measure, note, row, sign, tell, uploader, warnings } from "../ui.js";
+import {
+  button,
+  card,
+  fileLink,
+  fold,
+  hint,
+  measure,
+  note,
+  row,
+  sign,
+  tell,
+  uploader,
+  warnings,
+} from "../ui.js";
 import { demoCard, park } from "./demo.js";
 import { findSeries, matrix } from "./steps.js";
 import { setupFile } from "./vehicle.js";
@@ -13,7 +26,9 @@ export function stillness() {
   const { vehicle, ins } = box.status;
   if (box.lost) return note("bad", "No contact with the box");
   if (!vehicle || !ins.fixed) return note("bad", `Waiting for RTK fixed (${ins.fix})`);
-  return vehicle.speed_mps > box.words.still_mps ? note("warn", `Moving at ${amount("speed", vehicle.speed_mps)}: stop first`) : note("good", "Still, and RTK fixed");
+  return vehicle.speed_mps > box.words.still_mps
+    ? note("warn", `Moving at ${amount("speed", vehicle.speed_mps)}: stop first`)
+    : note("good", "Still, and RTK fixed");
 }
 
 const spread = (mark) => (mark.spread_m == null ? "" : `spread ${amount("small", mark.spread_m)}`);
@@ -27,11 +42,20 @@ function course(series) {
     h(
       "li.item",
       sign("good"),
-      h("span.grow", h("b", `Point ${index + 1} at ${amount("far", mark.station_m)}`), h("small", spread(mark))),
-      button("✕", () => send(path("/point/remove"), { point: mark.point }), { id: `point ${index}`, name: `Remove point ${index + 1}`, kind: "narrow" }),
+      h(
+        "span.grow",
+        h("b", `Point ${index + 1} at ${amount("far", mark.station_m)}`),
+        h("small", spread(mark)),
+      ),
+      button("✕", () => send(path("/point/remove"), { point: mark.point }), {
+        id: `point ${index}`,
+        name: `Remove point ${index + 1}`,
+        kind: "narrow",
+      }),
     );
   const [along, inside] = draft.gate_place_m ?? [];
-  const gate = inside == null ? "Gate set" : `${amount("distance", inside)} from the edge, at ${amount("far", along)}`;
+  const gate =
+    inside == null ? "Gate set" : `${amount("distance", inside)} from the edge, at ${amount("far", along)}`;
 
   async function save() {
     await send(path("/save"));
@@ -48,13 +72,34 @@ function course(series) {
     title: `Survey ${marking} ${departure}`,
     back: "survey",
     body: [
-      saved ? note("good", `Saved: ${count(draft.count, "point")} over ${amount("far", draft.length_m)}`) : stillness(),
-      saved && opposite && !opposite.surveyed && !opposite.unsaved && button(`Use it in reverse for ${marking} ${opposite.departure}`, () => reverse(opposite), { kind: "main" }),
-      !draft.count && opposite?.surveyed && button(`Use the edge of ${marking} ${opposite.departure} in reverse`, () => reverse(series), { kind: "main" }),
-      demoCard(row(park("Park at start", series, "start"), park("Park at end", series, "end"), park("Park in gate", series, "gate"))),
+      saved
+        ? note("good", `Saved: ${count(draft.count, "point")} over ${amount("far", draft.length_m)}`)
+        : stillness(),
+      saved &&
+        opposite &&
+        !opposite.surveyed &&
+        !opposite.unsaved &&
+        button(`Use it in reverse for ${marking} ${opposite.departure}`, () => reverse(opposite), {
+          kind: "main",
+        }),
+      !draft.count &&
+        opposite?.surveyed &&
+        button(`Use the edge of ${marking} ${opposite.departure} in reverse`, () => reverse(series), {
+          kind: "main",
+        }),
+      demoCard(
+        row(
+          park("Park at start", series, "start"),
+          park("Park at end", series, "end"),
+          park("Park in gate", series, "gate"),
+        ),
+      ),
       card(
         "1. The edge",
-        !hasEdge && hint(`Face the driving direction. Put the front ${departure} tyre's outer bulge on the marking's edge that faces the lane: once near each end.`),
+        !hasEdge &&
+          hint(
+            `Face the driving direction. Put the front ${departure} tyre's outer bulge on the marking's edge that faces the lane: once near each end.`,
+          ),
         draft.count > 0 && h("ul.list", draft.points.map(point)),
         draft.count > draft.points.length && hint(`and ${draft.count - draft.points.length} more`),
         measure("Take an edge point", path("/point"), { kind: !hasEdge && "main" }),
@@ -62,17 +107,29 @@ function course(series) {
       card(
         "2. The gate",
         draft.gate
-          ? h("div.item", sign(draft.problem ? "bad" : "good"), h("span.grow", h("b", gate), h("small", spread(draft.gate))))
+          ? h(
+              "div.item",
+              sign(draft.problem ? "bad" : "good"),
+              h("span.grow", h("b", gate), h("small", spread(draft.gate))),
+            )
           : hint("Park with the front axle centred between the gate's cones."),
-        measure(draft.gate ? "Set the gate again" : "Set the gate", path("/gate"), { kind: hasEdge && !draft.gate && "main" }),
+        measure(draft.gate ? "Set the gate again" : "Set the gate", path("/gate"), {
+          kind: hasEdge && !draft.gate && "main",
+        }),
       ),
       draft.problem && note("bad", draft.problem),
       warnings(draft.warnings),
       fold(
         "CSV, or start again",
         hint('Columns latitude and longitude, in driving order; a row labelled "gate" is the gate.'),
-        row(uploader("Import CSV", path("/points.csv")), series.surveyed && fileLink("Export CSV", path("/points.csv"))),
-        row(draft.count > 0 && button("Start again", () => send(path("/start-over"))), series.unsaved && button("Discard changes", () => send(path("/discard")))),
+        row(
+          uploader("Import CSV", path("/points.csv")),
+          series.surveyed && fileLink("Export CSV", path("/points.csv")),
+        ),
+        row(
+          draft.count > 0 && button("Start again", () => send(path("/start-over"))),
+          series.unsaved && button("Discard changes", () => send(path("/discard"))),
+        ),
       ),
       ready && h("div.pinned", button("Save the course", save, { kind: "main" })),
     ],
@@ -93,6 +150,10 @@ export function survey(marking, departure) {
   return {
     title: "Survey the lines",
     back: "steps",
-    body: [hint("Each marking and departure side needs its edge and its gate."), matrix(box.test.series, cell), setupFile()],
+    body: [
+      hint("Each marking and departure side needs its edge and its gate."),
+      matrix(box.test.series, cell),
+      setupFile(),
+    ],
   };
 }

@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { amount, count, figure, kindName } from "../format.js";
 import { dialog, field, submit, typed } from "../forms.js";
 import { badge, button, card, facts, fileLink, hint, note, pending, picker, row, uploader } from "../ui.js";
+import { problems } from "./steps.js";
 
 let chosen = null;
 
@@ -16,7 +17,13 @@ export function closeButton(kind) {
   if (box.test.closed) return button("Reopen the test", () => send(testPath("/closed"), { closed: false }));
   const path = testPath("/closed");
   const text = `${box.test.overall === "incomplete" ? "It is incomplete. " : ""}A closed test takes no runs and no changes until it is reopened.`;
-  const close = () => dialog({ title: "Close this test?", text, confirm: "Close it", work: () => send(path, { closed: true }) });
+  const close = () =>
+    dialog({
+      title: "Close this test?",
+      text,
+      confirm: "Close it",
+      work: () => send(path, { closed: true }),
+    });
   return button("Close the test", close, { kind });
 }
 
@@ -32,7 +39,10 @@ function newTest() {
     picker("Procedure", procedureOptions(), procedure.name, (name) => (chosen = name)),
     caveat(procedure),
     button("Create the test", create, { kind: "main" }),
-    hint(box.test && "Lab details, instruments and courses come along from the last test. ", "A lab's own procedure file can be uploaded next, under More."),
+    hint(
+      box.test && "Lab details, instruments and courses come along from the last test. ",
+      "A lab's own procedure file can be uploaded next, under More.",
+    ),
   );
 }
 
@@ -41,7 +51,13 @@ function stored(one) {
     await send(`/tests/${one.id}/switch`);
     location.hash = "#/steps";
   }
-  const detail = [one.id, one.procedure, count(one.runs, "run"), one.dates.join(" to "), one.closed && "closed"];
+  const detail = [
+    one.id,
+    one.procedure,
+    count(one.runs, "run"),
+    one.dates.join(" to "),
+    one.closed && "closed",
+  ];
   return h(
     "li.item",
     { key: one.id },
@@ -52,7 +68,7 @@ function stored(one) {
 
 export function tests() {
   const { test } = box;
-  if (!test) return { title: "Tests", body: newTest() };
+  if (!test) return { title: "Tests", body: [newTest(), problems(["test"])] };
   const listing = load("/tests");
   const others = listing.data?.filter((one) => one.id !== test.id);
   const path = testPath("/name");
@@ -62,11 +78,18 @@ export function tests() {
     body: [
       card(
         `This test: ${test.id}`,
-        field(`${test.id}-name`, "Name of the vehicle", { stored: test.vehicle, pauseMs: 4000, disabled: test.closed, save: (text) => send(path, { text }) }),
+        field(`${test.id}-name`, "Name of the vehicle", {
+          stored: test.vehicle,
+          pauseMs: 4000,
+          disabled: test.closed,
+          save: (text) => send(path, { text }),
+        }),
         closeButton(),
       ),
       newTest(),
-      others ? others.length > 0 && [h("h2", "Other tests"), h("ul.list", others.map(stored))] : pending(listing),
+      others
+        ? others.length > 0 && [h("h2", "Other tests"), h("ul.list", others.map(stored))]
+        : pending(listing),
     ],
   };
 }
@@ -90,16 +113,38 @@ export function procedure() {
         hint(`${about.name} · ${about.source}`),
         caveat(about),
         facts([
-          ["Speed", `${speed.targets_kph.map((kph) => figure("speed", kph / 3.6)).join(", ")} ± ${amount("speed", speed.tolerance_kph / 3.6)}`],
-          ["Lateral velocity", `${amount("lateral", lateral.min_mps)} to ${amount("lateral", lateral.max_mps)}`],
+          [
+            "Speed",
+            `${speed.targets_kph.map((kph) => figure("speed", kph / 3.6)).join(", ")} ± ${amount("speed", speed.tolerance_kph / 3.6)}`,
+          ],
+          [
+            "Lateral velocity",
+            `${amount("lateral", lateral.min_mps)} to ${amount("lateral", lateral.max_mps)}`,
+          ],
           yaw && ["Yaw rate", `at most ${amount("yaw", yaw.limit_dps)}`],
-          ["Alert", warning.earliest_m == null ? `by ${latest}` : `${amount("distance", warning.earliest_m, true)} to ${latest}`],
+          [
+            "Alert",
+            warning.earliest_m == null
+              ? `by ${latest}`
+              : `${amount("distance", warning.earliest_m, true)} to ${latest}`,
+          ],
           ["Kinds", `${warning.kinds_needed} of: ${warning.kinds.map(kindName).join(", ").toLowerCase()}`],
-          ["To pass", `${matrix.passes_per_series} of ${matrix.runs_per_series} in each series, ${matrix.passes_overall} in all`],
+          [
+            "To pass",
+            `${matrix.passes_per_series} of ${matrix.runs_per_series} in each series, ${matrix.passes_overall} in all`,
+          ],
         ]),
         fileLink("Download as a file", testPath("/procedure.toml")),
       ),
-      card("Change it", test.runs.length ? [hint("A test with runs keeps its procedure."), row(h("a.button", { href: "#/view" }, "View it under another"))] : change),
+      card(
+        "Change it",
+        test.runs.length
+          ? [
+              hint("A test with runs keeps its procedure."),
+              row(h("a.button", { href: "#/view" }, "View it under another")),
+            ]
+          : change,
+      ),
     ],
   };
 }

@@ -49,7 +49,11 @@ function drawing(arms) {
   const insY = clamp(ground - down * PX_PER_M * 1.4, 60, 160);
   return h(
     "svg.drawing",
-    { viewBox: "0 0 320 206", role: "img", "aria-label": "The INS and the front tyres, from above and from the side" },
+    {
+      viewBox: "0 0 320 206",
+      role: "img",
+      "aria-label": "The INS and the front tyres, from above and from the side",
+    },
     label(82, 12, "From above"),
     h("path.body", { d: "M48 200V48q0-26 34-26t34 26v152" }),
     SIDES.map(tyre),
@@ -66,7 +70,13 @@ function drawing(arms) {
     h("circle.tyre", { cx: 286, cy: ground - 16, r: 16 }),
     h("path.ground", { d: `M172 ${ground}H320` }),
     h("circle.spot", { cx: 286, cy: ground, r: 4 }),
-    h("g", { class: down < -SLACK_M && "wrong" }, arrow(206, insY, 206, ground), h("rect.ins", { x: 199, y: insY - 7, width: 14, height: 14 }), label(230, insY, down < -SLACK_M ? "✕ INS" : "INS")),
+    h(
+      "g",
+      { class: down < -SLACK_M && "wrong" },
+      arrow(206, insY, 206, ground),
+      h("rect.ins", { x: 199, y: insY - 7, width: 14, height: 14 }),
+      label(230, insY, down < -SLACK_M ? "✕ INS" : "INS"),
+    ),
     label(206, 144, "+down", { class: "axis" }),
     h("circle.spot", { cx: 184, cy: 176, r: 4 }),
     label(194, 180, "the ground under the", { class: "left" }),
@@ -88,7 +98,9 @@ export function vehicle() {
 
   async function save() {
     const all = SIDES.flatMap((side) => texts(side).map((text, index) => [`${side}_${AXES[index]}`, text]));
-    const reply = await submit(prefix, () => send(testPath("/tyres"), { typed: Object.fromEntries(all), units }));
+    const reply = await submit(prefix, () =>
+      send(testPath("/tyres"), { typed: Object.fromEntries(all), units }),
+    );
     if (reply.warnings.length) tell(reply.warnings.join(". "), "warn");
     else tell("Tyre positions saved");
   }
@@ -99,12 +111,20 @@ export function vehicle() {
       { role: "group", "aria-label": `${sentence(side)} tyre` },
       h("h2", `${sentence(side)} tyre`),
       AXES.map((axis, index) =>
-        field(`${prefix}${side}_${axis}`, `${sentence(axis)}, ${unitOf(words.length).symbol}`, { stored: stored(side, index), inputmode: "decimal", signed: true }),
+        field(`${prefix}${side}_${axis}`, `${sentence(axis)}, ${unitOf(words.length).symbol}`, {
+          stored: stored(side, index),
+          inputmode: "decimal",
+          signed: true,
+        }),
       ),
     );
   const tape = (side) => status.page.demo[`front_${side}_m`];
   const copyTape = () =>
-    SIDES.forEach((side) => AXES.forEach((axis, index) => type(`${prefix}${side}_${axis}`, editable(words.length, tape(side)[index]))));
+    SIDES.forEach((side) =>
+      AXES.forEach((axis, index) =>
+        type(`${prefix}${side}_${axis}`, editable(words.length, tape(side)[index])),
+      ),
+    );
   const arms = { left: metres("left"), right: metres("right") };
   const mistake = SIDES.map((side) => misplaced(side, arms[side])).find(Boolean);
   const both = SIDES.every((side) => texts(side)[1]);
@@ -118,7 +138,10 @@ export function vehicle() {
         drawing(arms),
         hint("Measure from the INS's output point, wheels straight. To its left is negative."),
         h("div.columns", SIDES.map(column)),
-        mistake ? note("bad", mistake) : both && hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
+        mistake
+          ? note("bad", mistake)
+          : both &&
+              hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
         warnings(test.tyre_warnings),
         button("Save the positions", save, { kind: "main" }),
       ),
