@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec.structs import replace as changed
 
-from dsp.alerts import health, sample, sound, sound_onset, vibration, vibration_onset
-from dsp.alerts.bands import Singles, cut, floor_of, peaks, spectrogram
+from dsp.alerts import health, sample, sound, sound_extent, sound_onset, vibration, vibration_onset
+from dsp.alerts.bands import Singles, cut, peaks, spectrogram
 from dsp.alerts.events import Event
 from dsp.alerts.profile import Profile, Tonal
 from dsp.alerts.sample import Found
@@ -105,18 +105,23 @@ def _measure(
 def _learn_sound(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Floats]:
     rate_hz = found.rate_hz
     spec = spectrogram(found.x, rate_hz, sound.WINDOW_S)
-    start_s, first_hz = sound.first_note(spec, found.event, 0.008)
+    start_s, first_hz = sound_extent.first_note(spec, found.event, 0.008)
     event = replace(found.event, start_s=start_s)
-    noise = sound.background(spec, start_s, event.end_s)
-    noise = np.maximum(np.minimum(noise, 10 * floor_of(spec.power, 0.2)), event.power * 1e-8)
-    level = (spec.power * (spec.power > 20 * noise))[:, spec.hz >= sound.LOWEST_HZ].sum(axis=1) + found.level
+    noise = sound_extent.background(spec, start_s, event.end_s)
+    noise = np.maximum(
+        np.minimum(noise, sound_extent.ceiling(spec, start_s, event.end_s)), event.power * 1e-8
+    )
+    level = (
+        spec.power
+        * (spec.power > np.maximum(20 * noise, 4 * sound_extent.ceiling(spec, start_s, event.end_s)))
+    )[:, spec.hz >= sound.LOWEST_HZ].sum(axis=1) + found.level
     tonal, *spectrum = _measure(found, event, level, quiet, "audible")
 
-    x = sound.best_channel(found.x, rate_hz, event)
+    x = sound_extent.best_channel(found.x, rate_hz, event)
     first = round((start_s - 0.15) * rate_hz)
     span_s = (first / rate_hz, min(event.end_s, start_s + 5) + 0.3)
     kept_hz = (min(sound.LOWEST_HZ, 0.7 * first_hz), event.frequency_hz)
-    clean = sound.cleaned(x, rate_hz, span_s, spec, noise / len(found.x), kept_hz)
+    clean = sound_extent.cleaned(x, rate_hz, span_s, spec, noise / len(found.x), kept_hz)
     peak = max(float(np.abs(clean).max()), 0.5 * event.power**0.5)
     onset_s, uncertainty_s = sound_onset.unlearned(x, rate_hz, start_s, first_hz, peak)
 

@@ -150,9 +150,19 @@ def _matches(
 
 
 def events(
-    spec: Spectrogram, rate_hz: float, waveform: Floats, gap_s: float, first_s: float, duration_s: float
+    spec: Spectrogram,
+    rate_hz: float,
+    waveform: Floats,
+    gap_s: float,
+    first_s: float,
+    duration_s: float,
+    *,
+    strict: bool = False,
 ) -> list[Event]:
-    """Everything in a recording that is like a waveform, which has pauses of up to gap_s."""
+    """Everything in a recording that is like a waveform, which has pauses of up to gap_s.
+
+    A mere beginning has less to go by, so it is matched strictly.
+    """
     pattern = _Pattern(waveform, rate_hz, spec)
     level = pattern.level
     left = _matches(pattern, spec, pattern.noise, level)
@@ -191,6 +201,8 @@ def events(
             back = np.minimum(heard[rest], own / 4).mean() if rest.any() else heard.min()
             spare_db = max(spare_db, decibels(own / max(float(back), own * 1e-9)) - _NEEDED_DB)
         doubt = "it is only roughly like the sample" if likeness < _SURELY_LIKE else ""
+        if strict and likeness < 0.92:
+            continue
         if likeness < _LIKE:
             spare_db = min(spare_db, -1.0)
         exact = pattern.pitch(spec, frame, float(_PITCHES[pitch]))

@@ -66,7 +66,7 @@ def _glide(white: Whitened, hz: float, foot_s: float, peak: float) -> tuple[Floa
     evidence = np.minimum(power * expected / (1 + expected) - np.log1p(expected) - 0.04 * expected, 40) / 3
     own = int(np.argmin(np.abs(bins_hz - hz)))
     steady = np.cumsum(evidence[:, max(0, own - 1) : own + 2].max(axis=1)).max()
-    best: tuple[float, list[int]] = (steady + 12, [])
+    best: tuple[float, list[int]] = (steady + 16, [])
     for way in (1, -1):
         totals = [np.where(np.abs(np.arange(len(bins_hz)) - own) <= 1, evidence[0], -np.inf)[::way]]
         for row in evidence[1:, ::way]:

@@ -60,7 +60,7 @@ def _strongest(found: list[Found]) -> Found:
     def energy(one: Found) -> float:
         event = one.event
         together = event.start_s < clearest.end_s + 0.8 and event.end_s > clearest.start_s - 0.8
-        if not together or event.spare_db < min(clearest.spare_db - 6, 3):
+        if not together or event.spare_db < min(clearest.spare_db - 6, max(3, clearest.spare_db - 15), 15):
             return 0.0
         return float(
             one.level[round(event.start_s / one.step_s) : round(event.end_s / one.step_s)].sum() * one.step_s
@@ -120,7 +120,7 @@ def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found
         level = vibration.band_levels(y, own_hz, hz).sum(axis=0)
         events = vibration.events(y, own_hz, hz, None)
         if not events and (event := _loudest(level, 1 / own_hz, hz, vibration.GAP_S)):
-            events = [replace(event, spare_db=event.spare_db - 8)] if event.first_end_s < event.end_s else []
+            events = [replace(event, spare_db=event.spare_db - 8)]
         found += [Found(y, own_hz, event, level, 1 / own_hz) for event in events]
     return _earliest(_strongest(found), found) if found else None
 

@@ -1,10 +1,12 @@
 """Find a sound or a vibration in a recording: presence first, then both onsets at that event, then health."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from dsp.alerts import health, pattern, sound, sound_onset, standard, vibration, vibration_onset
+from dsp.alerts import health, pattern, sound, sound_extent, sound_onset, standard, vibration, vibration_onset
 from dsp.alerts.bands import Singles, decibels, decimate, floor_of, spectrogram
 from dsp.alerts.events import Event, choose
 from dsp.alerts.profile import Profile, Tonal
@@ -12,6 +14,7 @@ from dsp.alerts.types import Finding, Floats, Span
 
 # A long recording is searched a stretch at a time, each against its own background.
 _STRETCH_S, _BEFORE_S, _AFTER_S = 20.0, 7.0, 4.0
+_BEGINNING_S = 0.33  # an alert that is cut short after this much is still the alert
 
 
 def _waveform(tonal: Tonal, rate_hz: float) -> Floats:
@@ -39,18 +42,25 @@ class _Sound:
         self._x, self._rate_hz = decimate(x, factor), rate_hz / factor
         self._spec = spectrogram(self._x, self._rate_hz, sound.WINDOW_S)
         self._tonal = tonal if tonal and len(tonal.waveform) > 0.1 * tonal.waveform_rate_hz else None
-        if self._tonal is None:
-            self.events = sound.events(self._x, self._rate_hz, self._spec, self._hz)
-            self.events = [self._from_first_note(e) if e.spare_db >= 0 else e for e in self.events]
-        else:
-            self._waveform = _waveform(self._tonal, self._rate_hz)
-            gap_s, first_s = _gap_s(self._tonal), self._tonal.first_pulse_s
-            self.events = pattern.events(
-                self._spec, self._rate_hz, self._waveform, gap_s, first_s, self._tonal.duration_s
-            )
+        self._waveform = _waveform(self._tonal, self._rate_hz) if self._tonal else np.zeros(0)
+
+    def events(self) -> Iterator[list[Event]]:
+        """What may be the alert, by ever looser standards."""
+        tonal, spec, rate_hz = self._tonal, self._spec, self._rate_hz
+        if tonal:
+            timing_s = (_gap_s(tonal), tonal.first_pulse_s)
+            yield pattern.events(spec, rate_hz, self._waveform, *timing_s, tonal.duration_s)
+        tones = sound.events(self._x, rate_hz, spec, self._hz)
+        if not tonal:
+            yield [self._from_first_note(e) if e.spare_db >= 0 else e for e in tones]
+        elif tones := [e for e in tones if e.spare_db >= 0 and abs(e.frequency_hz / self._hz - 1) < 0.03]:
+            beginning = self._waveform[: round(_BEGINNING_S * rate_hz)]
+            begun = pattern.events(spec, rate_hz, beginning, *timing_s, _BEGINNING_S, strict=True)
+            yield [replace(e, doubt="only its beginning is like the sample") for e in begun if e.spare_db > 2]
+            yield [replace(e, spare_db=-1, doubt="its pattern is not the sample's") for e in tones]
 
     def _from_first_note(self, event: Event) -> Event:
-        start_s, hz = sound.first_note(self._spec, event)
+        start_s, hz = sound_extent.first_note(self._spec, event)
         if hz == event.frequency_hz:
             return event
         doubt = "it seems to begin with a note of another pitch: a sample would settle that"
@@ -60,7 +70,7 @@ class _Sound:
         return float(floor_of(sound.band_level(self._spec, self._hz)))
 
     def refined(self, event: Event) -> tuple[float, float]:
-        x, rate_hz = sound.best_channel(self._x, self._rate_hz, event), self._rate_hz
+        x, rate_hz = sound_extent.best_channel(self._x, self._rate_hz, event), self._rate_hz
         if self._tonal:
             peak = pattern.gain(self._waveform, rate_hz, event)
             at_s, within_s = sound_onset.learned(x, rate_hz, event.start_s, peak, self._waveform)
@@ -68,9 +78,9 @@ class _Sound:
         start_s, hz = event.start_s, event.first_hz or event.frequency_hz
         if event.spare_db < 15:
             return sound_onset.unlearned(x, rate_hz, start_s, hz, 1.1 * event.power**0.5, whole=False)
-        noise = np.maximum(sound.background(self._spec, start_s, event.end_s), event.power * 1e-8)
+        noise = np.maximum(sound_extent.background(self._spec, start_s, event.end_s), event.power * 1e-8)
         span_s, kept_hz = (start_s, min(event.end_s, start_s + 0.8)), (0.45 * hz, event.frequency_hz)
-        peak = float(np.abs(sound.cleaned(x, rate_hz, span_s, self._spec, noise, kept_hz)).max())
+        peak = float(np.abs(sound_extent.cleaned(x, rate_hz, span_s, self._spec, noise, kept_hz)).max())
         # Talk that overlaps the alert is not part of its peak.
         return sound_onset.unlearned(
             x, rate_hz, start_s, hz, float(np.clip(peak, *np.sqrt(event.power) * np.array([0.7, 6])))
@@ -89,7 +99,14 @@ class _Vibration:
             if tonal
             else None
         )
-        self.events = vibration.events(self._x, self._rate_hz, self._hz, known)
+        self._known = known
+
+    def events(self) -> Iterator[list[Event]]:
+        """What may be the alert, by ever looser standards."""
+        yield vibration.events(self._x, self._rate_hz, self._hz, self._known)
+        if self._known:
+            tones = vibration.events(self._x, self._rate_hz, self._hz, None)
+            yield [replace(e, spare_db=-1, doubt="it is unlike the sample") for e in tones if e.spare_db > 0]
 
     def noise(self) -> float:
         return float(floor_of(vibration.band_levels(self._x, self._rate_hz, self._hz).sum(axis=0)))
@@ -125,7 +142,7 @@ class _Search:
         )
 
         doubt = ""
-        for event in choose(listener.events, window_s, listener.slack_s):
+        for event in chain.from_iterable(choose(e, window_s, listener.slack_s) for e in listener.events()):
             if event.spare_db < 0:
                 doubt = (
                     doubt

@@ -16,6 +16,7 @@ from dsp.alerts.types import Floats
 
 GAP_S = 0.6
 _NEEDED_DB = 14.0
+_RINGS = 12  # cycles in which a structure with 1.5 % of critical damping loses 10 dB
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _pitch(
     size = np.sqrt(level[pulse.first : pulse.last] / pulse.power)
     top = int(np.argmax(size))
     dying = len(size) - top > 2.2 * top + 0.1 * window and size[top:].mean() < 0.74
-    if dying and len(size) < 0.6 * rate_hz:
+    if dying and len(size) < _RINGS * rate_hz / hz and (known is None or known.flatness > 0.8):
         return None
     return pitch_hz
 
@@ -99,6 +100,17 @@ def flatness(level: Floats) -> float:
     return float(size[len(size) // 2] / size[int(0.93 * (len(size) - 1))])
 
 
+def _is_long_sine(part: Singles, rate_hz: float, hz: float) -> bool:
+    """Whether a pulse keeps its phase for longer than a bump rings or an engine order stays put."""
+    if part.shape[1] < 1.2 * _RINGS * rate_hz / hz:
+        return False
+    part = part - part.mean(axis=1, keepdims=True)
+    fine_hz, power = tone_spectrum(part, rate_hz, hz / 300)
+    power *= np.abs(fine_hz / hz - 1) < 0.3
+    own = np.abs(fine_hz - fine_hz[np.argmax(power)]) < 1.6 * rate_hz / part.shape[1]
+    return bool(power[own].sum() > 0.95 * power.sum() and part.shape[1] < 0.6 * rate_hz)
+
+
 def _toll_db(
     x: Singles, rate_hz: float, level: Floats, hz: float, known: Expected | None, train: list[Pulse]
 ) -> float:
@@ -107,6 +119,8 @@ def _toll_db(
     expected = min(known.flatness - 0.04, 0.88) if known else 0.87 - 0.03 * min(len(train) - 1, 2)
     toll_db = min(max(expected - flat, 0) * 100, 20)
     top = max(train, key=lambda pulse: pulse.power)
+    if known is None and _is_long_sine(x[:, top.first : top.last], rate_hz, hz):
+        return 0.0
     if known is None:
         shortness = max(0.15, 4.5 / hz) * rate_hz / sum(pulse.last - pulse.first for pulse in train)
         return toll_db + 20 * max(shortness - 1, 0)
