@@ -76,10 +76,9 @@ def _check_clipping(part: Singles, rails: Span | None) -> list[str]:
 
 
 def _measure(
-    found: Found, event: Event, level: Floats, quiet: Singles, kind: Kind
+    found: Found, event: Event, level: Floats, quiet: Singles, length_s: float, lowest_hz: float
 ) -> tuple[Tonal, Floats, Floats]:
     """What sound and vibration have in common, and the alert's spectrum."""
-    length_s, lowest_hz = (0.128, sound.LOWEST_HZ) if kind == "audible" else (0.5, sample.MOTORS_HZ[0])
     hz, power, new = _spectrum(found.x, found.rate_hz, event.start_s, event.end_s, length_s)
     calmest = (
         quiet[int(np.argmin(quiet.std(axis=1)))] if quiet.shape[1] > 8 else np.zeros(1, dtype=np.float32)
@@ -98,7 +97,7 @@ def _measure(
         background=float(calmest.std()),
         background_white=health.is_white(calmest),
     )
-    shown = hz >= 0.6 * lowest_hz  # the road's rumble would dwarf the alert
+    shown = hz >= 0.8 * lowest_hz  # the road's rumble would dwarf the alert
     return tonal, hz[shown], 10 * np.log10(power[shown] / power[shown].max())
 
 
@@ -108,19 +107,18 @@ def _learn_sound(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Fl
     start_s, first_hz = sound_extent.first_note(spec, found.event, 0.008)
     event = replace(found.event, start_s=start_s)
     noise = sound_extent.background(spec, start_s, event.end_s)
-    noise = np.maximum(
-        np.minimum(noise, sound_extent.ceiling(spec, start_s, event.end_s)), event.power * 1e-8
-    )
-    level = (
-        spec.power
-        * (spec.power > np.maximum(20 * noise, 4 * sound_extent.ceiling(spec, start_s, event.end_s)))
-    )[:, spec.hz >= sound.LOWEST_HZ].sum(axis=1) + found.level
-    tonal, *spectrum = _measure(found, event, level, quiet, "audible")
+    ceiling = sound_extent.ceiling(spec, start_s, event.end_s)
+    noise = np.maximum(np.minimum(noise, ceiling), event.power * 1e-8)
+    # Whatever lies far below the alert's pitch is the cabin's doing, unless the sample is very clean.
+    lowest_hz = 0.47 * min(first_hz, event.frequency_hz) if found.snr_db < 50 else 0.7 * sound.LOWEST_HZ
+    clear = (spec.power > np.maximum(20 * noise, 4 * ceiling)) & (spec.hz >= lowest_hz)
+    level = (spec.power * clear).sum(axis=1) + found.level
+    tonal, *spectrum = _measure(found, event, level, quiet, 0.128, lowest_hz)
 
     x = sound_extent.best_channel(found.x, rate_hz, event)
     first = round((start_s - 0.15) * rate_hz)
     span_s = (first / rate_hz, min(event.end_s, start_s + 5) + 0.3)
-    kept_hz = (min(sound.LOWEST_HZ, 0.7 * first_hz), event.frequency_hz)
+    kept_hz = (lowest_hz, event.frequency_hz)
     clean = sound_extent.cleaned(x, rate_hz, span_s, spec, noise / len(found.x), kept_hz)
     peak = max(float(np.abs(clean).max()), 0.5 * event.power**0.5)
     onset_s, uncertainty_s = sound_onset.unlearned(x, rate_hz, start_s, first_hz, peak)
@@ -137,7 +135,7 @@ def _learn_sound(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Fl
 
 def _learn_vibration(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Floats]:
     event, rate_hz = found.event, found.rate_hz
-    tonal, *spectrum = _measure(found, event, found.level, quiet, "haptic")
+    tonal, *spectrum = _measure(found, event, found.level, quiet, 0.5, sample.MOTORS_HZ[0])
     fit = vibration_onset.fit(found.x, rate_hz, event, vibration.window_s(event.frequency_hz), None)
     pulse = slice(round(event.start_s * rate_hz), round(event.first_end_s * rate_hz))
     axis = vibration.axis_of(found.x[:, pulse][:, : round(0.5 * rate_hz)], rate_hz, event.frequency_hz)

@@ -201,6 +201,7 @@ def events(
             back = np.minimum(heard[rest], own / 4).mean() if rest.any() else heard.min()
             spare_db = max(spare_db, decibels(own / max(float(back), own * 1e-9)) - _NEEDED_DB)
         doubt = "it is only roughly like the sample" if likeness < _SURELY_LIKE else ""
+        spare_db -= 3 * (likeness < _SURELY_LIKE)
         if strict and likeness < 0.92:
             continue
         if likeness < _LIKE:

@@ -10,15 +10,14 @@ from tests.bench.onsets import speed
 from tests.bench.onsets.measure import ALONE, KINDS, METHODS, TARGET_MS, tallies
 from tests.shared import DATA
 
+COLUMNS = ("Median", "95 %", "On target", "Missed", "False", "Faults", "Covered", "Stated", "Standard")
 CURVE_DB = (5, 10, 15, 20, 25, 30, 40)
 
 
 def table(background, kinds, split, count):
     print(f"\n{background.capitalize()} backgrounds, 20 dB, {count} alerts and as many without (ms):\n")
-    print(
-        "| Alert | Method | Median | 95 % | On target | Missed | False | Faults | Covered | Stated | Standard |"
-    )
-    print("|---|---|" + "--:|" * 9)
+    print("| Alert | Method | " + " | ".join(COLUMNS) + " |")
+    print("|---|---|" + "--:|" * len(COLUMNS))
     for kind in kinds:
         for method, tally in tallies(kind, background, split, count, 20).items():
             errors_ms = np.abs(tally.errors_ms)
