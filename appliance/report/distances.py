@@ -118,7 +118,7 @@ def _spread(subject: Subject) -> list[Block]:
             "Note",
         ),
         table(
-            [1, *[2.2] * len(kinds)],
+            [1, *[6.6 / len(kinds)] * len(kinds)],
             ["Series", *(f"{KIND_LABELS[kind].capitalize()} alert (ft)" for kind in kinds)],
             ([name, *(cell(rows, kind) for kind in kinds)] for name, rows in groups.items()),
             small=True,

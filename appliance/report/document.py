@@ -178,19 +178,21 @@ def table(
         ]
         body += zip_longest(*columns, fillvalue=Text())
     titles = tuple(Text(title, bold=True, shade=SHADE) for title in header)
-    lines = sum(
-        max(len(cell.text) // em + cell.text.count("\n") + 1 for cell, em in zip(row, ems, strict=True))
-        for row in body
-    )
+    lines = sum(max(_ems(cell.text, em) // em + 1 for cell, em in zip(row, ems, strict=True)) for row in body)
     short = len(body) <= _SHORT_ROWS and lines <= _CELL_LINES
     return Table(widths, align.ljust(len(widths), "l"), titles, tuple(body), style, short)
+
+
+def _ems(text: str, line_ems: int) -> int:
+    """The most room that text can take. A character beyond the European scripts may print as its code."""
+    return sum(line_ems if one == "\n" else 1 if one < "\u0530" else 6 for one in text)
 
 
 def _pieces(text: str, ems: int) -> list[str]:
     """Cut text, between words where it can be, into parts that fit a page even in the widest letters."""
     pieces, piece, used = [], "", 0
     for word in re.findall(rf"\s|\S{{1,{ems}}}", text):
-        cost = ems if word == "\n" else len(word)
+        cost = _ems(word, ems)
         if used + cost > _CELL_LINES * ems:
             pieces.append(piece.strip())
             piece, used = "", 0

@@ -80,9 +80,9 @@ def shipped_fonts() -> typst.Fonts:
     return typst.Fonts(include_system_fonts=False, include_embedded_fonts=False, font_paths=[FOLDER])
 
 
-def fonts_for(text: str) -> tuple[typst.Fonts, dict[int, str]]:
-    """The fonts that set this text, and a translation for the characters that none of them has."""
-    lacking = {character for character in set(text) if not _shipped(character)}
+def fonts_for(characters: set[str]) -> tuple[typst.Fonts, dict[int, str]]:
+    """The fonts that set these characters, and a translation for those that none of them has."""
+    lacking = {character for character in characters if not _shipped(character)}
     if not lacking:
         return shipped_fonts(), {}
     fonts = typst.Fonts(include_system_fonts=True, include_embedded_fonts=False, font_paths=[FOLDER])

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import unicodedata
 from collections.abc import Callable
 from datetime import UTC, datetime, time
 from pathlib import Path
@@ -93,7 +94,8 @@ def margin_texts(document: Document) -> tuple[str, str]:
 
 
 def _compiler(document: Document, folder: Path, **inputs: str) -> typst.Compiler:
-    fonts, codes = lettering.fonts_for(msgspec.json.encode(document).decode())
+    characters = set(msgspec.json.encode(document).decode())
+    fonts, codes = lettering.fonts_for(characters)
     header, footer = margin_texts(
         structs.replace(
             document, header=document.header.translate(codes), footer=document.footer.translate(codes)
@@ -106,6 +108,8 @@ def _compiler(document: Document, folder: Path, **inputs: str) -> typst.Compiler
         "footer": footer,
         "day": day and {"year": day.year, "month": day.month, "day": day.day},
         "blocks": [_fitted(block, codes) for block in document.blocks],
+        # Typst 0.15 crashes on right-to-left text when kerning is off.
+        "kerning": any(unicodedata.bidirectional(one) in ("R", "AL", "AN") for one in characters),
         "styles": STYLES,
         "look": _LOOK,
     }

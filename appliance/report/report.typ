@@ -11,7 +11,7 @@
 )
 // Word neither kerns nor joins letters unless asked, and its lines must come out as long as these.
 #set text(
-  font: look.font, size: 8pt, fill: rgb(look.ink), lang: "en", hyphenate: false, kerning: false,
+  font: look.font, size: 8pt, fill: rgb(look.ink), lang: "en", hyphenate: false, kerning: doc.kerning,
   ligatures: false, top-edge: 0.97em, bottom-edge: (0.97 - look.line) * 1em,
 )
 #set par(leading: 0pt, spacing: 0pt, linebreaks: "simple")
@@ -65,6 +65,9 @@
   } else if "text" not in it { hide(".") }
 })
 
+// Only text that has grown by being printed as character codes can be too long for a page.
+#let endless(text) = text.matches("[U+").len() > 20
+
 #let sides = (l: left, c: center, r: right)
 
 #for (index, it) in doc.blocks.enumerate() {
@@ -76,7 +79,7 @@
     if it.style == "List Bullet" { body = grid(columns: (14pt, 1fr), styled(it.style, " •"), body) }
     if index == 0 { v(style.before * 1pt) }
     let leads = style.level > 0 or doc.blocks.at(index + 1, default: it).type == "table"
-    block(width: 100%, above: style.before * 1pt, breakable: false, sticky: leads, {
+    block(width: 100%, above: style.before * 1pt, breakable: endless(it.text), sticky: leads, {
       mark(index, 0)
       align(if style.centred { center } else { left }, body)
     })
@@ -94,7 +97,7 @@
     )))
   } else if it.type == "figure" {
     let size = (width: it.width * 1pt, height: it.height * 1pt)
-    block(width: 100%, above: look.table-gap * 1pt, breakable: false, align(center, {
+    block(width: 100%, above: look.table-gap * 1pt, breakable: endless(it.caption), align(center, {
       mark(index, 0)
       if it.anchor != "" { [#metadata(none)#label(it.anchor)] }
       if draft { block(..size) } else {

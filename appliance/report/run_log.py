@@ -30,8 +30,8 @@ def run_log(subject: Subject) -> list[Block]:
         paragraph(
             "A positive distance is inside the lane, a negative one over the marking's edge. The one "
             "that decided the run is bold. "
-            f'"{words.NO_WARNING}" is a working sensor that saw no alert; "Fault" is a sensor that was not '
-            "working. An invalid run has no distances here.",
+            f'"{words.NO_WARNING}" is a working sensor that saw no alert. '
+            "An invalid run has no distances here.",
             "Note",
         ),
         table(

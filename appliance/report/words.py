@@ -80,7 +80,7 @@ def distance_m(alert: AlertResult | None) -> float | None:
 def alert_feet(alert: AlertResult | None) -> str:
     """A distance as the run log shows it."""
     if alert and alert.state != "detected":
-        return NO_WARNING if alert.state == "none" else "Fault"
+        return NO_WARNING if alert.state == "none" else "Sensor fault"
     return feet(distance_m(alert))
 
 

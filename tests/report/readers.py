@@ -5,9 +5,9 @@ import re
 import shutil
 import subprocess
 from functools import cache
-from itertools import combinations
 
 import docx
+import numpy as np
 import pypdf
 import pypdfium2
 import pytest
@@ -56,12 +56,10 @@ def misplaced(path):
     found = []
     for number, page in enumerate(pypdfium2.PdfDocument(path), start=1):
         text = page.get_textpage()
-        boxes = [text.get_rect(index) for index in range(text.count_rects())]
-        bad = [b for b in boxes if b[0] < 52 or b[2] > 560 or b[1] < 28 or b[3] > 760]
-        bad += [
-            a
-            for a, b in combinations(boxes, 2)
-            if min(a[2], b[2]) - max(a[0], b[0]) > 1.5 and min(a[3], b[3]) - max(a[1], b[1]) > 1.5
-        ]
-        found += [(number, text.get_text_bounded(*box)) for box in bad]
+        boxes = np.array([text.get_rect(index) for index in range(text.count_rects())])
+        low, high = boxes[:, :2], boxes[:, 2:]
+        shared = np.minimum(high[:, None], high) - np.maximum(low[:, None], low)
+        covered = np.triu((shared > 1.5).all(axis=2), 1).any(axis=1)
+        outside = ((low < (52, 28)) | (high > (560, 760))).any(axis=1)
+        found += [(number, text.get_text_bounded(*box)) for box in boxes[covered | outside].tolist()]
     return found

@@ -4,13 +4,15 @@ import re
 import zipfile
 from decimal import Decimal
 
+import numpy as np
 import pypdf
 import pytest
 
 from appliance.report import lettering
 from appliance.report.build import build_report
+from appliance.storage.records import Instrument
 from tests.report import samples
-from tests.report.readers import contents, docx_tables, misplaced, page_lines, page_texts
+from tests.report.readers import contents, docx_tables, misplaced, page_lines, page_texts, whole_text
 
 
 def logged(stored):
@@ -18,7 +20,7 @@ def logged(stored):
 
     def shown(alert):
         if alert.state != "detected":
-            return {"none": "No Wng", "sensor_fault": "Fault"}[alert.state]
+            return {"none": "No Wng", "sensor_fault": "Sensor fault"}[alert.state]
         return str(round(Decimal(alert.used.distance_m) / Decimal("0.3048"), 2))
 
     return {
@@ -33,7 +35,7 @@ def test_the_run_log_shows_the_stored_distances(stored, printed):
     rows = logged(stored)
     assert float(rows[1][0]) == pytest.approx(0.2 / 0.3048, abs=0.03)
     assert f"1 Solid Left Y {' '.join(rows[1])} Pass" in text
-    assert f"2 Solid Left Y {rows[2][0]} Fault {rows[2][2]} Pass" in text
+    assert f"2 Solid Left Y {rows[2][0]} Sensor fault {rows[2][2]} Pass" in text
     assert f"3 Solid Right Y {' '.join(rows[3])} Fail Late warning." in text
     assert "4 Solid Right Y No Wng No Wng No Wng Fail No warning." in text
     assert "5 Solid Left N Yaw rate." in text
@@ -53,7 +55,7 @@ def test_each_valid_run_and_working_sensor_has_a_page_with_its_distance(stored, 
             found = [
                 page for page in pages if re.search(rf"Run {number}: [^:]*departure, {kind} alert", page)
             ]
-            assert len(found) == (distance != "Fault")
+            assert len(found) == (distance != "Sensor fault")
             expected = distance if distance == "No Wng" else f"{distance} ft{' NG' * (number == 3)}"
             assert all(expected in page and "GNSS: RTK fixed" in page for page in found)
     assert not any("Run 5:" in page for page in pages)
@@ -110,10 +112,13 @@ def test_users_text_stays_text_and_none_is_lost(printed):
 def test_a_character_that_no_font_has_is_printed_as_its_code(stored, tmp_path, monkeypatch):
     fonts = lettering.shipped_fonts()
     monkeypatch.setattr(lettering.typst, "Fonts", lambda **_: fonts)
-    test = samples.without_runs(samples.with_test(stored, details={"driver": "Ōta 太"}))
+    test = samples.without_runs(
+        samples.with_test(stored, details={"driver": "Ōta 太", "limitations": "太" * 900})
+    )
     for suffix in ("pdf", "docx"):
         build_report(test, tmp_path / f"report.{suffix}")
-    assert "Driver Ōta [U+592A]" in " ".join(page_texts(tmp_path / "report.pdf"))
+    assert "Driver Ōta [U+592A]" in whole_text(tmp_path / "report.pdf")
+    assert misplaced(tmp_path / "report.pdf") == []
     assert any(["Driver", "Ōta 太"] in one for one in docx_tables(tmp_path / "report.docx"))
 
 
@@ -125,3 +130,15 @@ def test_the_same_test_gives_the_same_pdf_with_its_own_date_and_fonts(stored, wr
     assert reader.metadata.author == "Example Vehicle Test Lab"
     fonts = [font.get_object() for page in reader.pages for font in page["/Resources"]["/Font"].values()]
     assert all("LiberationSans" in font["/BaseFont"] for font in fonts)
+
+
+@pytest.mark.parametrize(
+    "direction", ["", "שלום محمد علي ١٢\u200f\u05b8\u064e"], ids=["left to right", "both"]
+)
+def test_any_mixture_of_scripts_prints(stored, tmp_path, direction):
+    letters = list(f"ab 1(.\nЯλ山太🚗✓ễक्षिไทย\u0301\u200b\u200d\u00ad\u00a0\ufe0f\ue000{direction}")
+    random = np.random.default_rng(0)
+    texts = ["".join(random.choice(letters, 12)) for _ in range(200)]
+    test = samples.with_test(stored, instruments=tuple(Instrument(type=text) for text in texts))
+    build_report(samples.without_runs(test), tmp_path / "report.pdf")
+    assert "Software and recordings" in page_lines(tmp_path / "report.pdf")[-1]
