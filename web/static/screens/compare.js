@@ -68,7 +68,7 @@ function comparison(rows) {
               h("small", `sd ${figure("distance", one.distance_sd_m)}`),
             ],
             [
-              one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)} s`,
+              one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)}\u00a0s`,
               h("small", `n ${one.warned_runs}/${one.valid_runs}`),
             ],
             lag(one.light_after_sound_s, one.light_after_sound_m),
