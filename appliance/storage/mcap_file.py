@@ -4,12 +4,13 @@ import os
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import msgspec
 import numpy as np
-from mcap.records import Channel, Message
-from mcap.stream_reader import StreamReader
+import zstandard
+from mcap.records import Channel, Chunk, McapRecord, Message
+from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import Writer
 
 from appliance.errors import InputError
@@ -159,16 +160,26 @@ def _messages(path: Path) -> Iterator[tuple[str, bytes]]:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}): restore it from a copy") from error
     topics: dict[int, str] = {}
-    total = 0
     with file:
-        records = StreamReader(file, validate_crcs=True, record_size_limit=_MAX_CHUNK_BYTES).records
-        while total <= MAX_RECORDING_BYTES:
+        records = _records(file)
+        while True:
             try:
                 record = next(records)
-            except Exception:  # The end, or damage, which mcap and its decompressors raise in many types.
+            except Exception:  # The end, or damage, which mcap and its decompressor raise in many types.
                 return
             if isinstance(record, Channel):
                 topics[record.id] = record.topic.lstrip("/")
             elif isinstance(record, Message):
-                total += len(record.data)
                 yield topics.get(record.channel_id, ""), record.data
+
+
+def _records(file: BinaryIO) -> Iterator[McapRecord]:
+    """What the chunks hold. Sizes are checked before unpacking, since a few bytes can claim gigabytes."""
+    total = 0
+    for chunk in StreamReader(file, emit_chunks=True, record_size_limit=_MAX_CHUNK_BYTES).records:
+        if isinstance(chunk, Chunk):
+            size = max(chunk.uncompressed_size, zstandard.frame_content_size(chunk.data))
+            total += size
+            if chunk.compression != "zstd" or size > _MAX_CHUNK_BYTES or total > MAX_RECORDING_BYTES:
+                return
+            yield from breakup_chunk(chunk, validate_crc=True)

@@ -5,12 +5,13 @@ import random
 import shutil
 import sqlite3
 
+import numpy as np
 import pytest
 from mcap.reader import make_reader
 
 from appliance.cli.main import run
 from appliance.errors import InputError
-from appliance.storage.mcap_file import read_recording
+from appliance.storage.mcap_file import RecordingWriter, read_recording
 from appliance.storage.store import Store
 from sensors.blocks import Samples
 
@@ -121,6 +122,16 @@ def test_a_flipped_bit_never_gives_wrong_samples(data):
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :])
         got = [b.data.tobytes() for b in read_recording(path).blocks if isinstance(b, Samples)]
         assert got == good[: len(got)]
+
+
+def test_a_small_file_that_unpacks_to_a_huge_one_is_not_unpacked(data):
+    [path] = data.glob("tests/*/runs/0001.mcap")
+    recording = read_recording(path)
+    writer = RecordingWriter(path, recording.header)
+    writer.add([Samples(0, 0, np.zeros((6_000_000, 6), "<u2"), 0)])
+    writer.finish(recording.ending)
+    assert path.stat().st_size < 100_000
+    assert (read_recording(path).blocks, read_recording(path).ending) == ([], None)
 
 
 def test_a_shown_run_outlives_its_recording_but_is_not_judged_from_a_changed_one(data, shown):
