@@ -12,7 +12,8 @@ from appliance.box import Box
 from appliance.config import Config, PageConfig, RcomConfig
 from appliance.export.jobs import Exporter
 from appliance.procedure.file import load_procedure
-from appliance.sim.demo import Demo, demo_setup
+from appliance.sim.demo import Demo
+from appliance.sim.morning import demo_setup
 from appliance.sim.script import plain_run
 from appliance.storage.store import Store
 

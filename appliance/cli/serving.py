@@ -19,7 +19,8 @@ from appliance.errors import InputError
 from appliance.panel import lit_panel
 from appliance.procedure.file import DEFAULT, load_procedure
 from appliance.procedure.model import Procedure
-from appliance.sim.demo import MAX_SPEED, Demo, demo_setup, disagreements
+from appliance.sim.demo import MAX_SPEED, Demo, disagreements
+from appliance.sim.morning import create_demo_test
 from appliance.storage.store import Store
 from appliance.watchdog import notify
 
@@ -102,7 +103,7 @@ def demo(
     with open_box(data, config, simulated=True, speed=speed or (None if headless else 1.0), seed=seed) as box:
         assert box.demo
         if not empty:
-            _choose_test(box.store, chosen, rt_range)
+            _choose_test(box.store, chosen, rt_range, box.demo.first_gps_s)
         if headless:
             _drive_to_the_end(box, box.demo, stopping, as_json)
             return
@@ -111,7 +112,7 @@ def demo(
         _serve(box, stopping)
 
 
-def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool) -> None:
+def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool, first_gps_s: float) -> None:
     for test_id in [*filter(None, [store.current_id]), *reversed(store.ids())]:
         stored = store.get(test_id)
         unfinished = any(series.result == "incomplete" for series in stored.summary.series)
@@ -119,8 +120,7 @@ def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool) -> N
         if unfinished and drivable and procedure in (None, stored.test.procedure):
             store.change_settings(current=test_id)
             return
-    procedure = procedure or load_procedure(DEFAULT)
-    store.create(procedure, demo_setup(procedure, rt_range), simulated=True)
+    create_demo_test(store, procedure or load_procedure(DEFAULT), rt_range, first_gps_s)
 
 
 def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_json: bool) -> None:

@@ -16,8 +16,9 @@ from appliance.day import parked
 from appliance.day.editing import change_setup, editing, live_test, with_course
 from appliance.errors import InputError
 from appliance.judge.rt_range import lane_distances
-from appliance.judge.track import follow
+from appliance.judge.track import Track, follow
 from appliance.names import Departure, Marking
+from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, RtRangeLine, Setup
 from appliance.storage.records import LineCheck
 from appliance.storage.stored import StoredTest
@@ -35,10 +36,30 @@ _CHOICES = [
 @dataclass(frozen=True)
 class _Reading:
     course: Course
-    gps_s: float
-    distance_m: float
-    spread_m: float
+    track: Track
     theirs_m: dict[RtRangeLine, float]
+
+    @property
+    def gps_s(self) -> float:
+        return float(self.track.gps_s[-1])
+
+    @property
+    def distance_m(self) -> float:
+        return float(self.track.distance_m.mean())
+
+
+def checked(track: Track, course: Course, setup: Setup, procedure: Procedure) -> LineCheck:
+    """The line check that a parked vehicle's track makes."""
+    distance_m = round(float(track.distance_m.mean()), 4)
+    return LineCheck(
+        marking=course.marking,
+        departure=course.departure,
+        distance_m=distance_m,
+        spread_m=round(float(track.distance_m.std()), 4),
+        passed=abs(distance_m) <= procedure.data.line_check_m,
+        gps_s=float(track.gps_s[-1]),
+        setup_id=setup.fingerprint(),
+    )
 
 
 class LineChecker:
@@ -56,16 +77,8 @@ class LineChecker:
         measured = live_test(self._station, test_id)
         reading = self._read(measured, marking, departure)
         line = reading.course.rt_range
-        check = LineCheck(
-            marking=marking,
-            departure=departure,
-            distance_m=round(reading.distance_m, 4),
-            spread_m=round(reading.spread_m, 4),
-            passed=abs(round(reading.distance_m, 4)) <= measured.test.procedure.data.line_check_m,
-            gps_s=reading.gps_s,
-            setup_id=measured.test.setup_id,
-            rt_range_m=reading.theirs_m.get(line) if line else None,
-        )
+        check = checked(reading.track, reading.course, measured.setup, measured.test.procedure)
+        check = structs.replace(check, rt_range_m=reading.theirs_m.get(line) if line else None)
         with editing(self._store, test_id) as stored:
             self._store.save_test(test_id, line_checks=(*stored.test.line_checks, check))
         if check.passed and reading.theirs_m:
@@ -124,7 +137,4 @@ class LineChecker:
             values = lane_distances(lanes, line)
             if np.isfinite(values).mean() > 0.5:
                 theirs_m[line] = round(float(np.nanmedian(values)), 4)
-        distance_m = track.distance_m
-        return _Reading(
-            course, float(track.gps_s[-1]), float(distance_m.mean()), float(distance_m.std()), theirs_m
-        )
+        return _Reading(course, track, theirs_m)

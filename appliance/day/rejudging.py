@@ -14,7 +14,7 @@ from appliance.day.entry import typed_reason
 from appliance.errors import InputError
 from appliance.setup.model import Setup
 from appliance.storage.records import Change, Run
-from appliance.storage.review import Progress
+from appliance.storage.review import Progress, outcome
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
 
@@ -76,6 +76,4 @@ def judge_runs(
 
 
 def _outcome(run: Run) -> dict[str, object]:
-    one = run.judgement
-    distance_m = one.distance_m and round(one.distance_m, 4)
-    return {"set-up": run.setup_id, "result": one.result, "reasons": one.reasons, "distance_m": distance_m}
+    return {"set-up": run.setup_id, **outcome(run.judgement)}

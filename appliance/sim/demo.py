@@ -7,23 +7,19 @@ from msgspec import Struct
 from appliance.acquire.acquirer import Batch
 from appliance.acquire.station import Station
 from appliance.errors import InputError
-from appliance.names import Departure, Kind, Marking
-from appliance.procedure.model import Procedure
-from appliance.setup.model import Alert, Arm, Setup
+from appliance.names import Departure, Marking
+from appliance.setup.model import Arm
 from appliance.sim import site
-from appliance.sim.cabin import CHANNELS, SOUND_TRAVEL_S, Cabin
 from appliance.sim.rig import SimRig, SimState
 from appliance.sim.script import Script, Truth, plan
-from appliance.sim.world import OUTPUTS, Spot
+from appliance.sim.world import Spot
 from appliance.storage.stored import StoredTest
 from appliance.units import gps_from_utc
-from dsp.alerts.detect import learn
 
 FIRST_GPS_S = gps_from_utc(datetime(2026, 6, 15, 17, 0, tzinfo=UTC))
 MAX_SPEED = 1000.0
 
 _BREAK_S = 300
-_SAMPLE_RATE_HZ = 16_000
 
 
 class DemoStatus(Struct, frozen=True):
@@ -35,27 +31,6 @@ class DemoStatus(Struct, frozen=True):
     front_right_m: Arm = site.TYRES_M["right"]
 
 
-def demo_setup(procedure: Procedure, rt_range: bool = False, kinds: tuple[Kind, ...] = OUTPUTS) -> Setup:
-    """A perfect survey, and each alert learned from a sample played in the parked vehicle."""
-    cabin = Cabin(0.0, seed=99)
-    for kind in kinds:
-        cabin.play(kind, 2.0)
-    volts = cabin.volts(0.0, 1 / _SAMPLE_RATE_HZ, 4 * _SAMPLE_RATE_HZ, tuple(range(1, 9)))
-    alerts = tuple(
-        Alert(
-            kind,
-            CHANNELS[kind],
-            learn(volts[:, [channel - 1 for channel in CHANNELS[kind]]], _SAMPLE_RATE_HZ, kind).profile,
-            delay_s=SOUND_TRAVEL_S if kind == "audible" else 0.0,
-        )
-        for kind in kinds
-    )
-    courses = tuple(
-        site.course(*series, procedure.course.gate_offset_m, rt_range) for series in procedure.series()
-    )
-    return Setup(vehicle=site.VEHICLE, courses=courses, alerts=alerts)
-
-
 class Demo:
     """Stands between the feed and the station, so that the simulator's truth never reaches the judge."""
 
@@ -65,19 +40,21 @@ class Demo:
         self._state: SimState | None = None
         self._orders = 0
         self._driving = self._resend = False
+        self.first_gps_s = self._next_start_gps_s()
+
+    def _next_start_gps_s(self) -> float:
+        """A little later than anything stored or seen, so that GPS time never runs back."""
+        store = self._station.store
+        seen = [run.judgement.events.get("end", 0.0) for one in store.ids() for run in store.get(one).runs]
+        return float(
+            int(max([FIRST_GPS_S - _BREAK_S, self._state.gps_s if self._state else 0.0, *seen])) + _BREAK_S
+        )
 
     def make_rig(self) -> SimRig:
-        """Each start is a little later than anything stored or seen, so that GPS time never runs back."""
-        store = self._station.store
-        seen = [
-            run.judgement.events.get("end", 0.0) for test_id in store.ids() for run in store.get(test_id).runs
-        ]
-        latest_gps_s = max([FIRST_GPS_S - _BREAK_S, self._state.gps_s if self._state else 0.0, *seen])
+        self.first_gps_s = self._next_start_gps_s()
         self._state, self._orders, self._resend = None, 0, self._driving
         first_ns = self._station.batch.now_ns + _BREAK_S * 1_000_000_000
-        return SimRig(
-            self._station.config, float(int(latest_gps_s) + _BREAK_S), self._speed, self._seed, first_ns
-        )
+        return SimRig(self._station.config, self.first_gps_s, self._speed, self._seed, first_ns)
 
     def accept(self, batch: Batch) -> None:
         state: SimState = batch.rig

@@ -82,7 +82,7 @@ def move_onset(store: Store, test_id: str, number: int, kind: Kind, gps_s: float
 
 
 def change_setup(store: Store, test_id: str, setup: Setup, reason: str = "") -> None:
-    """Use a checked set-up for the runs to come. Those already judged wait for `judge_again`."""
+    """Use a checked set-up for the runs to come. Those already judged keep their own."""
     with store.editing(test_id) as stored:
         if setup.fingerprint() != stored.test.setup_id:
             changes = [
@@ -90,34 +90,6 @@ def change_setup(store: Store, test_id: str, setup: Setup, reason: str = "") -> 
                 for what, old, new in _differences(stored.setup, setup)
             ]
             store.save_test(test_id, changes, setup=setup)
-
-
-def judge_again(store: Store, test_id: str, reason: str, progress: Progress = lambda _: None) -> list[int]:
-    """Judge by the present set-up every run that was judged by another. Gives those whose result changed."""
-    _needed(reason)
-    stored = store.get(test_id)
-    numbers = [
-        r.number
-        for r in stored.runs
-        if r.setup_id != stored.test.setup_id and stored.setup.course(r.marking, r.departure)
-    ]
-    changed = []
-    for done, number in enumerate(numbers, start=1):
-        with store.editing(test_id) as stored:
-            run = stored.run(number)
-            judgement = stored.judge_again(run, stored.setup)
-            old, new = (
-                {"set-up": name, **_outcome(one)}
-                for name, one in ((run.setup_id, run.judgement), (stored.test.setup_id, judgement))
-            )
-            judged = structs.replace(
-                run, setup_id=stored.test.setup_id, judgement=judgement, software=VERSION
-            )
-            store.save_run(test_id, judged, [Change(what="judged again", old=old, new=new, reason=reason)])
-        if (judgement.result, judgement.reasons) != (run.judgement.result, run.judgement.reasons):
-            changed.append(number)
-        progress(done / len(numbers))
-    return changed
 
 
 def viewed_under(stored: StoredTest, procedure: Procedure, progress: Progress = lambda _: None) -> StoredTest:
@@ -167,9 +139,9 @@ def _mark(
             if field == "onsets":
                 old, new = (_onset_in_force(one, kind) for one in (run.judgement, judgement))
         changes = [Change(what=what, old=old, new=new, reason=reason)]
-        if _outcome(judgement) != _outcome(run.judgement):
+        if outcome(judgement) != outcome(run.judgement):
             changes.append(
-                Change(what="result", old=_outcome(run.judgement), new=_outcome(judgement), reason=reason)
+                Change(what="result", old=outcome(run.judgement), new=outcome(judgement), reason=reason)
             )
         store.save_run(test_id, structs.replace(marked, judgement=judgement), changes)
 
@@ -200,7 +172,8 @@ def _with(marks: dict[Kind, Any], kind: Kind, value: Any) -> dict[Kind, Any]:
     return {key: held for key, held in {**marks, kind: value}.items() if held is not None}
 
 
-def _outcome(judgement: Judgement) -> dict[str, Any]:
+def outcome(judgement: Judgement) -> dict[str, Any]:
+    """A result as the audit trail holds it."""
     distance_m = None if judgement.distance_m is None else round(judgement.distance_m, 4)
     return {"result": judgement.result, "reasons": list(judgement.reasons), "distance_m": distance_m}
 

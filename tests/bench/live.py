@@ -55,9 +55,9 @@ def phones(port, seconds):
 
         for due in began + POLL_S * (np.arange(round(seconds / POLL_S)) + number / PHONES):
             time.sleep(max(0.0, due - time.monotonic()))
-            if (now := get("/api/status")["revision"]) != revision:
+            if (now := get("/api/status")["page"]["stamp"]) != revision:
                 revision = now
-                for row in get("/api/runs")["runs"]:
+                for row in get("/api/overview")["test"]["summary"]["runs"]:
                     seen.setdefault(f"{number} {row['gps_s']}", time.monotonic())
 
     began = time.monotonic()

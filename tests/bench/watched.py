@@ -10,7 +10,8 @@ import psutil
 from appliance.box import open_box
 from appliance.config import Config, PageConfig
 from appliance.procedure.file import load_procedure
-from appliance.sim.demo import Demo, demo_setup, disagreements
+from appliance.sim.demo import Demo, disagreements
+from appliance.sim.morning import create_demo_test
 from appliance.sim.rig import ADC_PPM, SimRig
 from sensors.blocks import Gap, Packets, Samples
 
@@ -82,8 +83,7 @@ def watched_box(data, speed):
 
 
 def new_test(box):
-    procedure = load_procedure()
-    box.store.create(procedure, demo_setup(procedure), simulated=True)
+    create_demo_test(box.store, load_procedure(), False, box.demo.first_gps_s)
     box.demo.truths.clear()
 
 

@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 from msgspec import structs
 
+from appliance.day.rejudging import judge_runs, outdated_runs
 from appliance.export.compare import differences
 from appliance.storage import review
 from appliance.storage.store import Store
@@ -179,7 +180,7 @@ def test_audited_changes_are_only_noted_and_unaudited_ones_differ(data, tmp_path
         test_id, vehicle = stored.test.id, stored.setup.vehicle
         moved = structs.replace(vehicle, name="Renamed", front_left_m=(1.6, -0.99, 0.5))
         review.change_setup(store, test_id, structs.replace(stored.setup, vehicle=moved), "measured again")
-        review.judge_again(store, test_id, "tape was slack")
+        judge_runs(store, test_id, outdated_runs(store.get()), "tape was slack", lambda _: None)
         onset_gps_s = stored.runs[0].judgement.events["alert"] + 0.01234
         review.move_onset(store, test_id, 1, "audible", onset_gps_s, "radio")
         review.mark_sensor(store, test_id, 1, "haptic", True, "fell off")

@@ -6,6 +6,7 @@ import pytest
 from msgspec import structs
 
 from appliance.cli.main import run
+from appliance.day.rejudging import judge_runs
 from appliance.errors import InputError
 from appliance.storage import review
 from appliance.storage.files import sha256
@@ -89,7 +90,7 @@ def test_a_corrected_set_up_changes_old_runs_only_when_they_are_judged_again(sto
     assert store.get().runs == shown.runs
     old, new = ({"front_left_m": [1.62, right_m, 0.48]} for right_m in (-0.95, -1.35))
     assert trail(store) == [(None, "set-up: vehicle", old, new)]
-    assert review.judge_again(store, shown.test.id, "measured again") == [1]
+    assert judge_runs(store, shown.test.id, [1, 2], "measured again", lambda _: None) == [1]
     judgement = store.get().runs[0].judgement
     assert judgement.distance_m == pytest.approx(shown.runs[0].judgement.distance_m - 0.4, abs=0.002)
     assert judgement.reasons == ("late",)

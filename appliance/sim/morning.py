@@ -1,0 +1,112 @@
+"""What the simulated operator has done before the first run: set-up, data sheets and line checks."""
+
+import numpy as np
+from msgspec import structs
+
+from appliance import sheets
+from appliance.day.line_check import checked
+from appliance.judge.track import follow, usable
+from appliance.names import Kind
+from appliance.procedure.model import Procedure
+from appliance.setup.model import Alert, Course, Setup
+from appliance.sim import ins, paths, site
+from appliance.sim.cabin import CHANNELS, SOUND_TRAVEL_S, Cabin
+from appliance.sim.world import OUTPUTS
+from appliance.storage.records import LineCheck
+from appliance.storage.store import Store
+from appliance.storage.stored import StoredTest
+from appliance.units import utc_from_gps
+from dsp.alerts.detect import learn
+from sensors.emulated.oxts import NcomEncoder
+from sensors.ncom import NcomDecoder
+
+_SAMPLE_RATE_HZ = 16_000
+_PARKING_ERROR_M = 0.012
+_CHECK_S = 40.0
+
+_SIMULATED = "Simulated"
+_TYRE = "215/55R17"
+_DETAILS: dict[str, str | float | bool] = {
+    **dict.fromkeys(("manufacturer", "manufacture_date", "tyre_make", "colour"), _SIMULATED),
+    **dict.fromkeys(("tyre_dot_front", "tyre_dot_rear", "lab_address", "driver"), _SIMULATED),
+    **dict.fromkeys(("placard_size_front", "placard_size_rear", "tyre_size_front", "tyre_size_rear"), _TYRE),
+    **dict.fromkeys(("placard_pressure_front_pa", "placard_pressure_rear_pa"), 240e3),
+    **dict.fromkeys(("pressure_front_pa", "pressure_rear_pa"), 240e3),
+    **dict.fromkeys(("weight_lf_kg", "weight_rf_kg"), 470.0),
+    **dict.fromkeys(("weight_lr_kg", "weight_rr_kg"), 345.0),
+    **dict.fromkeys(("clear_weather", "daylight", "sun_clear", "fluids_full", "fuel_full"), True),
+    **dict.fromkeys(("alert_light", "alert_sound", "alert_vibration"), True),
+    **dict.fromkeys(("off_switch", "sensitivity_control"), False),
+    "lab_name": "Simulated test lab",
+    "authors": "The ldwbox demo",
+    "report_number": "DEMO",
+    "report_status": "Draft",
+    "vin": "0" * 17,
+    "body_style": "Sedan",
+    "vehicle_type": "Passenger car",
+    "odometer_m": 120e3,
+    "gvwr_kg": 2050.0,
+    "air_temperature_c": 24.0,
+    "wind_mps": 2.5,
+    "system_name": "Simulated lane departure warning",
+    "sensor_type": "Camera",
+    "sensor_place": "Behind the windscreen",
+    "ldw_setting": "Standard",
+    "alert_description": "Three beeps, a steering-wheel vibration and a blinking icon.",
+    "limitations": "None are simulated.",
+}
+
+
+def demo_setup(procedure: Procedure, rt_range: bool = False, kinds: tuple[Kind, ...] = OUTPUTS) -> Setup:
+    """A perfect survey, and each alert learned from a sample played in the parked vehicle."""
+    cabin = Cabin(0.0, seed=99)
+    for kind in kinds:
+        cabin.play(kind, 2.0)
+    volts = cabin.volts(0.0, 1 / _SAMPLE_RATE_HZ, 4 * _SAMPLE_RATE_HZ, tuple(range(1, 9)))
+    alerts = tuple(
+        Alert(
+            kind,
+            CHANNELS[kind],
+            learn(volts[:, [channel - 1 for channel in CHANNELS[kind]]], _SAMPLE_RATE_HZ, kind).profile,
+            delay_s=SOUND_TRAVEL_S if kind == "audible" else 0.0,
+        )
+        for kind in kinds
+    )
+    courses = tuple(
+        site.course(*series, procedure.course.gate_offset_m, rt_range) for series in procedure.series()
+    )
+    return Setup(vehicle=site.VEHICLE, courses=courses, alerts=alerts)
+
+
+def create_demo_test(store: Store, procedure: Procedure, rt_range: bool, first_gps_s: float) -> StoredTest:
+    """A test that is ready to drive at `first_gps_s`."""
+    setup = demo_setup(procedure, rt_range)
+    today = utc_from_gps(first_gps_s).date()
+    dates = {"calibrated": f"{today.year}-01-01", "due": f"{today.year + 1}-01-01"}
+    rng = np.random.default_rng(int(first_gps_s))
+    stated = dict.fromkeys(("range", "accuracy", "serial"), _SIMULATED)
+    return store.create(
+        procedure,
+        setup,
+        simulated=True,
+        details={**_DETAILS, "report_date": today.isoformat(), "date_received": today.isoformat()},
+        instruments=tuple(
+            structs.replace(one, model=one.model or _SIMULATED, **stated, **dates)
+            for one in sheets.DEFAULT_INSTRUMENTS
+        ),
+        line_checks=tuple(
+            _line_check(procedure, setup, course, first_gps_s + _CHECK_S * (number - len(setup.courses)), rng)
+            for number, course in enumerate(setup.courses)
+        ),
+    )
+
+
+def _line_check(
+    procedure: Procedure, setup: Setup, course: Course, gps_s: float, rng: np.random.Generator
+) -> LineCheck:
+    """Measured from the NCOM bytes of a vehicle parked about as well as a driver would."""
+    tyre = complex(site.EDGE_X_M[1], site.edge_y_m(course.marking) + rng.uniform(-1, 1) * _PARKING_ERROR_M)
+    sent = NcomEncoder().encode(
+        ins.fixes(paths.standing(paths.parked_on(course.departure, tyre), 2.0), gps_s, rng)
+    )
+    return checked(follow(usable(NcomDecoder().feed(sent)), setup, course), course, setup, procedure)
