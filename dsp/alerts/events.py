@@ -163,6 +163,8 @@ def choose(events: Iterable[Event], search_s: Span, slack_s: float) -> list[Even
     best = max((e.power for e in near if e.spare_db >= 0), default=0.0)
     sure = [e for e in near if e.spare_db >= _SURE_DB and not e.doubt]
     kept = [e for e in near if e in sure or (e.spare_db >= -_NEARLY_DB and e.power > best / 2.5)]
+    if any(e.spare_db > 2 * _NEARLY_DB and not e.doubt for e in kept):
+        kept = [replace(e, spare_db=-1) if e.spare_db < _NEARLY_DB else e for e in kept]
     faint = "it barely stands above the background"
     return [
         replace(e, doubt=e.doubt or faint) if e.spare_db < _NEARLY_DB else e

@@ -136,7 +136,15 @@ def _learn_sound(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Fl
 def _learn_vibration(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Floats]:
     event, rate_hz = found.event, found.rate_hz
     tonal, *spectrum = _measure(found, event, found.level, quiet, 0.5, sample.MOTORS_HZ[0])
-    fit = vibration_onset.fit(found.x, rate_hz, event, vibration.window_s(event.frequency_hz), None)
+    # Added quiet repeats itself, and would pass for noise that can be predicted.
+    skip = (
+        round(found.added_s * rate_hz)
+        if found.x[:, : round(rate_hz / 2)].std(axis=1).max() > 1e-3 * tonal.level
+        else 0
+    )
+    skip_s = skip / rate_hz
+    own = replace(event, start_s=event.start_s - skip_s, first_end_s=event.first_end_s - skip_s)
+    fit = vibration_onset.fit(found.x[:, skip:], rate_hz, own, vibration.window_s(event.frequency_hz), None)
     pulse = slice(round(event.start_s * rate_hz), round(event.first_end_s * rate_hz))
     axis = vibration.axis_of(found.x[:, pulse][:, : round(0.5 * rate_hz)], rate_hz, event.frequency_hz)
     tonal = changed(
@@ -146,7 +154,7 @@ def _learn_vibration(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats
         ramps=np.minimum(np.round(-10 * fit.ramp_weights), 255).astype(np.uint8).tobytes(),
         uncertainty_s=fit.uncertainty_s,
     )
-    return fit.onset_s, tonal, spectrum[0], spectrum[1]
+    return skip_s + fit.onset_s, tonal, spectrum[0], spectrum[1]
 
 
 def learn(x: Singles, rate_hz: float, kind: Kind, given_hz: float | None, rails: Span | None) -> Learned:

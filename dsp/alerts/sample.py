@@ -53,9 +53,12 @@ def _candidates(spec: Spectrogram, band_hz: Span, frames: int, given_hz: float |
     return [float(spec.hz[top]) for top in tops] + ([given_hz] if given_hz else [])
 
 
-def _strongest(found: list[Found]) -> Found:
+def _strongest(found: list[Found], given_hz: float | None) -> Found:
     """Of the clearest event's tones, the one with most energy, which is the peak of its spectrum."""
-    clearest = max(found, key=lambda one: one.event.spare_db).event
+    named = [one for one in found if given_hz and abs(one.event.frequency_hz / given_hz - 1) < 0.08]
+    clearest = max(
+        [one for one in named if one.event.spare_db > 3] or found, key=lambda one: one.event.spare_db
+    ).event
 
     def energy(one: Found) -> float:
         event = one.event
@@ -101,7 +104,7 @@ def _find_sound(x: Singles, rate_hz: float, given_hz: float | None) -> Found | N
         for hz, level in zip(tried, levels, strict=True):
             if event := _loudest(level, spec.hop_s, hz, sound.GAP_S):
                 found.append(Found(x, rate_hz, event, level, spec.hop_s))
-    return _earliest(_strongest(found), found) if found else None
+    return _earliest(_strongest(found, given_hz), found) if found else None
 
 
 def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found | None:
@@ -122,7 +125,7 @@ def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found
         if not events and (event := _loudest(level, 1 / own_hz, hz, vibration.GAP_S)):
             events = [replace(event, spare_db=event.spare_db - 8)]
         found += [Found(y, own_hz, event, level, 1 / own_hz) for event in events]
-    return _earliest(_strongest(found), found) if found else None
+    return _earliest(_strongest(found, given_hz), found) if found else None
 
 
 def _earliest(best: Found, found: list[Found]) -> Found:

@@ -68,7 +68,7 @@ def learned(
     """With a sample's waveform. Echo changes between runs, so the match is trusted only so far."""
     white, start_s = _about(recording, rate_hz, near_s, 0.1 * peak)
     at_s, spread_s = by_waveform(white, near_s - start_s, waveform)
-    return start_s + at_s, float(np.hypot(_SPREADS * spread_s, 0.0005))
+    return start_s + at_s, float(np.hypot(_SPREADS * spread_s, 0.0006))
 
 
 def unlearned(
@@ -79,4 +79,4 @@ def unlearned(
     if whole and (direct := _directly(white, near_s - start_s, first_hz, peak)):
         return start_s + direct[0], direct[1]
     at_s, spread_s = by_ramps(white, near_s - start_s, first_hz, peak, whole)
-    return start_s + at_s, float(np.hypot(_SPREADS * spread_s, 0.0008))
+    return start_s + at_s, float(np.hypot(_SPREADS * spread_s, 0.001))

@@ -95,7 +95,7 @@ class _Vibration:
         factor = vibration.working_factor(rate_hz, self._hz)
         self._x, self._rate_hz = decimate(x, factor), rate_hz / factor
         known = (
-            vibration.Expected(tonal.first_pulse_s, _gap_s(tonal), tonal.flatness, tonal.axis)
+            vibration.Expected(tonal.pulses, tonal.first_pulse_s, _gap_s(tonal), tonal.flatness, tonal.axis)
             if tonal
             else None
         )

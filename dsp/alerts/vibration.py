@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from dsp.alerts.bands import Singles, floor_of, hann, smooth, tone_spectrum
+from dsp.alerts.bands import Singles, floor_of, hann, smooth, spectrogram, tone_spectrum, widen
 from dsp.alerts.events import Event, Pulse, gather, pulses
 from dsp.alerts.types import Floats
 
@@ -23,6 +23,7 @@ _RINGS = 12  # cycles in which a structure with 1.5 % of critical damping loses 
 class Expected:
     """What a sample showed."""
 
+    pulses: int
     pulse_s: float
     gap_s: float
     flatness: float
@@ -37,6 +38,21 @@ def working_factor(rate_hz: float, frequency_hz: float) -> int:
 def window_s(frequency_hz: float) -> float:
     """About as narrow in frequency as the standard band, and short enough to part pulses."""
     return float(np.clip(0.05, 3.5 / frequency_hz, 8 / frequency_hz))
+
+
+def _without_orders(x: Singles, rate_hz: float, frequency_hz: float) -> Singles:
+    """Turn down whatever is steadily louder beside the band than in it, so that it cannot leak in."""
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    spec = spectrogram(x, rate_hz, min(16 / frequency_hz, x.shape[1] / rate_hz / 4), overlap=2)
+    noise, off = widen(floor_of(spec.power, 0.4), 1), np.abs(spec.hz / frequency_hz - 1)
+    inside = np.median(noise[off <= max(0.2, off.min())])
+    gain = np.where(off > 0.15, np.sqrt(np.minimum(1, 1.5 * inside / noise)), 1)
+    margin = round(rate_hz / spec.bin_hz)
+    padded = np.pad(x, ((0, 0), (margin, margin)), "reflect", reflect_type="odd")
+    size = next_fast_len(padded.shape[1], real=True)
+    cells = rfft(padded, size) * np.interp(np.fft.rfftfreq(size, 1 / rate_hz), spec.hz, gain)
+    return np.asarray(irfft(cells, size)[:, margin : margin + x.shape[1]], dtype=np.float32)
 
 
 def band_levels(x: Singles, rate_hz: float, frequency_hz: float) -> Floats:
@@ -77,7 +93,7 @@ def _pitch(
     about = (fine_hz > 0.55 * hz) & (fine_hz < 1.7 * hz)
     pitch_hz = float(fine_hz[np.argmax(power * about)])
     resolution_hz = rate_hz / part.shape[1]
-    if abs(pitch_hz - hz) > (0.05 if known else 0.08) * hz + 0.15 * resolution_hz:
+    if abs(pitch_hz - hz) > (0.05 if known else 0.08) * hz + 0.2 * resolution_hz:
         return None
     purity = (
         power[about & (np.abs(fine_hz - pitch_hz) < 1.5 * resolution_hz + 0.02 * hz)].sum()
@@ -108,7 +124,7 @@ def _is_long_sine(part: Singles, rate_hz: float, hz: float) -> bool:
     fine_hz, power = tone_spectrum(part, rate_hz, hz / 300)
     power *= np.abs(fine_hz / hz - 1) < 0.3
     own = np.abs(fine_hz - fine_hz[np.argmax(power)]) < 1.6 * rate_hz / part.shape[1]
-    return bool(power[own].sum() > 0.95 * power.sum() and part.shape[1] < 0.6 * rate_hz)
+    return bool(power[own].sum() > 0.95 * power.sum())
 
 
 def _toll_db(
@@ -119,20 +135,26 @@ def _toll_db(
     expected = min(known.flatness - 0.04, 0.88) if known else 0.87 - 0.03 * min(len(train) - 1, 2)
     toll_db = min(max(expected - flat, 0) * 100, 20)
     top = max(train, key=lambda pulse: pulse.power)
-    if known is None and _is_long_sine(x[:, top.first : top.last], rate_hz, hz):
-        return 0.0
+    # Any shape will do for a long sine, unless it is so long that it may be an engine order swelling.
+    longest_s = max(0.6, 1.3 * known.pulse_s) if known else 0.6
+    if top.last - top.first < longest_s * rate_hz and _is_long_sine(x[:, top.first : top.last], rate_hz, hz):
+        toll_db = min(toll_db, 2) if known else 0
     if known is None:
         shortness = max(0.15, 4.5 / hz) * rate_hz / sum(pulse.last - pulse.first for pulse in train)
         return toll_db + 20 * max(shortness - 1, 0)
+    lone = len(train) == 1 and top.last - top.first < 2 * known.pulse_s * rate_hz
+    if known.pulses > 1 and lone and top.last + known.gap_s * rate_hz < len(level):
+        toll_db += 8
     if len(known.axis) == len(x) and abs(axis_of(x[:, top.first : top.last], rate_hz, hz) @ known.axis) < 0.8:
-        toll_db += 3
+        toll_db += 2
     return toll_db
 
 
 def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | None) -> list[Event]:
     """Everything in a recording that may be an alert at this frequency."""
+    x = _without_orders(x, rate_hz, frequency_hz)
     levels = band_levels(x, rate_hz, frequency_hz)
-    noise = floor_of(levels.T)
+    noise = floor_of(levels.T, 0.12)
     # A noisy axis counts for less, but a dead one must not count for everything.
     weights = np.minimum(noise.max() / noise, 10.0)
     weights /= weights.max()
@@ -148,7 +170,7 @@ def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | No
         gap_s=known.gap_s if known else GAP_S,
         skirt_s=(skirt_s + 0.03, skirt_s + 0.1),
         needed_db=_NEEDED_DB,
-        tuning=0.08,
+        tuning=0.12,
         sudden=lambda pulse: bool(
             level[max(0, pulse.first - lead) : pulse.first + 1].min() < pulse.power / 20
         ),

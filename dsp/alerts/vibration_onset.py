@@ -17,7 +17,8 @@ from dsp.alerts.events import Event
 from dsp.alerts.types import Floats
 
 FORMS = ("linear", "cosine", "exponential", "spin-up")
-RAMPS = tuple((form, 0.004 * 2 ** (step / 3)) for form in FORMS for step in range(19))
+_LENGTHS = 19
+RAMPS = tuple((form, 0.004 * 2 ** (step / 3)) for form in FORMS for step in range(_LENGTHS))
 """Form and duration. Profiles hold a weight for each, so the list is part of their format."""
 _TENTH_AT = dict(zip(FORMS, (0.1, 0.205, 0.046, 0.165), strict=True))
 _HALF_AT = dict(zip(FORMS, (0.5, 0.5, 0.301, 0.534), strict=True))
@@ -86,6 +87,28 @@ def _steady_part(x: Floats, rate_hz: float, event: Event, window_s: float) -> tu
     return (first + half) / rate_hz, (most - half) / rate_hz, (first + holds) / rate_hz - window_s / 6
 
 
+def _shakes(
+    x: Floats, rate_hz: float, frequency_hz: float, steady: range, quiet_end: int
+) -> dict[int, Complexes]:
+    """The complex amplitude on each axis of the fundamental, and of those harmonics that came with it."""
+
+    def measure(multiple: int, samples: range) -> Complexes:
+        carrier = np.exp(2j * np.pi * multiple * frequency_hz / rate_hz * np.array(samples))
+        basis = np.column_stack([carrier.real, -carrier.imag])
+        parts = np.linalg.lstsq(basis, x[:, samples.start : samples.stop].T, rcond=0.1)[0]
+        return np.asarray(parts[0] + 1j * parts[1])
+
+    shakes = {1: measure(1, steady)}
+    before = range(max(0, quiet_end - len(steady)), max(quiet_end, 4))
+    for multiple in (2, 3):
+        shake = measure(multiple, steady)
+        least = max(0.2 * np.linalg.norm(shakes[1]), 4 * np.linalg.norm(measure(multiple, before)))
+        if np.linalg.norm(shake) > least and multiple * frequency_hz < 0.56 * rate_hz:
+            shakes[multiple] = shake
+    turn = np.exp(-0.5j * np.angle(shakes[1] @ shakes[1]))  # phase zero is a crest along the major axis
+    return {multiple: shake * turn for multiple, shake in shakes.items()}
+
+
 def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weights: Floats | None) -> Fit:
     """Time the start of an event. weights are a sample's ramp_weights."""
     from scipy.signal import lfilter
@@ -105,31 +128,31 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     longer = x[:, last - steady.shape[1] : max(last, round(min(holds_s, half_s + 0.4) * rate_hz))]
     hz, power = tone_spectrum(longer, rate_hz, event.frequency_hz / 1000)
     frequency_hz = float(hz[np.argmax(power * (np.abs(hz / event.frequency_hz - 1) < 0.06))])
-    carrier = np.exp(2j * np.pi * frequency_hz * time_s)
-    recent = carrier[-steady.shape[1] :]
-    parts = np.linalg.lstsq(np.column_stack([recent.real, -recent.imag]), steady.T, rcond=None)[0]
-    direction = parts[0] + 1j * parts[1]
-    direction *= np.exp(-0.5j * np.angle(direction @ direction))  # phase zero is a crest of the major axis
+    shakes = _shakes(x, rate_hz, frequency_hz, range(last - steady.shape[1], last), first)
 
-    floor = 0.004 * float(np.linalg.norm(direction)) * np.sqrt(rate_hz / frequency_hz) + 1e-20
+    floor = 0.004 * float(np.linalg.norm(shakes[1])) * np.sqrt(rate_hz / frequency_hz) + 1e-20
     taps = _whitener(x[:, max(0, first - round(max(2.0, 900 / rate_hz) * rate_hz)) : first], floor)
-    padded = np.pad(x[:, :last], ((0, 0), (len(taps), 0)))
-    white = sum(
-        tap @ padded[:, first + len(taps) - lag : last + len(taps) - lag] for lag, tap in enumerate(taps)
-    )
+    padded = np.pad(x[:, :last], ((0, 0), (len(taps), 0)))[:, first:]
+    count = len(time_s)
+    white = sum(tap @ padded[:, len(taps) - lag :][:, :count] for lag, tap in enumerate(taps))
 
     # operator takes a complex envelope to the whitened axes, as the real part of its product.
-    count = len(time_s)
-    response = lfilter([pole, -pole], [1, -pole], np.pad(taps @ direction, ((0, count), (0, 0))), axis=0)[
-        :count
-    ]
-    lagged = sliding_window_view(np.pad(response.T, ((0, 0), (count - 1, 0))), count, axis=1)[:, :, ::-1]
-    operator = (lagged * carrier).reshape(-1, count).astype(np.complex64)
-    model = _Model(operator, np.ravel(white), time_s, frequency_hz)
+    operator = np.zeros((len(x), count, count), dtype=np.complex128)
+    for multiple, shake in shakes.items():
+        response = lfilter([pole, -pole], [1, -pole], np.pad((taps @ shake).T, ((0, 0), (count - 1, count))))
+        lagged = sliding_window_view(response[:, : 2 * count - 1], count, axis=1)[:, :, ::-1]
+        operator += lagged * np.exp(2j * np.pi * multiple * frequency_hz * time_s)
+    model = _Model(operator.reshape(-1, count).astype(np.complex64), np.ravel(white), time_s, frequency_hz)
+    return _search(model, half_s, reach_s, frequency_hz, weights)
 
+
+def _search(
+    model: "_Model", half_s: float, reach_s: float, frequency_hz: float, weights: Floats | None
+) -> Fit:
+    """Weigh ramps and instants coarsely, and then finely about the best."""
     prior = _unlearned_weights() if weights is None else weights
     usable = [i for i in np.argsort(-prior, kind="stable") if prior[i] > prior.max() - 6]
-    rough = usable if len(usable) <= _MOST_RAMPS else [i for i in usable if i % 19 % 3 == 0]
+    rough = usable if len(usable) <= _MOST_RAMPS else [i for i in usable if i % _LENGTHS % 3 == 0]
     halves_s = half_s + np.linspace(-reach_s, reach_s, _STARTS)
     score = model.weigh(rough, halves_s)[0] + prior[rough, None]
     centre_s, spread_s = weighted_estimate(np.broadcast_to(halves_s, score.shape), score)
@@ -144,7 +167,9 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     onset_s, spread_s = weighted_estimate(crossings_s, score)
     learned = np.full(len(RAMPS), -99.0)
     learned[fine] = np.log(np.exp(score - score.max()).sum(axis=1) + 1e-40)
-    return Fit(onset_s, float(np.hypot(2.4 * spread_s, 0.001 + 0.05 / frequency_hz)), learned - learned.max())
+    return Fit(
+        onset_s, float(np.hypot(2.4 * spread_s, 0.0012 + 0.06 / frequency_hz)), learned - learned.max()
+    )
 
 
 class _Model:

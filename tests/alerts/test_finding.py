@@ -124,6 +124,35 @@ def test_a_melody_is_timed_from_its_first_note():
         assert found.standard_s == pytest.approx(3.3, abs=0.005)
 
 
+def test_a_long_glide_is_timed_from_its_start():
+    t = np.arange(4800) / RATE_HZ
+    glide = np.sin(2 * np.pi * np.cumsum(1200 + 2000 * t) / RATE_HZ) * np.minimum(t / 0.004, 1)
+    learned = learn(cabin(3, (1.0, glide), snr_db=45), RATE_HZ, "audible").profile
+    for profile in (learned, bare_profile("audible", 1650)):
+        found = find_alert(cabin(6, (3.0, glide), seed=4, snr_db=28), RATE_HZ, profile)
+        assert found.refined_s == pytest.approx(3.0004, abs=0.002)
+
+
+def test_an_alert_cut_short_is_kept_and_a_mere_likeness_is_mentioned():
+    profile = learn(cabin(3, (1.0, burst(1650, 0.9, 0.004)), snr_db=45), RATE_HZ, "audible").profile
+    short = find_alert(cabin(6, (3.0, burst(1650, 0.35, 0.004))), RATE_HZ, profile)
+    assert (short.refined_s, short.marginal) == (pytest.approx(3.0004, abs=0.002), True)
+    other = find_alert(cabin(6, (3.0, burst(1650, 0.1, 0.004))), RATE_HZ, profile)
+    assert (other.state, other.marginal) == ("none", True)
+
+
+def test_loud_syllables_are_no_alert():
+    for seed, hz in enumerate(np.geomspace(500, 2800, 12)):
+        talk = 3 * sound_cases.voice(np.random.default_rng(seed), 3 * RATE_HZ)
+        assert find_alert(cabin(5, (1.0, talk)), RATE_HZ, bare_profile("audible", hz)).state == "none"
+
+
+def test_a_motor_with_a_harmonic_is_timed_beside_a_loud_engine_order():
+    motor = burst(45, 0.6, 0.03, 2000) + 0.6 * burst(90, 0.6, 0.03, 2000, phase=1)
+    x = wheel(8, (5.0, motor), (0.0, 1.5 * burst(58, 8.1, 1e-6, 2000)))
+    assert find_alert(x, 2000, bare_profile("haptic", 45)).refined_s == pytest.approx(5.003, abs=0.005)
+
+
 def _dead(x, first, level=0.0):
     x = x.copy()
     x[first:] = x.mean(axis=0) + level * np.random.default_rng(5).standard_normal(x[first:].shape)
