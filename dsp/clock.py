@@ -21,6 +21,7 @@ BOUNCE_S = 0.010
 """A pulse that always follows another this closely is its echo."""
 
 _JITTER_S = 15e-6
+_SQUARE_DUTY = 0.3
 _WANDER = 3e-6
 _MAX_PULSES_PER_S = 30
 _RATE_MEMORY = 30
@@ -36,6 +37,8 @@ class Pulses:
     height: float = 0.0
     """Signed, from the idle level; 0 when the channel holds no pulses."""
     duty: float = 0.0
+    doubt: str = ""
+    """Why these edges may not be the ones that mark the second."""
 
 
 @dataclass
@@ -105,20 +108,43 @@ def find_pulses(signal: NDArray[np.floating], rate_hz: float, edge: Literal["fal
     if heights[sign] == 0:
         return nothing
 
+    def edges(sign: int, rising: bool) -> Floats:
+        """Where the signal passes halfway to its excursions of this sign."""
+        middle = idle + sign * heights[sign] / 2
+        above = signal > middle
+        before = np.flatnonzero(above[1:] > above[:-1] if rising else above[1:] < above[:-1])
+        return np.asarray(
+            before + (middle - signal[before].astype(float)) / (signal[before + 1] - signal[before])
+        )
+
     middle = idle + sign * heights[sign] / 2
-    active = signal > middle if sign > 0 else signal < middle
-    duty = np.count_nonzero(active) / len(active)
+    duty = np.count_nonzero(signal > middle if sign > 0 else signal < middle) / len(signal)
     # In a square wave neither level is the pulse, so the set-up's word stands.
-    direction = asked if duty > 0.3 else sign
-    before = np.flatnonzero(active[1:] > active[:-1] if direction == sign else active[1:] < active[:-1])
-    if len(before) > _MAX_PULSES_PER_S * (len(seconds) + 1):
+    direction = asked if duty > _SQUARE_DUTY else sign
+    positions = edges(sign, direction > 0)
+    if not 0 < len(positions) <= _MAX_PULSES_PER_S * (len(seconds) + 1):
         return nothing
-    positions = before + (middle - signal[before].astype(float)) / (signal[before + 1] - signal[before])
-    return Pulses(positions, "rising" if direction > 0 else "falling", idle, sign * heights[sign], duty)
+
+    # The edge asked for may end a wide pulse. Then the set-up or the wiring is wrong, by that width.
+    width_s = 0.0
+    if direction != asked:
+        width_s = duty * len(signal) / len(positions) / rate_hz
+    elif heights[-sign] >= 0.6 * heights[sign] and len(others := edges(-sign, sign < 0)) > len(positions) / 2:
+        leads_s = (positions - others[np.searchsorted(others, positions) - 1]) / rate_hz
+        if np.mean(np.abs(leads_s - np.median(leads_s)) < 0.002) > 0.6:
+            width_s = float(np.median(leads_s))
+    doubt = ""
+    if BOUNCE_S < width_s <= _SQUARE_DUTY:
+        doubt = (
+            f"the set-up's {edge} edge ends a PPS pulse of {width_s * 1000:.0f} ms, but a second starts one"
+        )
+    return Pulses(
+        positions, "rising" if direction > 0 else "falling", idle, sign * heights[sign], duty, doubt
+    )
 
 
 def _typical_peak(peaks: NDArray[np.floating], noise: float) -> float:
-    clear = np.sort(peaks[peaks > 10 * noise + 1e-9])[::-1]
+    clear = np.sort(peaks[peaks > 6 * noise + 1e-9])[::-1]
     if not len(clear):
         return 0.0
     third = clear[min(MIN_PULSES, len(clear)) - 1]
@@ -223,6 +249,7 @@ def slipped(fit: ClockFit, trains: list[Train], first: float, last: float) -> bo
             steps_s = np.abs(np.diff(away_s))
             steady = bool(np.any(np.abs(steps_s - 1) < 2 / fit.rate_hz + 2 * _JITTER_S))
             off_s = abs((away_s.min() + 0.5) % 1 - 0.5)
-            if off_s > 2 / fit.rate_hz and (steady or 0.7 < away_s.min() < 1):
+            early = 0.7 < away_s.min() < 1 and end + outward * fit.rate_hz >= 0
+            if off_s > 2 / fit.rate_hz and (steady or early):
                 return True
     return False

@@ -33,7 +33,9 @@ def check_pps(buffer: Buffer, form: SampleFormat, signals: Signals, offset_s: fl
     if not sound or len(raw) - max(train.positions[-1] for train in sound) > _PPS_LOST_S * form.rate_hz:
         return Pps(problem="no steady PPS pulses")
     fit, problem = clock.fit_train(sound[0]), "NCOM has not yet named the second"
-    if offset_s is not None:
+    if pulses.doubt:
+        problem = pulses.doubt
+    elif offset_s is not None:
         try:
             fit, problem = (
                 clock.fit_clock(trains, len(raw) - 1, last.mono_ns / 1e9 + offset_s, LIVE_NAMING_S),

@@ -18,7 +18,7 @@ from appliance.setup.model import Course, Setup
 from appliance.units import MPS_PER_KPH
 from dsp.geometry import level_axes, surface_point
 
-GATE_HALF_WIDTH_M = 1.5
+GATE_HALF_WIDTH_M = 1.8
 GATE_ANGLE_RAD = math.radians(10)
 MAX_DEPARTURE_S = 40.0
 """Twice what the slowest valid lateral velocity needs."""
@@ -29,6 +29,7 @@ _APPROACH_M = 200.0
 _APPROACH_HALF_WIDTH_M = 3.0
 _APPROACH_MPS = 3.0
 _TURNED_RAD = math.radians(15)
+_BRIDGED_S = 10.0
 _RETREAT_M = 1.0
 _BACKGROUND_S = 5.0
 _PLOT_STEP_S = 0.05
@@ -104,7 +105,8 @@ class RunFinder:
             step_s = fixes["gps_s"] - self._last["gps_s"][0]
             if step_s[-1] < -MAX_NCOM_LAG_S or step_s[0] > MAX_SILENCE_S:
                 events += self.abandon("NCOM stopped")
-                self._last = None
+                # A gate passed during a short silence still begins a run, so that the log shows the loss.
+                self._last = self._last if 0 < step_s[0] < _BRIDGED_S else None
             else:
                 fixes = fixes[step_s > 0]
         if not len(fixes):

@@ -88,7 +88,9 @@ def sample_checks(timebase: Timebase, limits: DataQuality, span: Span, interrupt
     mend = "check the PPS cable and the set-up's PPS channel"
     if stretch is None or stretch.fit is None:
         problem = stretch.problem if stretch else "there is no PPS signal"
-        if "from where" in problem:
+        if "edge ends" in problem:
+            mend = "correct pps_edge, or the wiring"
+        elif "from where" in problem:
             mend = "check that the OxTS has a fix and its NCOM is not delayed, or for a file its start time"
         return [samples, plain("time_base", "PPS clock", problem, mend)]
     first, last = (float(np.clip(stretch.sample(gps_s), 0, len(stretch.raw))) for gps_s in span)

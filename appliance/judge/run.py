@@ -16,7 +16,9 @@ from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
 
 _ADVICE_ORDER = ("operator", "data_gap", "incomplete", "gps_fix", "time_base", "sensor")
-_SURVEY_OVERRUN_M = 10.0
+_SURVEY_WARNING_M = 10.0
+_SURVEY_LIMIT_M = 150.0
+"""This far past the last surveyed point, nothing says that the line is there, or what marking it has."""
 
 
 def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks) -> Judgement:
@@ -60,6 +62,9 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         checks.append(
             integrity.plain("data_gap", "Position at the alert", "the INS gave none", "drive the run again")
         )
+    if (beyond_m := _unsurveyed_m(scene, events)) > _SURVEY_LIMIT_M:
+        problem = f"the departure came {beyond_m:.0f} m outside the surveyed edge"
+        checks.append(integrity.plain("incomplete", "Place", problem, "steer sooner, or survey farther"))
     failed = _failed(checks)
     fault = timing_fault(procedure.warning, distance_m)
     cross_check = rt_range.cross_check(recording, course, track, events.get("alert", events["end"]))
@@ -215,11 +220,15 @@ def _warnings(scene: Scene, alerts: Mapping[Kind, AlertResult], events: Mapping[
         warnings.append(
             f"the PPS pulse starts with a {stretch.pulses.edge} edge, so that was used, not the {asked} one"
         )
-    if "alert" in events:
-        station_m = gate_place(scene.course)[0] + scene.track.at(scene.track.past_gate_m, events["alert"])
-        beyond_m = max(-station_m, station_m - edge_of(scene.course.edge).length_m)
-        if beyond_m > _SURVEY_OVERRUN_M:
-            warnings.append(
-                f"the departure lies {beyond_m:.0f} m outside the surveyed edge: survey a point beyond it"
-            )
+    if (beyond_m := _unsurveyed_m(scene, events)) > _SURVEY_WARNING_M:
+        warnings.append(
+            f"the departure lies {beyond_m:.0f} m outside the surveyed edge: survey a point beyond it"
+        )
     return warnings
+
+
+def _unsurveyed_m(scene: Scene, events: Mapping[str, float]) -> float:
+    if "alert" not in events:
+        return 0.0
+    station_m = gate_place(scene.course)[0] + scene.track.at(scene.track.past_gate_m, events["alert"])
+    return max(-station_m, station_m - edge_of(scene.course.edge).length_m)

@@ -14,6 +14,7 @@ from sensors.blocks import Gap, SampleFormat, Samples
 
 MAX_NCOM_LAG_S = 5.0
 """A larger step in GPS minus host time is a new time scale, not a delay."""
+_FROZEN_S, _FROZEN_SCANS = 0.004, 32
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,12 @@ class Timebase:
         fit, pulses = stretch.fit, stretch.pulses
         if fit is None or pulses is None or stretch.pps_column is None:
             return ""
+        if frozen_s := _frozen_s(
+            stretch.raw[max(0, int(first)) : int(last)], stretch.pps_column, stretch.format, pulses
+        ):
+            return (
+                f"every channel stood still for {frozen_s * 1000:.0f} ms, so the logger filled in a dropout"
+            )
         if clock.slipped(fit, stretch.trains, first, last):
             return "the PPS pulses jump, so samples were lost"
         # Past the outer pulses nothing proves the count, but rotated channels show at once in the level.
@@ -79,6 +86,28 @@ class Timebase:
             if astray > (0.05 + 2 * pulses.duty * max(1.0, len(level) / fit.rate_hz)) * fit.rate_hz:
                 return "the PPS channel left its level, so the channels may have slipped"
         return ""
+
+
+def _frozen_s(raw: NDArray[Any], pps_column: int, form: SampleFormat, pulses: clock.Pulses) -> float:
+    """The length of a stretch that a logger padded with zeros or with its last values, or else 0.
+
+    A made-up signal with no noise stands still too. So stillness counts only where the channels are
+    noisy at other times, or where the PPS is off its rest for longer than a pulse.
+    """
+    moved = raw[1:] != raw[:-1]
+    moving = np.zeros(len(moved), bool)
+    for column in moved.T:
+        moving |= column
+    moves = np.r_[-1, np.flatnonzero(moving), len(moved)]
+    lengths = np.diff(moves)
+    still = lengths >= max(_FROZEN_SCANS, _FROZEN_S * form.rate_hz)
+    if not still.any():
+        return 0.0
+    noisy = moved.mean(axis=0) > 0.3
+    if not noisy[pps_column] and noisy.sum() < 2:
+        off_rest = np.abs(form.values(raw[moves[:-1] + 1, pps_column]) - pulses.idle) > abs(pulses.height) / 2
+        still &= off_rest & (lengths > (_FROZEN_S + 1.5 * pulses.duty) * form.rate_hz)
+    return float(lengths[still].max(initial=0)) / form.rate_hz
 
 
 def align(
@@ -135,6 +164,8 @@ def _fit(
     column = form.channels.index(signals.pps)
     pulses = clock.find_pulses(form.values(raw[:, column]), form.rate_hz, signals.pps_edge)
     trains = clock.chain(pulses.positions, form.rate_hz)
+    if pulses.doubt:
+        return Stretch(form, raw, guess_gps_s, column, pulses, trains, None, pulses.doubt)
     middle = float(np.clip((middle_gps_s - guess_gps_s) * form.rate_hz, 0, len(raw)))
     try:
         fit, problem = clock.fit_clock(trains, middle, guess_gps_s + middle / form.rate_hz, naming_s), ""

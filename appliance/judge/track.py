@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 LOCKED = 4
 _LOCKING = 3
 _LONGEST_RUN_S = 300.0
+_BACKDATED_S = 3.0
 _NEEDED = (
     *("gps_s", "lat_deg", "lon_deg", "alt_m", "vn_mps", "ve_mps", "heading_rad", "pitch_rad", "roll_rad"),
     *("wx_rps", "wy_rps", "wz_rps"),
@@ -88,13 +89,25 @@ def joined(parts: list[Fixes]) -> Fixes:
     return np.frombuffer(b"".join(part.tobytes() for part in parts), FIX)
 
 
+def _backdated(fixes: Fixes) -> Fixes:
+    """Packets before the first that names the minute and the GNSS mode take both from it."""
+    timed = np.flatnonzero(np.isfinite(fixes["gps_s"]) & ~fixes["trigger"])
+    if len(timed):
+        known, early = fixes[timed[0]], fixes[: timed[0]]
+        before_s = (known["ms"] - early["ms"]) % 60_000 / 1000
+        near = (early["ms"] >= 0) & (before_s <= _BACKDATED_S) & ~early["trigger"]
+        early["gps_s"][near] = np.round(known["gps_s"] - before_s[near], 3)
+        early["pos_mode"][near], early["pos_mode_age_s"][near] = known["pos_mode"], before_s[near]
+    return fixes
+
+
 def decode_fixes(recording: Recording) -> tuple[Fixes, float | None]:
     """A recording's fixes in time order, and GPS minus host time by its promptest packet."""
     packets = [b for b in recording.blocks if isinstance(b, Packets) and b.protocol == "ncom"]
     senders = [p.sender for p in packets]
     main = max(dict.fromkeys(senders), key=senders.count, default="")
     packets = [p for p in packets if p.sender == main]
-    fixes = usable(NcomDecoder().feed(b"".join(p.data for p in packets)))
+    fixes = usable(_backdated(NcomDecoder().feed(b"".join(p.data for p in packets))))
     if not len(fixes):
         return np.empty(0, FIX), None
     fixes = fixes[np.abs(fixes["gps_s"] - np.sort(fixes["gps_s"])[len(fixes) // 2]) < _LONGEST_RUN_S]

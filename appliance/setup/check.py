@@ -1,6 +1,7 @@
 """Whether a set-up makes physical sense. What cannot be right is refused; what is odd draws a warning."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -31,6 +32,12 @@ def check_setup(setup: Setup) -> list[str]:
                 f"two courses are {course.name}: delete one, or correct its marking or departure"
             )
         warnings += check_course(course)
+    for one, other in combinations(setup.courses, 2):
+        if one.departure == other.departure and _same_place(one, other):
+            raise InputError(
+                f"{one.name} and {other.name} have the same gate and direction, so their runs cannot be "
+                "told apart: survey each marking where it lies"
+            )
     _check_alerts(setup.alerts, setup.signals.pps)
     for alert in setup.alerts:
         if alert.delay_s > 0.05:
@@ -38,6 +45,11 @@ def check_setup(setup: Setup) -> list[str]:
                 f"the {alert.kind} alert's delay_s of {alert.delay_s:g} is long: check that it is in seconds"
             )
     return warnings
+
+
+def _same_place(one: Course, other: Course) -> bool:
+    ways = [Edge(course.edge).direction(*course.gate) for course in (one, other)]
+    return separation_m(one.gate, other.gate) < 1.0 and float(ways[0] @ ways[1]) > 0.9
 
 
 def check_vehicle(vehicle: Vehicle) -> list[str]:

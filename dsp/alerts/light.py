@@ -21,6 +21,9 @@ LIKE, UNLIKE = 2.5, 15.0
 """Factors on the learned level: within the first an alert is plain, beyond the second it is not one."""
 _UNREADABLE = "the signal is missing or shorter than 0.1 s: check the recorder"
 
+_OFF_LEVEL = 0.15
+"""In volts or of full scale: no logic level that means on is nearer to zero."""
+
 
 @dataclass(frozen=True)
 class _Survey:
@@ -240,7 +243,11 @@ def _absence(
         return Finding("sensor_fault", detail="the signal ends before the run: check the recorder")
     fault = health.gap(channel, span_s)
     if survey.discrete:
-        fault = fault or ("" if model is None else health.held_on(channel, span_s, model))
+        fault = fault or (
+            _left_on(survey, span_s) if model is None else health.held_on(channel, span_s, model)
+        )
+        if model is None and abs(float(np.median(channel.smooth))) > _OFF_LEVEL:
+            doubt = doubt or "the line stayed high: a sample would tell whether that is its rest or a fault"
     else:
         fault = (
             fault
@@ -257,6 +264,14 @@ def _absence(
         if notable and not doubt and span_s[0] <= edge.at_s <= span_s[1] - 0.02:
             doubt = "the signal changed quickly, but not as an alert starts: check the plot"
     return Finding("none", marginal=bool(doubt), detail=doubt)
+
+
+def _left_on(survey: _Survey, span_s: Span) -> str:
+    """With no sample to say which level is rest, a line that left zero and never came back is on."""
+    last = next((edge for edge in reversed(survey.edges) if edge.at_s < span_s[0]), None)
+    if last and abs(last.base + last.height) > abs(last.base):
+        return "the line came on before the run and stayed on: check its wiring"
+    return ""
 
 
 def _why_no_alert(survey: _Survey, rails: Span | None) -> str:

@@ -61,9 +61,10 @@ def square(signal, times):
         lambda signal, _: np.where(np.arange(len(signal)) == 5000, -40.0, signal),
         lambda signal, _: np.where(np.arange(len(signal)) == 5000, np.nan, signal),
         lambda _, times: np.where(times % 1 < 0.1, 0.0, 3.3),
+        lambda signal, times: signal + 0.25 * np.sin(100 * np.pi * times),
         square,
     ],
-    ids=["inverted", "faint", "sound card", "huge spike", "nan", "wide", "square"],
+    ids=["inverted", "faint", "sound card", "huge spike", "nan", "wide", "hum", "square"],
 )
 def test_any_usual_pulse_shape_gives_the_same_time(shape):
     signal, times = pps(16_000, 120)
@@ -109,6 +110,12 @@ def test_lost_samples_show_as_a_slip(lost, at_s):
     cut = np.r_[: round(at_s * 16_000), round(at_s * 16_000) + lost : len(signal)]
     fit, trains = fitted(signal[cut], times[cut], 16_000)
     assert clock.slipped(fit, trains, 3 * 16_000, 14.2 * 16_000)
+
+
+def test_a_glitch_before_a_file_s_first_pulse_is_no_slip():
+    signal, times = pps(16_000, phase=0.1, extra=[0.22])
+    fit, trains = fitted(signal, times, 16_000)
+    assert not clock.slipped(fit, trains, 8000, len(signal))
 
 
 def test_missing_pulses_are_no_slip_but_lengthen_the_holdover():

@@ -34,10 +34,10 @@ def places(along_m, right_m):
     return (terms(along_m / 1000, right_m / 1000) @ np.linalg.lstsq(terms(x, y), known)[0] + ORIGIN).T
 
 
-def course_toml(marking="solid", departure="left", gate_m=0.0):
+def course_toml(marking="solid", departure="left", gate_m=0.0, surveyed_m=(-50, 250)):
     """The lane's centre is the axis, so a left and a right course share their gate."""
     side = -GATE_M if departure == "left" else GATE_M
-    edge = [place(gate_m - 50, side), place(gate_m + 250, side)]
+    edge = [place(gate_m + along_m, side) for along_m in surveyed_m]
     names = f'marking = "{marking}"\ndeparture = "{departure}"'
     return f"[[course]]\n{names}\nedge = {edge}\ngate = {place(gate_m, 0)}\n"
 
@@ -66,6 +66,8 @@ class Pair:
     courses: str = field(default_factory=course_toml)
     alert_toml: str = 'kind = "audible"\nchannels = [2]\nfrequency_hz = 1000\n'
     edit_fixes: object = None
+    edit_samples: object = None
+    """Called with the samples' times and both channels."""
 
     def _path(self):
         times = np.arange(0, 20, 0.01)
@@ -131,6 +133,8 @@ class Pair:
                 sounding = (age_s >= 0) & (age_s < 3)
                 sound[sounding] += self.sound(age_s[sounding])
                 both = np.stack([np.where(times % 1 < 0.001, 0.02, 0.66), sound], axis=1)
+                if self.edit_samples:
+                    self.edit_samples(times, both)
                 file.writeframes(np.rint(both.clip(-1, 1) * 32767).astype("<i2").tobytes())
 
     def arguments(self, *more, start=FIRST_GPS_S + 0.37 + 0.15):

@@ -5,7 +5,7 @@ import wave
 
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
+from scipy.signal import lfilter, resample_poly
 
 from appliance.cli.main import run
 from tests.offline.pair import FIRST_GPS_S, GATE_S, Pair, course_toml
@@ -143,6 +143,7 @@ def speeding(from_s, to_s):
         (without(1.0, 1.1), "pass"),
         (without(1.0, 1.11), "invalid data_gap"),
         (without(-0.3, 0.3), "invalid data_gap"),
+        (without(-2.0, 2.0), "invalid data_gap"),
         (without(-4.0, -3.2), "pass"),
         (without(-10, -2.5), "invalid data_gap"),
         (without(4.0, 20), "invalid incomplete data_gap"),
@@ -178,6 +179,59 @@ def test_samples_that_a_logger_dropped_never_shift_a_valid_run(tmp_path, capsys,
     assert summary["runs"][1]["distance_m"] in (None, pytest.approx(0.2, abs=0.002))
 
 
+@pytest.mark.parametrize("padding", ["zeros", "zeros among noise", "held"])
+def test_a_dropout_that_the_logger_padded_cannot_make_an_early_alert_pass(tmp_path, capsys, padding):
+    pair = Pair(alert_m=0.76)
+
+    def pad(times, both):
+        both[:, 0] += np.random.default_rng(2).normal(0, 0.001 * (padding != "zeros"), len(times))
+        dropout = abs(times - pair.alert_s - 0.03) < 0.05
+        both[dropout] = both[dropout][0] if padding == "held" else 0
+
+    pair.edit_samples = pad
+    assert "data_gap" in pair.write(tmp_path).analyze(capsys)["runs"][0]["reasons"]
+
+
+def test_a_recording_with_no_noise_at_all_is_no_dropout(tmp_path, capsys):
+    pair = Pair(background=lambda scans: np.zeros(len(scans))).write(tmp_path)
+    assert verdicts(pair.analyze(capsys)) == ["pass"]
+
+
+@pytest.mark.parametrize(("edge", "expected"), [("rising", "pass"), ("falling", "invalid time_base")])
+@pytest.mark.parametrize("coupled", [False, True])
+def test_the_wrong_edge_of_a_wide_pulse_gives_no_clock(tmp_path, capsys, edge, expected, coupled):
+    def widen(times, both):
+        pulses = 0.6 * (times % 1 < 0.1)
+        both[:, 0] = lfilter([1, -1], [1, -0.985], pulses) if coupled else pulses
+
+    pair = Pair(edit_samples=widen).write(tmp_path)
+    setup = tmp_path / "setup.toml"
+    setup.write_text(setup.read_text().replace("pps = 1", f'pps = 1\npps_edge = "{edge}"'))
+    assert verdicts(pair.analyze(capsys)) == [expected]
+
+
+@pytest.mark.parametrize(("on_s", "expected"), [(GATE_S + 3, "pass"), (GATE_S - 2, "invalid"), (99, "fail")])
+def test_an_on_off_line_that_is_already_on_is_no_missing_alert(tmp_path, capsys, on_s, expected):
+    def switch(times, both):
+        both[:, 1] = 0.6 * (times > on_s)
+
+    pair = Pair(edit_samples=switch, alert_toml='kind = "discrete"\nchannels = [2]\n').write(tmp_path)
+    assert pair.analyze(capsys)["runs"][0]["result"] == expected
+
+
+def test_packets_before_the_first_that_names_the_minute_are_used(tmp_path, capsys):
+    pair = Pair().write(tmp_path)
+    # The test starts at packet 594, and the next channel 0 after the cut is packet 600.
+    (tmp_path / "day.ncom").write_bytes((tmp_path / "day.ncom").read_bytes()[591 * 72 :])
+    assert verdicts(pair.analyze(capsys)) == ["pass"]
+
+
+@pytest.mark.parametrize(("beyond_m", "expected"), [(140, "pass"), (160, "invalid incomplete")])
+def test_a_departure_far_past_the_survey_is_not_counted(tmp_path, capsys, beyond_m, expected):
+    pair = Pair(courses=course_toml(surveyed_m=(-300, 64 - beyond_m))).write(tmp_path)
+    assert verdicts(pair.analyze(capsys)) == [expected]
+
+
 def test_an_hour_with_many_runs_is_never_in_memory_whole(tmp_path, capsys):
     """At 300 ppm the WAV's clock is more than a second out by the end."""
     pair = Pair(passes=12, period_s=300, ppm=300).write(tmp_path)
@@ -203,6 +257,7 @@ def swap(text):
         (lambda text: text.replace('"left"', '"right"'), FIRST_GPS_S, "side"),
         (lambda text: text.replace("channels = [2]", "channels = [3]"), FIRST_GPS_S, "has 2 channels"),
         (lambda text: text.replace("= 1000", "= 5000"), FIRST_GPS_S, "cannot hold"),
+        (lambda text: text + course_toml("botts"), FIRST_GPS_S, "cannot be told apart"),
         (str, FIRST_GPS_S + 3600, "do not overlap"),
         (str, FIRST_GPS_S + 315_964_782, "Unix time"),
         (str, "2022-05-03T08:00:29", "no time zone"),
