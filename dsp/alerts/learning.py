@@ -142,6 +142,7 @@ def _learn_vibration(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats
         if found.x[:, : round(rate_hz / 2)].std(axis=1).max() > 1e-3 * tonal.level
         else 0
     )
+    skip = min(skip, max(0, round((event.start_s - 0.03) * rate_hz)))
     skip_s = skip / rate_hz
     own = replace(event, start_s=event.start_s - skip_s, first_end_s=event.first_end_s - skip_s)
     fit = vibration_onset.fit(found.x[:, skip:], rate_hz, own, vibration.window_s(event.frequency_hz), None)

@@ -123,7 +123,11 @@ def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found
         level = vibration.band_levels(y, own_hz, hz).sum(axis=0)
         events = vibration.events(y, own_hz, hz, None)
         if not events and (event := _loudest(level, 1 / own_hz, hz, vibration.GAP_S)):
-            events = [replace(event, spare_db=event.spare_db - 8)]
+            part = y[:, round(event.start_s * own_hz) : round(event.first_end_s * own_hz)]
+            fine_hz, power = tone_spectrum(part - part.mean(axis=1, keepdims=True), own_hz, 0.1)
+            pitch_hz = float(fine_hz[np.argmax(power * (np.abs(fine_hz / hz - 1) < 0.5))])
+            if abs(pitch_hz / hz - 1) < 0.06:  # or else this band only hears the skirt of another
+                events = [replace(event, spare_db=event.spare_db - 8, frequency_hz=pitch_hz)]
         found += [Found(y, own_hz, event, level, 1 / own_hz) for event in events]
     return _earliest(_strongest(found, given_hz), found) if found else None
 
@@ -149,6 +153,6 @@ def find(raw: Singles, rate_hz: float, kind: Kind, given_hz: float | None) -> Fo
     longer = search(
         np.hstack([np.pad(x[:, :lead], ((0, 0), (added, 0)), "reflect"), x[:, lead:]]), rate_hz, given_hz
     )
-    if longer and longer.event.spare_db > 12 and longer.event.start_s < 1.3:
+    if longer and longer.event.spare_db > 12 and 0.98 + lead / rate_hz / 2 < longer.event.start_s < 1.3:
         return replace(longer, added_s=added / rate_hz)
     return found

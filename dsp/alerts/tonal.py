@@ -171,6 +171,7 @@ class _Search:
                 end_s=offset_s + alert_s[1],
             )
 
+        last = max(last, round(0.2 * rate_hz))
         first = max(0, min(first, last - round(0.5 * rate_hz)))  # a shorter stretch says nothing of a sensor
         fault, worry = health.without_alert(raw, rate_hz, first, last, self.rails, tonal)
         over_db = decibels(listener.noise() / (tonal.level**2 + 1e-30)) if tonal else -99.0

@@ -127,7 +127,7 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     steady = x[:, min(round((half_s + slow_s) * rate_hz), last - 4) : last]
     longer = x[:, last - steady.shape[1] : max(last, round(min(holds_s, half_s + 0.4) * rate_hz))]
     hz, power = tone_spectrum(longer, rate_hz, event.frequency_hz / 1000)
-    frequency_hz = float(hz[np.argmax(power * (np.abs(hz / event.frequency_hz - 1) < 0.06))])
+    frequency_hz = float(hz[np.argmax(np.where(np.abs(hz / event.frequency_hz - 1) < 0.06, power, -1))])
     shakes = _shakes(x, rate_hz, frequency_hz, range(last - steady.shape[1], last), first)
 
     floor = 0.004 * float(np.linalg.norm(shakes[1])) * np.sqrt(rate_hz / frequency_hz) + 1e-20
