@@ -123,7 +123,7 @@ def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found
         level = vibration.band_levels(y, own_hz, hz).sum(axis=0)
         events = vibration.events(y, own_hz, hz, None)
         if not events and (event := _loudest(level, 1 / own_hz, hz, vibration.GAP_S)):
-            part = y[:, round(event.start_s * own_hz) : round(event.first_end_s * own_hz)]
+            part = cut(y, round(event.start_s * own_hz), round(event.first_end_s * own_hz))
             fine_hz, power = tone_spectrum(part - part.mean(axis=1, keepdims=True), own_hz, 0.1)
             pitch_hz = float(fine_hz[np.argmax(power * (np.abs(fine_hz / hz - 1) < 0.5))])
             if abs(pitch_hz / hz - 1) < 0.06:  # or else this band only hears the skirt of another

@@ -7,11 +7,11 @@ and given a floor for what the models leave out; the benchmark checks how often 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.alerts.bands import cut, hann, widen
+from dsp.alerts.bands import cut, hann, tone_spectrum, widen
 from dsp.alerts.ramp_timing import by_ramps
 from dsp.alerts.sound_model import Whitened, whiten
 from dsp.alerts.types import Floats
-from dsp.alerts.waveform_timing import by_waveform
+from dsp.alerts.waveform_timing import LEAD_S, by_waveform
 
 _SPREADS = 2.6
 
@@ -67,7 +67,15 @@ def learned(
 ) -> tuple[float, float]:
     """With a sample's waveform. Echo changes between runs, so the match is trusted only so far."""
     white, start_s = _about(recording, rate_hz, near_s, 0.1 * peak)
-    at_s, spread_s = by_waveform(white, near_s - start_s, waveform)
+    near_s -= start_s
+    at_s, spread_s = by_waveform(white, near_s, waveform)
+    if abs(at_s - near_s) > 0.005:
+        # At another pitch a buzzer's echo can be so unlike the sample's that the match slips.
+        lead = round(LEAD_S * rate_hz)
+        hz, power = tone_spectrum(waveform[lead : 2 * lead], rate_hz, 8.0)
+        other_s, other_spread_s = by_ramps(white, near_s, float(hz[np.argmax(power)]), peak, whole=True)
+        if abs(other_s - near_s) < abs(at_s - near_s) - 0.003 and abs(other_s - at_s) > 3 * other_spread_s:
+            at_s, spread_s = other_s, other_spread_s
     return start_s + at_s, float(np.hypot(_SPREADS * spread_s, 0.0006))
 
 

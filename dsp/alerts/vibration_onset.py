@@ -94,8 +94,10 @@ def _shakes(
 
     def measure(multiple: int, samples: range) -> Complexes:
         carrier = np.exp(2j * np.pi * multiple * frequency_hz / rate_hz * np.array(samples))
-        basis = np.column_stack([carrier.real, -carrier.imag])
-        parts = np.linalg.lstsq(basis, x[:, samples.start : samples.stop].T, rcond=0.1)[0]
+        # A taper keeps the fundamental and engine orders out of a harmonic's measure.
+        taper = np.sqrt(hann(len(samples)))[:, None] if multiple > 1 else 1.0
+        basis = np.column_stack([carrier.real, -carrier.imag]) * taper
+        parts = np.linalg.lstsq(basis, x[:, samples.start : samples.stop].T * taper, rcond=0.1)[0]
         return np.asarray(parts[0] + 1j * parts[1])
 
     shakes = {1: measure(1, steady)}
