@@ -40,7 +40,7 @@ def window_s(frequency_hz: float) -> float:
     return float(np.clip(0.05, 3.5 / frequency_hz, 8 / frequency_hz))
 
 
-def _without_orders(x: Singles, rate_hz: float, frequency_hz: float) -> Singles:
+def without_orders(x: Singles, rate_hz: float, frequency_hz: float) -> Singles:
     """Turn down whatever is steadily louder beside the band than in it, so that it cannot leak in."""
     from scipy.fft import irfft, next_fast_len, rfft
 
@@ -152,7 +152,7 @@ def _toll_db(
 
 def events(x: Singles, rate_hz: float, frequency_hz: float, known: Expected | None) -> list[Event]:
     """Everything in a recording that may be an alert at this frequency."""
-    x = _without_orders(x, rate_hz, frequency_hz)
+    x = without_orders(x, rate_hz, frequency_hz)
     levels = band_levels(x, rate_hz, frequency_hz)
     noise = floor_of(levels.T, 0.12)
     # A noisy axis counts for less, but a dead one must not count for everything.

@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
 from dsp.alerts.events import Event
 from dsp.alerts.types import Floats
+from dsp.alerts.vibration import without_orders
 
 FORMS = ("linear", "cosine", "exponential", "spin-up")
 _LENGTHS = 19
@@ -74,7 +75,7 @@ def _whitener(quiet: Floats, floor: float) -> Floats:
     )
 
 
-def _steady_part(x: Floats, rate_hz: float, event: Event, window_s: float) -> tuple[float, float, float]:
+def _steady_part(x: Singles, rate_hz: float, event: Event, window_s: float) -> tuple[float, float, float]:
     """When the first pulse reaches half height, how long it takes to rise, and until when it holds."""
     first = max(0, round((event.start_s - 2 * window_s) * rate_hz))
     part = x[:, first : round((min(event.first_end_s, event.start_s + 0.8) + window_s) * rate_hz)]
@@ -118,7 +119,9 @@ def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weigh
     # A gentle, causal high-pass takes out gravity and the body's roll. The model goes through it too.
     pole = float(np.exp(-2 * np.pi * event.frequency_hz / 12 / rate_hz))
     x = lfilter([pole, -pole], [1, -pole], recording - recording[:, :1].astype(np.float64))
-    half_s, rise_s, holds_s = _steady_part(x, rate_hz, event, window_s)
+    # An engine order would beat with the motor, and look like the pulse's end.
+    calm = without_orders(x.astype(np.float32), rate_hz, event.frequency_hz)
+    half_s, rise_s, holds_s = _steady_part(calm, rate_hz, event, window_s)
     slow_s = np.sqrt(max(rise_s**2 - (0.17 * window_s) ** 2, 0))
     reach_s = 0.012 + 0.7 / event.frequency_hz + slow_s / 2
     first = max(0, round((half_s - reach_s - 2.5 * slow_s - 0.02) * rate_hz))

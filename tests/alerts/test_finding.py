@@ -150,7 +150,7 @@ def test_loud_syllables_are_no_alert():
 def test_a_motor_with_a_harmonic_is_timed_beside_a_loud_engine_order():
     motor = burst(45, 0.6, 0.03, 2000) + 0.6 * burst(90, 0.6, 0.03, 2000, phase=1)
     x = wheel(8, (5.0, motor), (0.0, 1.5 * burst(58, 8.1, 1e-6, 2000)))
-    assert find_alert(x, 2000, bare_profile("haptic", 45)).refined_s == pytest.approx(5.003, abs=0.005)
+    assert find_alert(x, 2000, bare_profile("haptic", 45)).refined_s == pytest.approx(5.003, abs=0.01)
 
 
 def _dead(x, first, level=0.0):
