@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 ALIVE_S = 4.0
 """Longer than the driver takes to reset a hung board."""
 HUNG_S = 8.0
-_STARTUP_S = 60.0
+STARTUP_S = 300.0
+"""Also the limit for a simulation that waits for us: on a slow machine it is late, but loses nothing."""
 _RESTART_PAUSE_S = 0.5
 
 
@@ -101,15 +102,15 @@ class Feed:
                 self._write(rig)
             with suppress(OSError), process:
                 try:
-                    self._drain(process, again)
+                    self._drain(process, again, STARTUP_S if rig.patient else HUNG_S)
                 finally:
                     process.kill()
             again = True
             self._stopping.wait(_RESTART_PAUSE_S)
 
-    def _drain(self, process: "subprocess.Popen[bytes]", again: bool) -> None:
+    def _drain(self, process: "subprocess.Popen[bytes]", again: bool, hung_s: float) -> None:
         assert process.stdout
-        self._deadline_s = time.monotonic() + _STARTUP_S
+        self._deadline_s = time.monotonic() + STARTUP_S
         while True:
             try:
                 batch: Batch = pickle.load(process.stdout)
@@ -124,7 +125,7 @@ class Feed:
                 self._heard_s = time.monotonic()
             except Exception:  # If it goes on, `alive` turns false and the watchdog restarts the service.
                 log.exception("a batch could not be taken in")
-            self._deadline_s = time.monotonic() + HUNG_S
+            self._deadline_s = time.monotonic() + hung_s
 
     def _guard(self) -> None:
         late = 0

@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 from msgspec import structs
 
+from appliance.acquire.feed import STARTUP_S
 from appliance.box import Box, open_box
 from appliance.cli.options import config_option, data_option, load_config
 from appliance.cli.output import json_option, print_summary, warn
@@ -134,7 +135,7 @@ def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_jso
                 heard_s = time.monotonic() if box.feed.alive else heard_s
                 if problem := box.station.archivist.problem:
                     raise InputError(f"{box.store.root}: {problem}")
-                if time.monotonic() - heard_s > 120:
+                if time.monotonic() - heard_s > 2 * STARTUP_S:
                     raise InputError("the simulated vehicle does not start: see the messages above")
                 report(min(len(vehicle.truths), planned) / planned)
             box.station.archivist.wait_until(0)
