@@ -3,10 +3,12 @@
 import logging
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -30,6 +32,7 @@ RESERVE_BYTES = 300_000_000
 
 _SUFFIXES = {"pdf": ".pdf", "docx": ".docx", "bundle": ".zip"}
 _CLOSE_PATIENCE_S = 5.0
+_FILE_NAME = re.compile(r"\S*[./\\]\w")
 
 
 class JobStatus(Struct, frozen=True, kw_only=True):
@@ -63,6 +66,7 @@ class Exporter:
         self._download: Path | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._ejecting: set[Path] = set()
+        self._holders = 0
         # A stick that was left in has not just gone in: exporting would unmount it for the rest of the day.
         self._seen = set(self._mounted())
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -107,6 +111,21 @@ class Exporter:
         finally:
             self._ejecting.discard(folder)
 
+    @contextmanager
+    def held_back(self, name: str) -> Iterator[None]:
+        """For taking in the picture `name`: the box has not the memory to decode one and build a report at
+        once. It is refused during an export, and an export that is asked for meanwhile waits."""
+        with self._mutex:
+            if self._task:
+                raise InputError(f"{name}: a report or export is being built: send this again after it")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._mutex:
+                self._holders -= 1
+            self._wake.set()
+
     def close(self) -> None:
         with self._mutex:
             self._closing.set()
@@ -144,7 +163,8 @@ class Exporter:
             self._wake.wait(self._poll_s)
             self._wake.clear()
             if task := self._task:
-                self._finish(task)
+                if not self._holders:
+                    self._finish(task)
                 continue
             try:
                 self._watch()
@@ -187,7 +207,8 @@ class Exporter:
         with self._mutex:
             self._task = None
             if failed:
-                self._update(state="failed", message=f"{message[:1].upper()}{message[1:]}.")
+                first = message[:1] if _FILE_NAME.match(message) else message[:1].upper()
+                self._update(state="failed", message=f"{first}{message[1:]}.")
             else:
                 self._download = None if task.what == "usb" else task.target
                 self._update(state="done", fraction=1.0, message=message)

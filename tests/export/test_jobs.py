@@ -147,3 +147,16 @@ def test_the_process_ends_with_the_box_however_that_ends(data, tmp_path):
         worker.suspend()
         parent.kill()
     assert not psutil.wait_procs([worker], 5)[1] or worker.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_picture_and_an_export_never_share_the_memory(data, tmp_path):
+    with exporting(data, tmp_path / "usb") as (store, exporter):
+        with exporter.held_back("front.jpg"):
+            exporter.start_download(store.current_id, "pdf")
+            time.sleep(0.3)
+            assert not any("appliance.export.worker" in one.cmdline() for one in psutil.Process().children())
+        with pytest.raises(InputError, match=r"rear\.jpg: a report"), exporter.held_back("rear.jpg"):
+            pass
+        assert finished(exporter).state == "done"
+        with exporter.held_back("rear.jpg"):
+            pass

@@ -80,7 +80,8 @@ def remove_instrument(test_id: str, index: int) -> None:
 @route(routes, "POST", "/tests/<test_id>/pictures/<section:section>")
 def attach(test_id: str, section: Section) -> None:
     stream, name = upload(attachments.MAX_BYTES)
-    attachments.attach(desk().store, test_id, section, stream, name, request.args.get("caption", ""))
+    with desk().box.exporter.held_back(name):
+        attachments.attach(desk().store, test_id, section, stream, name, request.args.get("caption", ""))
 
 
 @route(routes, "POST", "/tests/<test_id>/pictures/<section:section>/<file>")
