@@ -1,13 +1,15 @@
 """Results on standard output: a table for people, JSON for scripts."""
 
+import re
 from collections.abc import Sequence
 
 import click
 import msgspec
 
+from appliance.audit import reason_labels
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row, Summary
-from appliance.names import KIND_LABELS, KINDS, REASON_LABELS
+from appliance.names import KIND_LABELS, KINDS
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, in SI units.")
 
@@ -83,8 +85,10 @@ def _distance(alert: AlertResult | None) -> str:
 
 
 def _remarks(row: Row) -> str:
-    remarks = [REASON_LABELS.get(code, code) for code in row.reasons]
-    return "; ".join(filter(None, [*remarks, "marginal" if row.marginal else "", row.notes]))
+    """A scored log's notes often give the reasons already."""
+    noted = {part.strip() for part in re.split("[;,.]", row.notes.casefold())}
+    remarks = [*reason_labels(row), "marginal" if row.marginal else ""]
+    return "; ".join(filter(None, [*(one for one in remarks if one.casefold() not in noted), row.notes]))
 
 
 def _plain(text: str) -> str:

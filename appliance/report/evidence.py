@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from appliance import VERSION
+from appliance import VERSION, audit
 from appliance.judge.results import AlertResult, Onset
 from appliance.names import KIND_LABELS
 from appliance.report import words
@@ -20,7 +20,6 @@ _BUDGET = {
     "clock_m": "clock",
     "onset_m": "onset",
 }
-_LONGEST_LIST = 8
 
 
 def onsets(subject: Subject) -> list[Block]:
@@ -129,8 +128,6 @@ def _shown(value: Any) -> str:
             return f"{value:.14g}"
         case dict():
             return "; ".join(f"{key} = {_shown(item)}" for key, item in value.items())
-        case list() | tuple() if len(value) > _LONGEST_LIST and isinstance(value[0], list | tuple):
-            return f"{len(value)} points, from ({_shown(value[0])}) to ({_shown(value[-1])})"
         case list() | tuple():
             return ", ".join(f"({_shown(v)})" if isinstance(v, list | tuple) else _shown(v) for v in value)
     return str(value)
@@ -200,10 +197,7 @@ def _audit_trail(subject: Subject) -> list[Block]:
             str(c.number),
             words.moment(c.gps_s),
             str(c.run or ""),
-            c.what,
-            _shown(c.old),
-            _shown(c.new),
-            c.reason,
+            *msgspec.structs.astuple(audit.worded(subject.stored, c)),
         ]
         for c in subject.stored.changes()
     ]

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from appliance.audit import reason_labels
 from appliance.judge.history import History
 from appliance.judge.results import Check, Judgement
 from appliance.judge.track import Floats
 from appliance.judge.verdict import timing_fault
-from appliance.names import KIND_LABELS, REASON_LABELS, Departure, Kind, Marking
+from appliance.names import KIND_LABELS, Departure, Kind, Marking
 from appliance.procedure.model import Procedure
 from appliance.report import words
 from appliance.report.document import GREEN, GREY, INK, RED, Text
@@ -133,7 +134,7 @@ def _fix(judgement: Judgement) -> Text:
 
 
 def _result(judgement: Judgement) -> Text:
-    reasons = ", ".join(REASON_LABELS.get(code, code) for code in judgement.reasons)
+    reasons = ", ".join(reason_labels(judgement))
     text = judgement.result.capitalize() + (f": {reasons}" if reasons else "")
     if judgement.decided_by and judgement.result != "invalid":
         text += f" (the {KIND_LABELS[judgement.decided_by]} alert decides)"

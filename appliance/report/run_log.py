@@ -1,7 +1,7 @@
 """Appendix C: the run log, in the published columns."""
 
+from appliance.audit import reason_labels
 from appliance.judge.scoring import Row
-from appliance.names import REASON_LABELS
 from appliance.report import words
 from appliance.report.document import BLANK, Block, Cell, Text, heading, paragraph, table
 from appliance.report.subject import Subject
@@ -50,11 +50,11 @@ def _entry(subject: Subject, row: Row) -> list[Cell]:
     valid = row.result != "invalid"
     lost = subject.lost.get(row.run)
     notes = [
-        ", ".join(REASON_LABELS.get(code, code) for code in row.reasons),
+        ", ".join(reason_labels(row)),
         "extra run, not counted" if valid and not row.counted else "",
-        row.notes,
         *(row.warnings if valid else ()),
         f"its recording is {lost}" if lost else "",
+        f"operator: {row.notes}" if row.notes else "",
     ]
     return [
         str(row.run),
@@ -66,5 +66,5 @@ def _entry(subject: Subject, row: Row) -> list[Cell]:
             for kind in subject.kinds
         ),
         words.verdict(row.result) if valid else "",
-        " ".join(note if note is row.notes else words.sentence(note) for note in notes if note),
+        " ".join(words.sentence(note) for note in notes if note),
     ]

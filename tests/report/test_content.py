@@ -50,7 +50,8 @@ def test_an_empty_test_prints_and_lists_what_it_lacks(tmp_path, read):
 def test_the_records_are_printed(stored, written):
     text = whole_text(written / "filled.pdf")
     assert all(run.sha256 in text for run in stored.runs)
-    assert "6 void none Struck a cone Struck a cone" in text
+    assert "6 Voided Struck a cone" in text
+    assert "Voided. Operator: Struck a cone." in text
     assert "0.012 0.002 Pass In force" in text
     assert "RT-Range cross-check (unconfirmed)" in text
     assert re.search(r"1650 Hz 156[78] to 173[23] Hz", text)
