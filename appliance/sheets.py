@@ -86,6 +86,7 @@ def _condition(key: str, label: str) -> Field:
     return Field(key, label, "yes_no", expected=True)
 
 
+VIN_CHARACTERS = 17
 CORNER_WEIGHTS = ("weight_lf_kg", "weight_rf_kg", "weight_lr_kg", "weight_rr_kg")
 
 FIELDS: tuple[Field, ...] = (
@@ -297,6 +298,7 @@ def sheet_warnings(stored: StoredTest, gps_now_s: float | None = None) -> list[s
     days = [*(dates or ()), *([site_date(stored, gps_now_s)] if gps_now_s else [])]
     return [
         *_limit_warnings(test),
+        *_vin_warnings(str(test.details.get("vin", ""))),
         *(f"Condition not met: {field.label.lower()}" for field in refused),
         *(["The test's end date is before its start date"] if dates and dates[1] < dates[0] else []),
         *(
@@ -305,6 +307,13 @@ def sheet_warnings(stored: StoredTest, gps_now_s: float | None = None) -> list[s
             if days and (due := as_date(one.due)) and due < max(days)
         ),
     ]
+
+
+def _vin_warnings(vin: str) -> list[str]:
+    """Only a warning, since a prototype may have a number of another form."""
+    if not vin or len(vin) == VIN_CHARACTERS:
+        return []
+    return [f"The VIN should have {VIN_CHARACTERS} characters, and has {len(vin)}"]
 
 
 def _limit_warnings(test: Test) -> list[str]:

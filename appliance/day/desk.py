@@ -3,6 +3,7 @@
 import itertools
 import secrets
 import threading
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,10 +15,12 @@ from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import typed_reason
 from appliance.day.learning import Learner
 from appliance.day.line_check import LineChecker
+from appliance.day.stale import stale_courses
 from appliance.day.sun import sun_warning
 from appliance.day.survey import Surveyor
 from appliance.day.tasks import Tasks
 from appliance.diagnose.selftest import run_selftest
+from appliance.names import DEPARTURES
 from appliance.power import can_shut_down
 from appliance.procedure.model import Procedure
 from appliance.storage import review
@@ -83,13 +86,27 @@ class Desk:
             "can_shut_down": can_shut_down(config),
         }
 
-    def judge_again(self, test_id: str, reason: str, run: int | None = None) -> None:
-        """One run, or else all that are outdated."""
+    def judge_again(self, test_id: str, reason: str, run: int | None = None, override: bool = False) -> None:
+        """One run, or else all that are outdated. `override` does without their line checks."""
         reason, stored = typed_reason(reason), open_test(self.store, test_id)
         numbers = rejudging.outdated_runs(stored) if run is None else [stored.run(run).number]
-        self.tasks.start(
-            "judge", test_id, partial(rejudging.judge_runs, self.store, test_id, numbers, reason)
-        )
+        if not override:
+            rejudging.require_confirmed(stored, numbers)
+        work = partial(rejudging.judge_runs, self.store, test_id, numbers, reason, override=override)
+        self.tasks.start("judge", test_id, work)
+
+    def change_tyres(self, test_id: str, change: Callable[[], list[str]]) -> list[str]:
+        """Make a change that may move the tyres, and add to its warnings what that means for the survey."""
+        old = self.store.get(test_id).setup.vehicle
+        warnings = change()
+        stored = self.store.get(test_id)
+        new = stored.setup.vehicle
+        moved = [s for s in DEPARTURES if getattr(old, f"front_{s}_m") != getattr(new, f"front_{s}_m")]
+        if moved and (stale := stale_courses(stored)):
+            warnings.append(f"Surveyed with the old tyre position, so survey again: {', '.join(stale)}")
+        if dropped := self.surveyor.drop_points(test_id, moved):
+            warnings.append(f"Unsaved points from the old tyre position were dropped: {', '.join(dropped)}")
+        return warnings
 
     def view_under(self, test_id: str, procedure: Procedure) -> None:
         stored = self.store.get(test_id)

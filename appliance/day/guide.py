@@ -5,8 +5,11 @@ from typing import Literal
 from msgspec import Struct
 
 from appliance import sheets
-from appliance.day.rejudging import outdated_runs
+from appliance.day.rejudging import differs, outdated_runs, unconfirmed
+from appliance.day.stale import stale_courses
+from appliance.day.vehicle import tyre_warnings
 from appliance.judge.scoring import Series, aimed_mps
+from appliance.storage.records import Run
 from appliance.storage.stored import StoredTest
 
 LINE_CHECK_LASTS_S = 12 * 3600.0
@@ -30,10 +33,15 @@ def steps(stored: StoredTest) -> list[Step]:
     checked = sum(_checked(stored, one, None) for one in summary.series)
     left = sum(one.needed - one.counted for one in summary.series)
     measured = bool(setup.vehicle.front_left_m and setup.vehicle.front_right_m)
+    tyres = "Measured, with a warning" if tyre_warnings(setup.vehicle) else "Measured"
+    stale = len(_to_survey_again(stored))
+    survey = f"{surveyed} of {total} courses"
+    if stale:
+        survey = f"Tyre position changed: survey {_count(stale, 'course')} again"
     return [
         Step("sheets", f"{_count(blank, 'field')} blank" if blank else "Filled in", not blank),
-        Step("vehicle", "Measured" if measured else "Not measured", measured),
-        Step("survey", f"{surveyed} of {total} courses", surveyed == total),
+        Step("vehicle", tyres if measured else "Not measured", measured),
+        Step("survey", survey, surveyed == total and not stale),
         Step(
             "alerts", f"{len(setup.alerts)} learned" if setup.alerts else "None learned", bool(setup.alerts)
         ),
@@ -56,12 +64,17 @@ def next_step(stored: StoredTest | None, simulated: bool, gps_now_s: float | Non
     if not (setup.vehicle.front_left_m and setup.vehicle.front_right_m):
         begun = any(f.key in test.details for f in sheets.FIELDS if f.sheet in ("vehicle", "conditions"))
         return Step("vehicle", "Measure the tyres") if begun else Step("sheets", "Record vehicle and weather")
+    if stale := _to_survey_again(stored):
+        return _for_series("survey", "Survey {} again", stale[0])
     drivable = [one for one in unfinished if setup.course(one.marking, one.departure)]
     if unfinished and not drivable:
         return _for_series("survey", "Survey {}", unfinished[0])
     if not setup.alerts:
         return Step("alerts", "Learn the alerts")
     if outdated := outdated_runs(stored):
+        names = unconfirmed(stored, outdated)
+        if unchecked := [one for one in stored.summary.series if _name(one) in names]:
+            return _for_series("check", "Line check on {}", unchecked[0])
         return Step("runs", f"New set-up: review {_count(len(outdated), 'run')}")
     if drivable:
         series = _in_hand(stored, drivable)
@@ -89,6 +102,23 @@ def aim_mps(stored: StoredTest, series: Series) -> float:
     if not apart_mps:
         return targets[len(driven) % len(targets)]
     return next((t for t in targets if all(abs(t - d) >= apart_mps for d in driven)), targets[-1])
+
+
+def _to_survey_again(stored: StoredTest) -> list[Series]:
+    """Those with a stale course, unless they are complete and their runs stay under their own set-up."""
+    stale = stale_courses(stored)
+    waiting = unconfirmed(stored, outdated_runs(stored)) if stale else []
+
+    def settled(series: Series) -> bool:
+        runs = [run for run in stored.runs if _name(run) == _name(series)]
+        kept = _name(series) not in waiting and all(differs(stored, run) for run in runs)
+        return kept and series.result != "incomplete"
+
+    return [one for one in stored.summary.series if _name(one) in stale and not settled(one)]
+
+
+def _name(series: Series | Run) -> str:
+    return f"{series.marking} {series.departure}"
 
 
 def _in_hand(stored: StoredTest, drivable: list[Series]) -> Series:

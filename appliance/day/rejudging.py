@@ -11,22 +11,23 @@ from msgspec import structs
 from appliance import VERSION
 from appliance.day.editing import editing, open_test
 from appliance.day.entry import typed_reason
+from appliance.day.stale import stale_courses
 from appliance.errors import InputError
-from appliance.setup.model import Setup
+from appliance.setup.model import Arm, Setup
 from appliance.storage.records import Change, Run
 from appliance.storage.review import Progress, outcome
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
 
 _KEPT = "runs kept under their own set-up"
+_OVERRIDDEN = "the operator went ahead without a line check that confirms the new set-up"
 
 
 def differs(stored: StoredTest, run: Run) -> bool:
     """Whether the present set-up differs from the run's in something that bears on it."""
 
     def bearing(setup: Setup) -> object:
-        vehicle = setup.vehicle
-        tyre = vehicle.front_left_m if run.departure == "left" else vehicle.front_right_m
+        vehicle, tyre = setup.vehicle, _tyre(setup, run)
         alerts = sorted(setup.alerts, key=lambda alert: alert.kind)
         return tyre, vehicle.accuracy_m, setup.course(run.marking, run.departure), setup.signals, alerts
 
@@ -44,6 +45,33 @@ def outdated_runs(stored: StoredTest) -> list[int]:
     ]
 
 
+def unconfirmed(stored: StoredTest, numbers: Sequence[int]) -> list[str]:
+    """The series in which judging these runs again would move distances, by a tyre position or an edge
+    that no line check has borne out."""
+    stale, names = stale_courses(stored), []
+    for run in map(stored.run, numbers):
+        then, now = stored.setups[run.setup_id], stored.setup
+        old, new = (setup.course(run.marking, run.departure) for setup in (then, now))
+        if new is None or (old and old.edge == new.edge and _tyre(then, run) == _tyre(now, run)):
+            continue
+        check = stored.line_check(run.marking, run.departure)
+        if new.name in stale or not (check and check.passed):
+            names.append(new.name)
+    return list(dict.fromkeys(names))
+
+
+def require_confirmed(stored: StoredTest, numbers: Sequence[int]) -> None:
+    if names := unconfirmed(stored, numbers):
+        first = "survey again and pass" if set(names) & set(stale_courses(stored)) else "pass"
+        raise InputError(
+            f"judging again would move the distances of {', '.join(names)}: {first} the line check first"
+        )
+
+
+def _tyre(setup: Setup, run: Run) -> Arm | None:
+    return setup.vehicle.front_left_m if run.departure == "left" else setup.vehicle.front_right_m
+
+
 def keep_runs(store: Store, test_id: str, reason: str) -> None:
     reason = typed_reason(reason)
     with editing(store, test_id) as stored:
@@ -52,7 +80,12 @@ def keep_runs(store: Store, test_id: str, reason: str) -> None:
 
 
 def judge_runs(
-    store: Store, test_id: str, numbers: Sequence[int], reason: str, progress: Progress
+    store: Store,
+    test_id: str,
+    numbers: Sequence[int],
+    reason: str,
+    progress: Progress,
+    override: bool = False,
 ) -> list[int]:
     """By the present set-up. Gives the runs whose result changed. The judging is done outside the store's
     lock, so that a run driven meanwhile is logged at once."""
@@ -61,13 +94,16 @@ def judge_runs(
         seen = open_test(store, test_id)
         old = seen.run(number)
         if differs(seen, old):
+            if not override:
+                require_confirmed(seen, [number])
+            why = f"{reason} ({_OVERRIDDEN})" if unconfirmed(seen, [number]) else reason
             judgement = seen.judge_again(old, seen.setup)
             with editing(store, test_id) as stored:
                 run = stored.run(number)
                 if (run.marks, stored.test.setup_id) != (old.marks, seen.test.setup_id):
                     raise InputError(f"run {number} or the set-up was changed meanwhile: judge again")
                 new = structs.replace(run, setup_id=seen.test.setup_id, judgement=judgement, software=VERSION)
-                change = Change(what="judged again", old=_outcome(run), new=_outcome(new), reason=reason)
+                change = Change(what="judged again", old=_outcome(run), new=_outcome(new), reason=why)
                 store.save_run(test_id, new, [change])
             if (judgement.result, judgement.reasons) != (old.judgement.result, old.judgement.reasons):
                 changed.append(number)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Collection
 from contextlib import suppress
 
 import msgspec
@@ -11,6 +12,7 @@ from msgspec import Struct, structs
 from appliance.acquire.station import Station
 from appliance.day import parked
 from appliance.day.editing import change_setup, live_test, open_test, with_course
+from appliance.day.stale import SURVEYED
 from appliance.errors import InputError
 from appliance.judge.track import Fixes, edge_of
 from appliance.names import Departure, Marking
@@ -145,7 +147,22 @@ class Surveyor:
 
     def save(self, test_id: str, marking: Marking, departure: Departure) -> None:
         with self._mutex:
-            self._save(self._resumed(test_id, marking, departure), "surveyed")
+            draft = self._resumed(test_id, marking, departure)
+            parked_on = any(mark.spread_m is not None for mark in draft.edge)
+            self._save(draft, SURVEYED if parked_on else "saved with no new edge point")
+
+    def drop_points(self, test_id: str, sides: Collection[Departure]) -> list[str]:
+        """Discard the drafts with points that were taken with these tyres. Gives their names."""
+        with self._mutex:
+            gone = [
+                draft
+                for draft in self._drafts
+                if draft.test == test_id
+                and draft.departure in sides
+                and any(mark.spread_m is not None for mark in draft.edge)
+            ]
+            self._write(tuple(draft for draft in self._drafts if draft not in gone))
+        return [f"{draft.marking} {draft.departure}" for draft in gone]
 
     def discard(self, test_id: str, marking: Marking, departure: Departure) -> None:
         with self._mutex:

@@ -15,6 +15,7 @@ from appliance.storage.store import Store
 
 LENGTH = Quantity("m", Unit("m", 1, 3), Unit("in", 0.0254, 1))
 
+_SHOWN = {"metric": Unit("m", 1, 2).text, "us": LENGTH.us.text}
 _BOUNDS_M = {"forward": (-8.0, 8.0), "right": (-3.2, 3.2), "down": (-4.0, 4.0)}
 _ROUNDING_M = 0.0002
 _ON_THE_INS_M = 0.15
@@ -27,7 +28,7 @@ def set_tyres(store: Store, test_id: str, typed: Mapping[str, str], units: Units
     left = _as_before(_arm("left", typed, getattr(LENGTH, units)), before.vehicle.front_left_m)
     right = _as_before(_arm("right", typed, getattr(LENGTH, units)), before.vehicle.front_right_m)
     try:
-        check_vehicle(Vehicle(front_left_m=left, front_right_m=right))
+        warnings = check_vehicle(Vehicle(front_left_m=left, front_right_m=right), _SHOWN[units])
     except InputError as error:
         raise InputError(_reworded(str(error))) from None
 
@@ -36,15 +37,12 @@ def set_tyres(store: Store, test_id: str, typed: Mapping[str, str], units: Units
         return structs.replace(setup, vehicle=vehicle)
 
     change_setup(store, test_id, measured, "measured")
-    # A wrong tyre position moves the surveyed edge with it, so that the line check cannot see the mistake.
-    if before.courses and before.vehicle.front_left_m and measured(before) != before:
-        return ["If a course was surveyed with the old tyre positions, survey it again"]
-    return []
+    return [_reworded(text) for text in warnings]
 
 
-def tyre_warnings(vehicle: Vehicle) -> list[str]:
+def tyre_warnings(vehicle: Vehicle, units: Units = "metric") -> list[str]:
     try:
-        return [_reworded(text) for text in check_vehicle(vehicle)]
+        return [_reworded(text) for text in check_vehicle(vehicle, _SHOWN[units])]
     except InputError as error:
         return [_reworded(str(error))]
 
@@ -98,6 +96,7 @@ def _reworded(text: str) -> str:
         ("front_left_m", "the left tyre"),
         ("front_right_m", "the right tyre"),
         ("give forward, right and down in metres", "check the unit"),
+        ("that it is in metres, not feet", "the unit"),
     ):
         text = text.replace(key, words)
     return text

@@ -5,9 +5,10 @@ from typing import Any
 
 from msgspec import structs
 
-from appliance import sheets
+from appliance import audit, sheets
 from appliance.day import guide, rejudging
 from appliance.day.line_check import LineChecker
+from appliance.day.stale import stale_courses
 from appliance.day.survey import Draft, Surveyor, draft_of
 from appliance.day.vehicle import tyre_warnings
 from appliance.errors import InputError
@@ -22,11 +23,13 @@ from dsp.alerts.profile import describe
 View = dict[str, Any]
 
 _LISTED_POINTS = 20
+_UNITS: tuple[audit.Units, ...] = ("metric", "us")
 
 
 def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_now_s: float | None) -> View:
     test, setup, summary = stored.test, stored.setup, stored.summary
     driving = not test.closed and any(series.result == "incomplete" for series in summary.series)
+    stale, outdated = stale_courses(stored), rejudging.outdated_runs(stored)
     return {
         **summary_view(summary),
         "id": test.id,
@@ -40,15 +43,22 @@ def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_
         "attested": test.attested,
         "attachments": test.attachments,
         "tyres": {"left": setup.vehicle.front_left_m, "right": setup.vehicle.front_right_m},
-        "tyre_warnings": tyre_warnings(setup.vehicle),
+        "tyre_warnings": {units: tyre_warnings(setup.vehicle, units) for units in _UNITS},
         "signals": setup.signals,
         "alerts": [
             {**structs.asdict(alert), "profile": None, "found": describe(alert.profile)}
             for alert in setup.alerts
         ],
-        "series": [_series_view(stored, series, surveyor, checker) for series in summary.series],
+        "series": [
+            {
+                **_series_view(stored, one, surveyor, checker),
+                "stale": f"{one.marking} {one.departure}" in stale,
+            }
+            for one in summary.series
+        ],
         "steps": guide.steps(stored),
-        "outdated_runs": rejudging.outdated_runs(stored),
+        "outdated_runs": outdated,
+        "unconfirmed": rejudging.unconfirmed(stored, outdated),
     }
 
 
@@ -61,24 +71,31 @@ def run_view(stored: StoredTest, number: int) -> View:
     row = next(row for row in stored.summary.runs if row.run == number)
     return {
         **structs.asdict(row),
+        "why": audit.reason_labels(row),
         "notes": run.notes,
         "marks": run.marks,
         "events": run.judgement.events,
-        "changes": audit_view(run.changes),
+        "changes": audit_view(stored, run.changes),
         "setup_id": run.setup_id,
         "setup_differs": rejudging.differs(stored, run),
+        "unconfirmed": rejudging.unconfirmed(stored, [number]),
     }
 
 
-def audit_view(changes: Iterable[Change]) -> list[View]:
+def audit_view(stored: StoredTest, changes: Iterable[Change]) -> list[View]:
     return [
-        {**structs.asdict(one), "utc": one.gps_s and f"{utc_from_gps(one.gps_s):%Y-%m-%d %H:%M} UTC"}
+        {
+            "number": one.number,
+            "run": one.run,
+            "utc": one.gps_s and f"{utc_from_gps(one.gps_s):%Y-%m-%d %H:%M} UTC",
+            **{units: audit.worded(stored, one, units) for units in _UNITS},
+        }
         for one in changes
     ]
 
 
 def _row_view(row: Row) -> View:
-    return {**structs.asdict(row), "checks": None, "alerts": None}
+    return {**structs.asdict(row), "why": audit.reason_labels(row), "checks": None, "alerts": None}
 
 
 def _series_view(stored: StoredTest, series: Series, surveyor: Surveyor, checker: LineChecker) -> View:

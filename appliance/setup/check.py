@@ -1,6 +1,6 @@
 """Whether a set-up makes physical sense. What cannot be right is refused; what is odd draws a warning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +11,9 @@ from dsp.geometry import Edge, separation_m, surface_point
 
 WIDTH_M = (0.8, 3.2)
 USUAL_WIDTH_M = (1.4, 2.3)
+USUAL_FORWARD_M = 3.5
+USUAL_DOWN_M = 1.2
+"""The most for an INS inside a car. The same lengths in feet are mostly larger numbers."""
 GATE_OFFSET_M = (0.3, 12.0)
 USUAL_GATE_OFFSET_M = (1.3, 2.4)
 MAX_STEP_M = 10_000.0
@@ -52,7 +55,8 @@ def _same_place(one: Course, other: Course) -> bool:
     return separation_m(one.gate, other.gate) < 1.0 and float(ways[0] @ ways[1]) > 0.9
 
 
-def check_vehicle(vehicle: Vehicle) -> list[str]:
+def check_vehicle(vehicle: Vehicle, length: Callable[[float], str] = "{:.2f} m".format) -> list[str]:
+    """`length` words a number of metres for the reader."""
     warnings = []
     left, right = vehicle.front_left_m, vehicle.front_right_m
     if left and right and left[1] > right[1]:
@@ -80,9 +84,16 @@ def check_vehicle(vehicle: Vehicle) -> list[str]:
             warnings.append(
                 f"{key} puts the INS ahead of the front axle: forward is positive, so check the sign"
             )
+    for axis, way, most_m in ((0, "ahead of", USUAL_FORWARD_M), (2, "below", USUAL_DOWN_M)):
+        far_m = max((arm[axis] for arm in (left, right) if arm), default=0.0)
+        if far_m > most_m:
+            warnings.append(
+                f"a front tyre is put {length(far_m)} {way} the INS, where over {length(most_m)} is unusual "
+                "for a car: check that it is in metres, not feet"
+            )
     if left and right:
         width_m = right[1] - left[1]
-        apart = f"front_left_m and front_right_m put the tyres {width_m:.2f} m apart"
+        apart = f"front_left_m and front_right_m put the tyres {length(width_m)} apart"
         if not WIDTH_M[0] <= width_m <= WIDTH_M[1]:
             raise InputError(
                 f"{apart}: give forward, right and down in metres, with the left tyre's right negative"
@@ -92,7 +103,7 @@ def check_vehicle(vehicle: Vehicle) -> list[str]:
         for axis, way in ((0, "forward"), (2, "down")):
             differ_m = abs(left[axis] - right[axis])
             problem = (
-                f"front_left_m and front_right_m differ by {differ_m:.2f} m {way}, though the tyres "
+                f"front_left_m and front_right_m differ by {length(differ_m)} {way}, though the tyres "
                 "share an axle: "
                 "check the signs and measure again"
             )

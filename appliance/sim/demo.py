@@ -45,7 +45,7 @@ class Demo:
     def _next_start_gps_s(self) -> float:
         """A little later than anything stored or seen, so that GPS time never runs back."""
         store = self._station.store
-        seen = [run.judgement.events.get("end", 0.0) for one in store.ids() for run in store.get(one).runs]
+        seen = [gps_s for one in store.ids() for gps_s in _times_gps_s(store.get(one))]
         return float(
             int(max([FIRST_GPS_S - _BREAK_S, self._state.gps_s if self._state else 0.0, *seen])) + _BREAK_S
         )
@@ -130,6 +130,14 @@ class Demo:
     def _order(self, command: str, **arguments: object) -> None:
         self._orders += 1
         self._station.send(command, **arguments)
+
+
+def _times_gps_s(stored: StoredTest) -> list[float]:
+    return [
+        *(gps_s for run in stored.runs for gps_s in run.judgement.events.values()),
+        *(check.gps_s for check in stored.test.line_checks),
+        *(change.gps_s for change in stored.changes() if change.gps_s),
+    ]
 
 
 def disagreements(stored: StoredTest, truths: list[Truth]) -> tuple[list[str], float]:

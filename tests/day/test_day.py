@@ -12,6 +12,7 @@ from appliance.day import corrections, guide, learning, lifecycle, plots, rejudg
 from appliance.day.editing import change_setup
 from appliance.errors import InputError
 from appliance.procedure.file import load_procedure
+from appliance.sim.demo import Demo
 from appliance.storage.stored import StoredTest
 from tests.day.rig import park, stepped
 from tests.day.test_parked import TAPE
@@ -27,8 +28,8 @@ def forget_alerts(bench):
     change_setup(bench.store, bench.stored.test.id, lambda setup: structs.replace(setup, alerts=()), "")
 
 
-def judge_again(bench, run=None):
-    bench.desk.judge_again(bench.stored.test.id, "corrected", run)
+def judge_again(bench, run=None, override=False):
+    bench.desk.judge_again(bench.stored.test.id, "corrected", run, override)
     bench.desk.tasks.wait(120)
     assert bench.desk.tasks.status.state == "done"
     return bench.desk.tasks.result
@@ -146,11 +147,12 @@ def test_only_runs_that_a_change_bears_on_are_judged_again_and_kept_ones_never(b
         return judge(*arguments)
 
     monkeypatch.setattr(StoredTest, "judge_again", judged_with_the_store_free)
-    judge_again(bench)
+    judge_again(bench, override=True)
     assert [run.judgement.distance_m for run in bench.stored.runs] == pytest.approx([0.2, 0.15], abs=0.005)
-    judge_again(bench, run=1)
+    judge_again(bench, run=1, override=True)
     change = bench.stored.changes()[-1]
     assert (change.old["distance_m"], change.new["distance_m"]) == pytest.approx((0.2, 0.1), abs=0.005)
+    assert "without a line check" in change.reason
     assert free == [True, True]
 
 
@@ -167,3 +169,12 @@ def test_a_runs_plots_and_sound_show_its_alert(bench):
         samples = np.frombuffer(file.readframes(file.getnframes()), "<i2")
         hertz = np.fft.rfftfreq(len(samples), 1 / file.getframerate())
     assert hertz[np.argmax(np.abs(np.fft.rfft(samples)) * (hertz > 800))] == pytest.approx(1650, abs=10)
+
+
+def test_a_restarted_demos_clock_is_past_every_line_check_and_audit_entry(bench):
+    park(bench, "solid", "left", "middle")
+    check = bench.desk.checker.check(bench.stored.test.id, "solid", "left")
+    assert Demo(bench.station, None).first_gps_s > check.gps_s
+    bench.store.save_test(bench.stored.test.id, line_checks=())
+    lifecycle.rename(bench.store, bench.stored.test.id, "Another name")
+    assert Demo(bench.station, None).first_gps_s > bench.stored.changes()[-1].gps_s

@@ -110,6 +110,8 @@ def test_a_no_and_a_zero_are_not_missing():
         ("ncap-2013", {"wind_mps": 10.1}, "Wind speed"),
         ("ncap-2013", {"gvwr_kg": 4537.0}, "Gross vehicle weight"),
         ("ncap-2013", dict.fromkeys(sheets.CORNER_WEIGHTS, 1140.0), "Weight as tested"),
+        ("ncap-2013", {"vin": "1ABCD23EFGH456789"}, None),
+        ("ncap-2013", {"vin": "1ABCD23EFGH45678"}, "The VIN should have 17 characters, and has 16"),
         ("ncap-2013", {"daylight": False}, "Condition not met"),
         ("eu-2021-646", {"wind_mps": 20.0, "air_temperature_c": 5.0}, None),
         ("eu-2021-646", {"air_temperature_c": 4.9}, "Air temperature"),

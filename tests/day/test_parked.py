@@ -139,7 +139,7 @@ def test_tyres_in_inches_and_with_wrong_signs(bench):
     assert vehicle.set_tyres(bench.store, test_id, untouched, "us") == []
     assert bench.stored.setup.vehicle == site.VEHICLE
     inches = {**dict.fromkeys(TAPE, "20"), "left_right": "-35", "right_right": "37,5"}
-    assert "survey it again" in vehicle.set_tyres(bench.store, test_id, inches, "us")[0]
+    assert vehicle.set_tyres(bench.store, test_id, inches, "us") == []
     assert bench.stored.setup.vehicle.front_right_m == (0.508, 0.9525, 0.508)
     for field, text in (
         ("left_right", "0.95"),

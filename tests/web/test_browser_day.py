@@ -256,6 +256,10 @@ def review(phone):
     phone.go("survey/solid/right")
     phone.page.get_by_text("CSV, or start again").click()
     upload(phone, "Import CSV", "line.csv", dump_points(site.course("solid", "right", 1.83)).encode())
+    hurry(phone, 5)
+    phone.follow_next("Line check on solid right")
+    phone.do("Park on the line")
+    phone.do("Record the check")
     phone.follow_next("New set-up")
     phone.sees("The set-up has changed")
     phone.look("27-outdated", whole=False)
@@ -303,4 +307,4 @@ def test_a_whole_day_from_an_empty_box(browser, demo):
     with urllib.request.urlopen(f"{url}api/runs") as response:
         summary = json.load(response)
     assert (summary["overall"], summary["counted"], summary["simulated"]) == ("pass", 30, True)
-    assert summary["warnings"] == ["no line check: solid right"]
+    assert summary["warnings"] == []

@@ -8,7 +8,7 @@ from appliance.day import attachments, learning, parked, vehicle
 from appliance.day.editing import between_runs
 from appliance.diagnose.doctor import diagnose
 from appliance.judge.scoring import Summary
-from appliance.names import KIND_LABELS, REASON_LABELS
+from appliance.names import KIND_LABELS
 from appliance.power import shut_down
 from appliance.procedure.file import load_procedure, shipped
 from web.wire import MAX_TEXT_BYTES, desk, route
@@ -46,7 +46,6 @@ def vocabulary() -> object:
         "fields": sheets.FIELDS,
         "captions": sheets.PHOTO_CAPTIONS,
         "kinds": KIND_LABELS,
-        "reasons": REASON_LABELS,
         "procedures": [load_procedure(name) for name in shipped()],
         "usual_channels": learning.USUAL_CHANNELS,
         "longest_recording_s": learning.LONGEST_S,

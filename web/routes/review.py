@@ -56,8 +56,8 @@ def void_series(test_id: str, marking: Marking, departure: Departure, *, void: b
 
 
 @route(routes, "POST", "/tests/<test_id>/judge-again")
-def judge_again(test_id: str, *, reason: str, run: int | None = None) -> None:
-    desk().judge_again(test_id, reason, run)
+def judge_again(test_id: str, *, reason: str, run: int | None = None, override: bool = False) -> None:
+    desk().judge_again(test_id, reason, run, override)
 
 
 @route(routes, "POST", "/tests/<test_id>/keep-runs")
@@ -67,7 +67,8 @@ def keep_runs(test_id: str, *, reason: str) -> None:
 
 @route(routes, "GET", "/tests/<test_id>/audit")
 def audit(test_id: str) -> object:
-    return views.audit_view(desk().store.get(test_id).changes())
+    stored = desk().store.get(test_id)
+    return views.audit_view(stored, stored.changes())
 
 
 @route(routes, "POST", "/tests/<test_id>/view")

@@ -1,5 +1,7 @@
 """The set-up: tyres, courses, alerts and line checks."""
 
+from functools import partial
+
 from flask import Blueprint
 from werkzeug.exceptions import NotFound
 
@@ -19,7 +21,8 @@ _Wiring = dict[Kind, tuple[Channel, ...]]
 
 @route(routes, "POST", "/tests/<test_id>/tyres")
 def set_tyres(test_id: str, *, typed: dict[str, str], units: Units = "metric") -> object:
-    return {"warnings": vehicle.set_tyres(desk().store, test_id, typed, units)}
+    change = partial(vehicle.set_tyres, desk().store, test_id, typed, units)
+    return {"warnings": desk().change_tyres(test_id, change)}
 
 
 @route(routes, "POST", "/tests/<test_id>/signals")
@@ -35,7 +38,8 @@ def download_setup(test_id: str) -> object:
 
 @route(routes, "POST", "/tests/<test_id>/setup.toml")
 def upload_setup(test_id: str) -> object:
-    return {"warnings": vehicle.upload_setup(desk().store, test_id, *text_upload())}
+    change = partial(vehicle.upload_setup, desk().store, test_id, *text_upload())
+    return {"warnings": desk().change_tyres(test_id, change)}
 
 
 @route(routes, "POST", f"{_SERIES}/point")

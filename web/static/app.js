@@ -36,7 +36,7 @@ const SCREENS = new Map(TABS.flatMap(([, , screens]) => Object.entries(screens))
 const WITHOUT_A_TEST = ["more", "tests", "health"];
 const dark = matchMedia("(prefers-color-scheme: dark)");
 
-function header() {
+function header(name) {
   const { status, test, lost } = box;
   const lamp = (name, good) =>
     h(
@@ -45,6 +45,8 @@ function header() {
       `${lost ? "?" : good ? "✓" : "✕"} ${name}`,
     );
   const us = prefs.units === "us";
+  // Tyre positions are read off a tape measure, which has inches.
+  const [symbol, word] = name === "vehicle" ? ["in", "inches"] : ["ft", "feet"];
   return h(
     "header",
     h(
@@ -62,9 +64,9 @@ function header() {
       "button.units",
       {
         onclick: () => prefer("units", us ? "metric" : "us"),
-        "aria-label": `Show ${us ? "metres" : "feet"}`,
+        "aria-label": `Show ${us ? "metres" : word}`,
       },
-      us ? "ft" : "m",
+      us ? symbol : "m",
     ),
   );
 }
@@ -111,7 +113,7 @@ function page() {
     title &&
     h("div.title", back && h("a.back", { href: `#/${back}`, "aria-label": "Back" }, "‹"), h("h1", title));
   return [
-    h("div.top", header(), lost),
+    h("div.top", header(name), lost),
     h("main", { key: `${box.test?.id} ${name} ${parts}`, class: `screen-${name}` }, heading, body),
     footer(name),
     dialogViews(),
@@ -128,7 +130,9 @@ let signingIn = null;
 hooks.signIn = () =>
   (signingIn ??= dialog({
     title: "Operator PIN",
-    text: "Changes need the box's PIN, once on each phone.",
+    text: box.status.page.demo
+      ? "Changes need a PIN. The demo printed it in the terminal where it was started."
+      : "Changes need the box's PIN, once on each phone.",
     fields: [{ name: "pin", label: "PIN", type: "password", inputmode: "numeric" }],
     confirm: "Unlock",
     work: async ({ pin }) => (box.token = (await post("/session", { pin })).token),

@@ -2,7 +2,7 @@
 
 import { box, redraw } from "./box.js";
 
-function remembered(name, fallback) {
+export function remembered(name, fallback) {
   try {
     return localStorage.getItem(name) ?? fallback;
   } catch {
@@ -15,13 +15,18 @@ export const prefs = {
   theme: remembered("theme", "auto"),
 };
 
+export function remember(name, value) {
+  try {
+    if (value == null) localStorage.removeItem(name);
+    else localStorage.setItem(name, value);
+  } catch {
+    // With storage blocked, it lasts until the page is loaded again.
+  }
+}
+
 export function prefer(name, value) {
   prefs[name] = value;
-  try {
-    localStorage.setItem(name, value);
-  } catch {
-    // With storage blocked, the choice lasts until the page is loaded again.
-  }
+  remember(name, value);
   redraw();
 }
 
@@ -69,12 +74,18 @@ export function inOurUnits(advice) {
   );
 }
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** The files that this phone has sent, whose names may be any words. */
+export const sentFiles = new Set();
+
+const startsWithFile = (text) =>
+  /^\S*[._][a-z]/i.test(text) || [...sentFiles].some((name) => text.startsWith(name));
+
+export const sentence = (text) =>
+  startsWithFile(text) ? text : text.charAt(0).toUpperCase() + text.slice(1);
 export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;
 export const seriesName = (one) => (one.marking ? sentence(`${one.marking} ${one.departure}`) : "No course");
 export const sameSeries = (a, b) => a?.marking === b?.marking && a?.departure === b?.departure;
 export const kindName = (kind) => sentence(box.words.kinds[kind]);
-export const reasons = (row) =>
-  sentence(row.reasons.map((code) => box.words.reasons[code] ?? code).join(", "));
+export const reasons = (row) => sentence(row.why.join(", "));
 export const bytes = (size) =>
   size >= 1e9 ? `${(size / 1e9).toFixed(1)} GB` : `${Math.round(size / 1e6)} MB`;

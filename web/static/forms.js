@@ -66,12 +66,13 @@ export const hasUnsaved = () =>
 export function field(
   id,
   label,
-  { stored = "", save, unit, help, long, flag, signed, pauseMs = PAUSE_MS, ...input } = {},
+  { stored = "", save, changed, unit, help, long, flag, signed, pauseMs = PAUSE_MS, ...input } = {},
 ) {
   const draft = drafts.get(id);
   const change = (text) => {
     const mine = { text, save, state: save && "waiting" };
     drafts.set(id, mine);
+    changed?.(text);
     if (save) setTimeout(() => drafts.get(id) === mine && flush(id), pauseMs);
     redraw();
   };
@@ -111,10 +112,10 @@ export function field(
 const dialogs = [];
 
 /** Resolves with what `work` gives, once it has worked. `work` gets the typed texts by field name. */
-export function dialog({ title, text, fields = [], choices = [], confirm, kind = "main", work }) {
+export function dialog({ title, text, fields = [], choices = [], extra, confirm, kind = "main", work }) {
   return new Promise((resolve, reject) => {
     const prefix = `dialog-${title.replace(/\W/g, "")}-`;
-    const one = { prefix, title, text, fields, choices, confirm, kind };
+    const one = { prefix, title, text, fields, choices, extra, confirm, kind };
     const close = (settle) => {
       if (dialogs.includes(one)) dialogs.splice(dialogs.indexOf(one), 1);
       forgetTyped(prefix);
@@ -170,6 +171,7 @@ export function dialogViews() {
         one.text && h("p", one.text),
         one.choices.length > 0 && h("div.chips", one.choices.map(choice)),
         one.fields.map(({ name, label, ...rest }) => field(one.prefix + name, label, rest)),
+        one.extra?.(),
         one.error && h("p.error", { role: "alert" }, `✕ ${sentence(one.error)}`),
         row(h("button.button", { type: "button", onclick: one.cancel }, "Cancel"), confirm),
       ),

@@ -2,7 +2,7 @@
 
 import { box, redraw, Refusal, send } from "./box.js";
 import { h } from "./dom.js";
-import { sentence } from "./format.js";
+import { sentence, sentFiles } from "./format.js";
 
 const SIGNS = { good: "✓", bad: "✕", warn: "!", none: "–" };
 const TONES = {
@@ -139,13 +139,14 @@ export function uploader(
   const id = `${label} ${path}`;
   async function upload(files, say) {
     for (const [index, file] of files.entries()) {
+      sentFiles.add(file.name);
       if (file.size > most) {
         const sizes = `${(file.size / 1e6).toFixed(1)} MB, and the limit is ${most / 1e6} MB`;
         throw new Refusal(`${file.name}: it has ${sizes}: send a smaller one`);
       }
       say(files.length > 1 ? `Sending ${index + 1} of ${files.length}…` : "Sending…");
       const reply = await send(`${path}?${new URLSearchParams({ ...query, name: file.name })}`, file);
-      if (reply.warnings?.length) tell(reply.warnings.join(". "), "warn");
+      if (reply.warnings?.length) tell(reply.warnings.map(sentence).join(". "), "warn");
       else if (then) then();
       else tell(`Took in ${file.name}`);
     }

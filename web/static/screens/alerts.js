@@ -21,7 +21,7 @@ import {
   tick,
   warnings,
 } from "../ui.js";
-import { demoCard, playAlert, realTime } from "./demo.js";
+import { demoCard, formerSpeed, playAlert, realTime } from "./demo.js";
 
 const QUIETEST_DB = -66;
 const LOUDEST_DB = 20;
@@ -74,10 +74,14 @@ function meter(kind) {
 function recorder() {
   const seconds = box.status.page.recorded_s;
   const longest = box.words.longest_recording_s;
-  const stop = () => {
+  async function stop() {
     choices.mine = false;
-    return send(testPath("/lesson/stop"), { wiring: wiring() });
-  };
+    try {
+      await send(testPath("/lesson/stop"), { wiring: wiring() });
+    } finally {
+      await formerSpeed();
+    }
+  }
   async function start() {
     await realTime();
     await send(testPath("/lesson/start"));

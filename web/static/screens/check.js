@@ -89,6 +89,12 @@ function oneCheck(series) {
             ? outcome
             : `${outcome}. If the tyre is on the edge, mend the tyre positions or the survey before driving.`,
         ),
+      series.stale &&
+        h(
+          "a.plain",
+          { href: `#/survey/${series.marking}/${series.departure}` },
+          note("warn", "Surveyed with an old tyre position: unless the INS was moved, tap to survey again"),
+        ),
       rtRange(series),
       demoCard(
         row(

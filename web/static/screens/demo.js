@@ -2,6 +2,7 @@
 
 import { box, pause, send } from "../box.js";
 import { h } from "../dom.js";
+import { remember, remembered } from "../format.js";
 import { button, row, segments } from "../ui.js";
 
 const SPEEDS = [1, 5, 20, 100];
@@ -25,7 +26,16 @@ export function playAlert() {
 
 /** Faster than life, a recording would be over before anybody could tap. */
 export async function realTime() {
-  if (box.status.page.demo && box.status.page.demo.speed !== 1) await send("/demo/speed", { speed: 1 });
+  const demo = box.status.page.demo;
+  if (!demo || demo.speed === 1) return;
+  remember("demo-speed", demo.speed);
+  await send("/demo/speed", { speed: 1 });
+}
+
+export async function formerSpeed() {
+  const speed = Number(remembered("demo-speed", 0));
+  remember("demo-speed", null);
+  if (speed && box.status.page.demo?.speed === 1) await send("/demo/speed", { speed });
 }
 
 export function driveControls() {

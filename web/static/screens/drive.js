@@ -2,10 +2,10 @@
 
 import { box } from "../box.js";
 import { h } from "../dom.js";
-import { amount, figure, inOurUnits, reasons, sameSeries, seriesName, unitOf } from "../format.js";
+import { amount, figure, inOurUnits, reasons, sameSeries, sentence, seriesName, unitOf } from "../format.js";
 import { note, toneOf } from "../ui.js";
 import { driveControls } from "./demo.js";
-import { findSeries, matrix, scoreCell } from "./steps.js";
+import { findSeries, lineFault, matrix, scoreCell } from "./steps.js";
 
 const VERDICTS = { pass: "✓ PASS", fail: "✕ FAIL", invalid: "! INVALID" };
 const ROLLING_MPS = 3;
@@ -144,8 +144,11 @@ function readiness(series) {
   if (lost) return null;
   const blocking = status.problems.find((problem) => problem.blocking);
   const phases = { approach: "GATE AHEAD", run: "RUN", judging: "JUDGING…" };
+  // Between runs, any series that is still to be driven may be the next.
+  const ahead = status.phase === "idle" ? box.test.series.filter((one) => one.result === "incomplete") : [];
+  const fault = [series, ...ahead].map((one) => one && lineFault(one)).find(Boolean);
   const unchecked =
-    series && status.phase === "approach" && !series.line_check?.passed && "This series has no line check";
+    series && status.phase === "approach" && !series.line_check && !fault && "This series has no line check";
   const notice = status.notices.at(-1);
   const news =
     status.phase === "idle" &&
@@ -167,11 +170,18 @@ function readiness(series) {
           h("small", blocking.text),
         )
       : status.phase === "idle"
-        ? h("div.banner.ready", "✓ READY for a run")
+        ? !fault && h("div.banner.ready", "✓ READY for a run")
         : h(
             "div.banner.live",
             `${phases[status.phase]}${series && status.phase !== "judging" ? ` · ${seriesName(series)}` : ""}`,
           ),
+    fault &&
+      h(
+        "a.banner.bad",
+        { href: fault.href, role: "alert" },
+        `✕ ${fault.title.toUpperCase()}`,
+        h("small", `${sentence(fault.text)}: mend that first`),
+      ),
     lesser.map((text) => text && note("warn", text)),
   ];
 }

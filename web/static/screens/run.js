@@ -181,7 +181,7 @@ export function run(number) {
       }),
       one.setup_differs && [
         taskState("judge", "Judging again").view,
-        button("Judge by the present set-up", () => askToJudge(one.run)),
+        button("Judge by the present set-up", () => askToJudge(one.unconfirmed, one.run)),
       ],
       one.changes.length > 0 && fold(`Changes to this run (${one.changes.length})`, changeList(one.changes)),
     ],

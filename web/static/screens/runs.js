@@ -2,10 +2,10 @@
 
 import { box, load, send, seriesPath, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, reasons, sameSeries, sentence, seriesName } from "../format.js";
+import { amount, count, prefs, reasons, sameSeries, sentence, seriesName } from "../format.js";
 import { withReason } from "../forms.js";
-import { badge, button, card, entry, hint, note, pending, progress, row, warnings } from "../ui.js";
-import { findSeries, matrix, scoreCell } from "./steps.js";
+import { badge, button, card, entry, hint, note, pending, progress, row, tick, warnings } from "../ui.js";
+import { findSeries, lineFault, matrix, scoreCell } from "./steps.js";
 
 /** The progress or failure of the box's latest long job, if it is of this kind and for this test. */
 export function taskState(name, doing) {
@@ -51,15 +51,28 @@ function log(rows) {
   return h("ol.list", { "aria-label": "Run log" }, rows.map(line).reverse());
 }
 
-/** One run, or else all that are outdated. */
-export function askToJudge(run) {
+function unconfirmedNote(names) {
+  const stale = names.some((name) => findSeries(...name.split(" "))?.stale);
+  const first = stale ? "survey again and pass the line check" : "pass the line check";
+  return note("bad", `Judging again moves the distances of ${names.join(", ")}: first ${first}`);
+}
+
+/** One run, or else all that are outdated. `unconfirmed` names the series that lack a line check for it. */
+export function askToJudge(unconfirmed, run) {
   const path = testPath("/judge-again");
+  let override = false;
+  const extra = () =>
+    unconfirmed.length > 0 && [
+      unconfirmedNote(unconfirmed),
+      tick("Go ahead without it", override, (on) => (override = on), "The audit trail will say so."),
+    ];
   return withReason({
     title: "Judge again",
     text: "The raw data stays as it is. Old and new results go into the audit trail.",
     choices: ["Tyre positions corrected", "Survey corrected", "Alert learned"],
     confirm: "Judge again",
-    work: ({ reason }) => send(path, { reason, run }),
+    extra,
+    work: ({ reason }) => send(path, { reason, run, override }),
   });
 }
 
@@ -86,9 +99,10 @@ function judgeAgain() {
   return card(
     "The set-up has changed",
     hint(`An earlier one judged ${count(outdated.length, "run")}. Was it wrong, or was it right on the day?`),
+    box.test.unconfirmed.length > 0 && unconfirmedNote(box.test.unconfirmed),
     view,
     !running && [
-      button("It was wrong: judge again", () => askToJudge()),
+      button("It was wrong: judge again", () => askToJudge(box.test.unconfirmed)),
       button("It was right: keep them", keep),
     ],
   );
@@ -97,6 +111,7 @@ function judgeAgain() {
 function oneSeries(series) {
   const path = seriesPath(series, "/void");
   const rows = box.test.runs.filter((one) => sameSeries(one, series));
+  const fault = lineFault(series);
   const change = (title, voided, text, choices) => () =>
     withReason({
       title,
@@ -111,12 +126,14 @@ function oneSeries(series) {
     back: "runs",
     body: [
       overall({ ...series, overall: series.result }),
-      series.line_check?.passed
+      series.line_check?.passed && !fault
         ? note("good", `Line check passed at ${amount("small", series.line_check.distance_m, true)}`)
         : h(
             "a.plain",
-            { href: `#/check/${series.marking}/${series.departure}` },
-            note("warn", "No line check has been passed: tap to do one"),
+            { href: fault ? fault.href : `#/check/${series.marking}/${series.departure}` },
+            fault
+              ? note("bad", `${fault.title}: ${fault.text}`)
+              : note("warn", "No line check has been made: tap to do one"),
           ),
       log(rows),
       row(
@@ -157,33 +174,17 @@ export function runs(marking, departure) {
   };
 }
 
-function plainly(value) {
-  if (value == null || value === "") return "none";
-  if (Array.isArray(value))
-    return value.length
-      ? `[${value.slice(0, 6).map(plainly).join(", ")}${value.length > 6 ? ", …" : ""}]`
-      : "none";
-  if (typeof value === "object")
-    return Object.entries(value)
-      .map(([key, part]) => `${key} ${plainly(part)}`)
-      .join("; ");
-  return typeof value === "boolean" ? (value ? "yes" : "no") : String(value);
-}
-
 export function changeList(changes) {
-  const line = (change) =>
+  const line = ({ number, run, utc, [prefs.units]: said }) =>
     h(
       "li.item",
-      { key: change.number },
+      { key: number },
       h(
         "span.grow",
-        h(
-          "b",
-          `${change.number}. ${sentence(change.run ? `run ${change.run}: ${change.what}` : change.what)}`,
-        ),
-        h("small", `From: ${plainly(change.old)}`),
-        h("small", `To: ${plainly(change.new)}`),
-        h("small", [change.reason, change.utc].filter(Boolean).join(" · ")),
+        h("b", `${number}. ${run ? `Run ${run} · ` : ""}${said.what}`),
+        said.old && h("small", `From: ${said.old}`),
+        said.new && h("small", `To: ${said.new}`),
+        h("small", [said.reason, utc].filter(Boolean).join(" · ")),
       ),
     );
   return changes.length ? h("ol.list", changes.map(line).reverse()) : hint("Nothing has been changed.");

@@ -2,7 +2,7 @@
 
 import { box } from "../box.js";
 import { h } from "../dom.js";
-import { sentence } from "../format.js";
+import { amount, sentence } from "../format.js";
 import { entry, note, sign, toneOf, warnings } from "../ui.js";
 
 const TITLES = {
@@ -67,14 +67,28 @@ export function matrix(series, cell) {
   );
 }
 
+/** What speaks against a series' distances, if anything: {title, short, text, href}. */
+export function lineFault({ marking, departure, line_check: check, stale }) {
+  const name = `${marking} ${departure}`;
+  const href = `#/${stale ? "survey" : "check"}/${marking}/${departure}`;
+  if (check && !check.passed) {
+    const off = amount("small", check.distance_m, true);
+    return { title: "Line check failed", short: "check failed", text: `${name} read ${off}`, href };
+  }
+  const text = `${name} was surveyed with an old tyre position`;
+  return stale && { title: "Survey is stale", short: "stale survey", text, href };
+}
+
 export function scoreCell(one) {
   const tone = toneOf(one.result);
+  const fault = lineFault(one);
   if (one.result !== "incomplete")
     return {
       tone,
       text: `${tone === "good" ? "✓" : "✕"} ${one.result.toUpperCase()}`,
-      under: `${one.passed} of ${one.counted} passed`,
+      under: one.line_check?.passed === false ? `✕ ${fault.short}` : `${one.passed} of ${one.counted} passed`,
     };
+  if (fault) return { tone: "bad", text: `${one.needed - one.counted} to go`, under: `✕ ${fault.short}` };
   const unchecked = "line_check" in one && !one.line_check?.passed;
   const under =
     one.surveyed === false

@@ -33,6 +33,20 @@ export function stillness() {
 
 const spread = (mark) => (mark.spread_m == null ? "" : `spread ${amount("small", mark.spread_m)}`);
 
+function staleCourse(series, opposite, reverse) {
+  const { marking, departure } = series;
+  const why = note("bad", "The saved edge was surveyed with a tyre position that has since been changed");
+  if (series.unsaved) return why;
+  return [
+    why,
+    button("Survey it again", () => send(seriesPath(series, "/start-over")), { kind: "main" }),
+    opposite?.surveyed &&
+      !opposite.stale &&
+      button(`Use the edge of ${marking} ${opposite.departure} in reverse`, () => reverse(series)),
+    h("a.button", { href: `#/check/${marking}/${departure}` }, "The INS was moved: check the line"),
+  ];
+}
+
 function course(series) {
   const { survey: draft, marking, departure } = series;
   const path = (rest) => seriesPath(series, rest);
@@ -66,24 +80,26 @@ function course(series) {
     location.hash = `#/survey/${to.marking}/${to.departure}`;
   }
 
-  const saved = series.surveyed && !series.unsaved;
+  const saved = series.surveyed && !series.unsaved && !series.stale;
   const ready = series.unsaved && hasEdge && draft.gate && !draft.problem;
   return {
     title: `Survey ${marking} ${departure}`,
     back: "survey",
     body: [
+      series.stale && staleCourse(series, opposite, reverse),
       saved
         ? note("good", `Saved: ${count(draft.count, "point")} over ${amount("far", draft.length_m)}`)
         : stillness(),
       saved &&
         opposite &&
-        !opposite.surveyed &&
+        (!opposite.surveyed || opposite.stale) &&
         !opposite.unsaved &&
         button(`Use it in reverse for ${marking} ${opposite.departure}`, () => reverse(opposite), {
           kind: "main",
         }),
       !draft.count &&
         opposite?.surveyed &&
+        !opposite.stale &&
         button(`Use the edge of ${marking} ${opposite.departure} in reverse`, () => reverse(series), {
           kind: "main",
         }),
@@ -143,9 +159,11 @@ export function survey(marking, departure) {
     href: `#/survey/${one.marking}/${one.departure}`,
     ...(one.unsaved
       ? { tone: "warn", text: "! Not saved", under: count(one.survey.count, "point") }
-      : one.surveyed
-        ? { tone: "good", text: "✓ Surveyed", under: amount("far", one.survey.length_m) }
-        : { tone: "none", text: "Survey ›" }),
+      : one.stale
+        ? { tone: "bad", text: "✕ Stale", under: "survey again" }
+        : one.surveyed
+          ? { tone: "good", text: "✓ Surveyed", under: amount("far", one.survey.length_m) }
+          : { tone: "none", text: "Survey ›" }),
   });
   return {
     title: "Survey the lines",

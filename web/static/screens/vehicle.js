@@ -2,8 +2,8 @@
 
 import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, editable, prefs, sentence, unitOf } from "../format.js";
-import { field, submit, type, typed } from "../forms.js";
+import { amount, editable, prefs, remember, remembered, sentence, unitOf } from "../format.js";
+import { field, forgetTyped, submit, type } from "../forms.js";
 import { button, card, fileLink, hint, note, row, tell, uploader, warnings } from "../ui.js";
 import { demoCard } from "./demo.js";
 
@@ -84,15 +84,46 @@ function drawing(arms) {
   );
 }
 
+/** What is typed and not saved: by field, the text and the units that it was typed in. It outlasts a reload,
+ * but not a change of the saved positions, which `over` names. */
+let unsaved = null;
+let shownIn = null;
+
+function unsavedFields(prefix) {
+  const over = JSON.stringify([prefix, box.test.tyres]);
+  unsaved ??= JSON.parse(remembered("tyres", "{}"));
+  if (unsaved.over !== over || shownIn !== prefs.units) forgetTyped(prefix);
+  if (unsaved.over !== over) unsaved = { over, fields: {} };
+  shownIn = prefs.units;
+  return unsaved.fields;
+}
+
+function keep(name, text) {
+  unsaved.fields[name] = { text, units: prefs.units };
+  remember("tyres", JSON.stringify(unsaved));
+}
+
+const numberIn = (text) => (text.trim() ? Number(text.replace(",", ".").replace("−", "-")) : NaN);
+
+function converted({ text, units }) {
+  const { length } = box.words;
+  const value = numberIn(text.replace(length[units].symbol, ""));
+  return units === prefs.units || !Number.isFinite(value) ? text : editable(length, value * length[units].size);
+}
+
 export function vehicle() {
   const { test, words, status } = box;
   const units = prefs.units;
-  const prefix = `${test.id}-tyre-${units}-`;
-  const stored = (side, index) => editable(words.length, test.tyres[side]?.[index]);
-  const texts = (side) => AXES.map((axis, index) => typed(`${prefix}${side}_${axis}`, stored(side, index)));
+  const prefix = `${test.id}-tyre-`;
+  const fields = unsavedFields(prefix);
+  const texts = (side) =>
+    AXES.map((axis, index) => {
+      const mine = fields[`${side}_${axis}`];
+      return mine ? converted(mine) : editable(words.length, test.tyres[side]?.[index]);
+    });
   const metres = (side) =>
     texts(side).map((text, index) => {
-      const value = parseFloat(text.replace(",", ".").replace("−", "-"));
+      const value = numberIn(text);
       return Number.isFinite(value) ? value * unitOf(words.length).size : EXAMPLE[side][index];
     });
 
@@ -101,7 +132,9 @@ export function vehicle() {
     const reply = await submit(prefix, () =>
       send(testPath("/tyres"), { typed: Object.fromEntries(all), units }),
     );
-    if (reply.warnings.length) tell(reply.warnings.join(". "), "warn");
+    unsaved = {};
+    remember("tyres", null);
+    if (reply.warnings.length) tell(["Saved", ...reply.warnings.map(sentence)].join(". "), "warn");
     else tell("Tyre positions saved");
   }
 
@@ -112,7 +145,8 @@ export function vehicle() {
       h("h2", `${sentence(side)} tyre`),
       AXES.map((axis, index) =>
         field(`${prefix}${side}_${axis}`, `${sentence(axis)}, ${unitOf(words.length).symbol}`, {
-          stored: stored(side, index),
+          stored: texts(side)[index],
+          changed: (text) => keep(`${side}_${axis}`, text),
           inputmode: "decimal",
           signed: true,
         }),
@@ -121,9 +155,11 @@ export function vehicle() {
   const tape = (side) => status.page.demo[`front_${side}_m`];
   const copyTape = () =>
     SIDES.forEach((side) =>
-      AXES.forEach((axis, index) =>
-        type(`${prefix}${side}_${axis}`, editable(words.length, tape(side)[index])),
-      ),
+      AXES.forEach((axis, index) => {
+        const text = editable(words.length, tape(side)[index]);
+        keep(`${side}_${axis}`, text);
+        type(`${prefix}${side}_${axis}`, text);
+      }),
     );
   const arms = { left: metres("left"), right: metres("right") };
   const mistake = SIDES.map((side) => misplaced(side, arms[side])).find(Boolean);
@@ -136,13 +172,15 @@ export function vehicle() {
       card(
         null,
         drawing(arms),
-        hint("Measure from the INS's output point, wheels straight. To its left is negative."),
+        hint(
+          `Measure in ${units === "us" ? "inches" : "metres"} from the INS's output point, wheels straight. To its left is negative.`,
+        ),
         h("div.columns", SIDES.map(column)),
         mistake
           ? note("bad", mistake)
           : both &&
               hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
-        warnings(test.tyre_warnings),
+        warnings(test.tyre_warnings[units]),
         button("Save the positions", save, { kind: "main" }),
       ),
       setupFile(),
