@@ -90,9 +90,9 @@ class Desk:
         """One run, or else all that are outdated. `override` does without their line checks."""
         reason, stored = typed_reason(reason), open_test(self.store, test_id)
         numbers = rejudging.outdated_runs(stored) if run is None else [stored.run(run).number]
-        if not override:
-            rejudging.require_confirmed(stored, numbers)
-        work = partial(rejudging.judge_runs, self.store, test_id, numbers, reason, override=override)
+        vet = partial(rejudging.vet_line_checks, override=override)
+        vet(stored, numbers)
+        work = partial(rejudging.judge_runs, self.store, test_id, numbers, reason, vet=vet)
         self.tasks.start("judge", test_id, work)
 
     def change_tyres(self, test_id: str, change: Callable[[], list[str]]) -> list[str]:

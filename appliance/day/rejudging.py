@@ -4,7 +4,7 @@ If the old set-up was wrong, they are judged again. If it was right and the equi
 judging them again would falsify them, so they are kept. Only the operator knows which, and says so.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from msgspec import structs
 
@@ -60,12 +60,15 @@ def unconfirmed(stored: StoredTest, numbers: Sequence[int]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def require_confirmed(stored: StoredTest, numbers: Sequence[int]) -> None:
-    if names := unconfirmed(stored, numbers):
+def vet_line_checks(stored: StoredTest, numbers: Sequence[int], override: bool) -> str:
+    """Refuse runs that are unconfirmed, or with `override` give what to add to the audit trail's reason."""
+    names = unconfirmed(stored, numbers)
+    if names and not override:
         first = "survey again and pass" if set(names) & set(stale_courses(stored)) else "pass"
         raise InputError(
             f"judging again would move the distances of {', '.join(names)}: {first} the line check first"
         )
+    return f" ({_OVERRIDDEN})" if names else ""
 
 
 def _tyre(setup: Setup, run: Run) -> Arm | None:
@@ -85,18 +88,17 @@ def judge_runs(
     numbers: Sequence[int],
     reason: str,
     progress: Progress,
-    override: bool = False,
+    vet: Callable[[StoredTest, Sequence[int]], str] = lambda *_: "",
 ) -> list[int]:
     """By the present set-up. Gives the runs whose result changed. The judging is done outside the store's
-    lock, so that a run driven meanwhile is logged at once."""
+    lock, so that a run driven meanwhile is logged at once. `vet` sees each run under the set-up that is about
+    to judge it, and may refuse it or add to its reason."""
     changed = []
     for done, number in enumerate(numbers, start=1):
         seen = open_test(store, test_id)
         old = seen.run(number)
         if differs(seen, old):
-            if not override:
-                require_confirmed(seen, [number])
-            why = f"{reason} ({_OVERRIDDEN})" if unconfirmed(seen, [number]) else reason
+            why = reason + vet(seen, [number])
             judgement = seen.judge_again(old, seen.setup)
             with editing(store, test_id) as stored:
                 run = stored.run(number)

@@ -39,7 +39,7 @@ def test_the_run_log_shows_the_stored_distances(stored, printed):
     assert f"3 Solid Right Y {' '.join(rows[3])} Fail Late warning." in text
     assert "4 Solid Right Y No Wng No Wng No Wng Fail No warning." in text
     assert "5 Solid Left N Yaw rate." in text
-    assert "6 Solid Left N Voided. Struck a cone" in text
+    assert "6 Solid Left N Voided. Operator: Struck a cone." in text
 
 
 def test_the_docx_run_log_is_a_real_table(stored, written):
