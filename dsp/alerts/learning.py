@@ -104,7 +104,9 @@ def _measure(
 def _learn_sound(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Floats]:
     rate_hz = found.rate_hz
     spec = spectrogram(found.x, rate_hz, sound.WINDOW_S)
-    start_s, first_hz = sound_extent.first_note(spec, found.event, 0.008)
+    # In a quiet sample, a note some way before the alert can only be part of it.
+    pause_s = sound.GAP_S if found.snr_db > _WEAK_DB else 0.145
+    start_s, first_hz = sound_extent.first_note(spec, found.event, 0.008, pause_s)
     event = replace(found.event, start_s=start_s)
     noise = sound_extent.background(spec, start_s, event.end_s)
     ceiling = sound_extent.ceiling(spec, start_s, event.end_s)
@@ -177,6 +179,11 @@ def learn(x: Singles, rate_hz: float, kind: Kind, given_hz: float | None, rails:
     if snr_db < _WEAK_DB:
         notes.append(
             f"The alert is only {snr_db:.0f} dB above the background: a parked sample gives finer onsets."
+        )
+    if not found.alone:
+        notes.append(
+            f"The sample holds other sounds than the {pitch_hz:.0f} Hz one taken for the alert: "
+            "record it again with no talk or radio."
         )
     if given_hz and abs(pitch_hz / given_hz - 1) > HALF_BAND[kind]:
         notes.append(

@@ -28,7 +28,9 @@ from dsp.alerts.waveform_timing import LEAD_S
 _BEFORE = 12  # frames of quiet that the pattern starts with
 _HEAD = 6  # frames that make its beginning
 _PITCHES = 1 + 0.008 * np.arange(-4, 5)
-_LIKE, _SURELY_LIKE = 0.8, 0.85
+_LIKE, _SURELY_LIKE, _VERY_LIKE = 0.8, 0.85, 0.92
+_FAINT_DB = 1.5
+_WORTH_A_LOOK, _OUTLINE_TOLL = 0.6, 0.03
 _ECHO = 2.0
 _NEEDED_DB = 13.0
 
@@ -107,6 +109,19 @@ def _crest(power: Floats, start: int) -> float:
     return at + float(np.clip((high - low) / (2 * (2 * middle - low - high) + 1e-9), -0.5, 0.5))
 
 
+def _outline_likeness(pattern: _Pattern, pitch: int, seen: Singles) -> float:
+    """A likeness that asks where and when there is sound, and hardly how much.
+
+    A few degrees in the cabin turn a late echo by half a cycle. A partial then swells where it sank
+    in the sample, so each is brought to the sample's level and the tops of both are cut off.
+    """
+    size, about = pattern.size[pitch, : len(seen)], pattern.about[pitch, : len(seen)]
+    own, heard = (widen((part * size).sum(axis=0, dtype=np.float64), 2) + 1e-9 for part in (size, seen))
+    top = 0.4 * np.maximum(widen(size.max(axis=0).astype(np.float64), 3), 0.2)
+    a, b = np.minimum(size, top), np.minimum(seen * np.clip(own / heard, 0.25, 4), top)
+    return float((a * b * about).sum() / np.sqrt((a * a * about).sum() * (b * b * about).sum() + 1e-30))
+
+
 def _matches(
     pattern: _Pattern, spec: Spectrogram, noise: Floats, level: Floats
 ) -> list[tuple[int, float, float, int]]:
@@ -137,6 +152,15 @@ def _matches(
     # At another pitch the cabin's echo favours other partials, so each may have a gain of its own.
     each = np.clip(product / own, gains / _ECHO, gains * _ECHO)
     likeness = np.sqrt(np.maximum((2 * each * product - each**2 * own).sum(axis=0), 0) / whole)
+    # The best few of the near misses get a second look.
+    best = likeness.max(axis=1)
+    for top in peaks(best, _WORTH_A_LOOK, 3, 8):
+        if best[top] >= _SURELY_LIKE:
+            continue
+        pitch = int(np.argmax(likeness[top]))
+        window = seen[frames[top] :][: there[top] + 1]
+        outline = _outline_likeness(pattern, pitch, window / gains[top, pitch])
+        likeness[top, pitch] = max(best[top], min(outline - _OUTLINE_TOLL, _SURELY_LIKE - 0.01))
     found = []
     for row in np.flatnonzero(likeness.max(axis=1) > _LIKE - 0.05):
         pitch = int(np.argmax(likeness[row]))
@@ -202,9 +226,10 @@ def events(
             spare_db = max(spare_db, decibels(own / max(float(back), own * 1e-9)) - _NEEDED_DB)
         doubt = "it is only roughly like the sample" if likeness < _SURELY_LIKE else ""
         spare_db -= 3 * (likeness < _SURELY_LIKE)
-        if strict and likeness < 0.92:
+        if strict and likeness < _VERY_LIKE:
             continue
-        if likeness < _LIKE:
+        # A note of music can be fairly like a beep, so a faint match must be a very good one.
+        if likeness < _LIKE or (spare_db < _FAINT_DB and likeness < _VERY_LIKE):
             spare_db = min(spare_db, -1.0)
         exact = pattern.pitch(spec, frame, float(_PITCHES[pitch]))
         if abs(exact - 1) > 0.04:

@@ -24,6 +24,7 @@ class Found:
     step_s: float
     added_s: float = 0.0
     """The quiet that was put before the sample."""
+    alone: bool = True
 
     @property
     def snr_db(self) -> float:
@@ -104,7 +105,23 @@ def _find_sound(x: Singles, rate_hz: float, given_hz: float | None) -> Found | N
         for hz, level in zip(tried, levels, strict=True):
             if event := _loudest(level, spec.hop_s, hz, sound.GAP_S):
                 found.append(Found(x, rate_hz, event, level, spec.hop_s))
-    return _earliest(_strongest(found, given_hz), found) if found else None
+    if not found:
+        return None
+    best = _earliest(_strongest(found, given_hz), found)
+    return replace(best, alone=_alone(spec, best.event))
+
+
+def _alone(spec: Spectrogram, event: Event) -> bool:
+    """Whether no other tone comes and goes in the sample. In its own band a note of music or a vowel
+    stands out as well as an alert does, so with those about, the wrong sound may have been chosen."""
+    first, last = spec.frame(event.start_s - sound.GAP_S - 0.3), spec.frame(event.end_s + sound.GAP_S + 0.3)
+    rest = np.concatenate([spec.power[2 : max(first, spec.frame(event.start_s / 2))], spec.power[last:-2]])
+    bins = (spec.hz > 2 * sound.LOWEST_HZ) & (np.abs(spec.hz / event.frequency_hz - 1) > 0.05)
+    if len(rest) < 8:
+        return True
+    rest = rest[:, bins]
+    held = np.minimum(rest[:-4], rest[4:]).max(axis=0)
+    return not np.any((held > event.power / 1000) & (held > 100 * floor_of(spec.power[:, bins], 0.3)))
 
 
 def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found | None:

@@ -50,11 +50,13 @@ def _slide_start(spec: Spectrogram, at: int, hz: float, least: Floats) -> tuple[
     return best
 
 
-def first_note(spec: Spectrogram, event: Event, least_share: float = 0.02) -> tuple[float, float]:
+def first_note(
+    spec: Spectrogram, event: Event, least_share: float = 0.02, pause_s: float = 0.145
+) -> tuple[float, float]:
     """Where a melody began and at what pitch, when the note at the centre frequency is not its first.
 
     An earlier note counts if it is a tone with least_share of the power, stands well above all that the
-    background does near its pitch, and lasts almost until the next one.
+    background does near its pitch, and lasts until at most pause_s before the next one.
     """
     at = spec.frame(event.start_s)
     noise = background(spec, max(event.start_s - 0.8, event.start_s / 2), event.end_s)
@@ -65,16 +67,17 @@ def first_note(spec: Spectrogram, event: Event, least_share: float = 0.02) -> tu
     )
     plain = (at * spec.hop_s, first_hz)
     frames = (event.first_end_s - event.start_s) / spec.hop_s
+    pause = round(pause_s / spec.hop_s)
     notes = []
     for _ in range(8):
-        first = max(0, at - 60)
+        first = max(0, at - 42 - pause)
         before = spec.power[first : max(first, at - 2)]
         loudest = before.max(axis=0, initial=0)
         columns = peaks(loudest * (loudest > least), 0, 2, 4)
         starts = [
             (start, column)
             for column in columns
-            if (start := _note_start(before, column, noise[column], frames))
+            if (start := _note_start(before, column, noise[column], frames, pause))
         ]
         if not starts:
             break
@@ -90,7 +93,7 @@ def first_note(spec: Spectrogram, event: Event, least_share: float = 0.02) -> tu
     return plain
 
 
-def _note_start(power: Singles, column: int, noise: float, frames: float) -> int | None:
+def _note_start(power: Singles, column: int, noise: float, frames: float, pause: int) -> int | None:
     """The frame at which a note began, or a glide into it, if it goes on until the frames' end."""
     track = power[:, column - 1 : column + 2].max(axis=1)
     top = int(np.argmax(track))
@@ -102,7 +105,7 @@ def _note_start(power: Singles, column: int, noise: float, frames: float) -> int
     held = power[start : start + 8].mean(axis=0)
     tone = np.median(held[max(0, column - 8) : column + 9]) < held[column] / 20
     lasts = int(loud[start:].sum())
-    if not tone or not max(5, min(frames, 30) / 2.5) <= lasts <= 2.5 * frames or not heard[top:-18].all():
+    if not tone or not max(5, min(frames, 30) / 2.5) <= lasts <= 2.5 * frames or not heard[top:-pause].all():
         return None
     # A voice's overtones slide; a note stays in its bin.
     pitches = np.argmax(power[start + 1 : start + lasts - 1, max(0, column - 2) : column + 3], axis=1)

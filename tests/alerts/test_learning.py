@@ -126,3 +126,30 @@ def test_a_real_chime_is_learned_from_its_bare_file(name):
     learned = learn(x[:, None], 48_000, "audible")
     assert learned.profile.frequency_hz == pytest.approx(CHIMES[name], rel=0.01)
     assert learned.onset_s == pytest.approx(first_tenth_s(x, 48_000), abs=0.001)
+
+
+def test_a_melody_with_long_pauses_is_learned_from_its_first_note():
+    notes = [
+        (1.0 + 0.55 * n, size * burst(hz, 0.15, 0.004))
+        for n, (hz, size) in enumerate([(1100, 0.6), (1650, 1)])
+    ]
+    learned = learn(cabin(3.0, *notes, snr_db=40), RATE_HZ, "audible")
+    assert learned.profile.frequency_hz == pytest.approx(1650, abs=4)
+    assert learned.onset_s == pytest.approx(1.0007, abs=0.001)
+
+
+def test_a_sample_with_other_sounds_in_it_draws_a_note():
+    learned = learn(
+        cabin(4.0, (0.3, 0.4 * burst(700, 0.2, 0.01)), (2.5, beeps()), snr_db=40), RATE_HZ, "audible"
+    )
+    assert learned.onset_s == pytest.approx(2.5004, abs=0.001)
+    assert ["other sounds" in note for note in learned.notes] == [True]
+
+
+def test_a_chord_is_still_the_alert_when_echo_has_changed_the_balance_of_its_notes():
+    def chord(*sizes):
+        return sum(size * burst(hz, 0.4, 0.004) for hz, size in zip((1650, 1850, 2080), sizes, strict=True))
+
+    profile = learn(cabin(2.5, (1.0, chord(1, 0.35, 0.35)), snr_db=45), RATE_HZ, "audible").profile
+    finding = find_alert(cabin(5.0, (3.0, chord(0.5, 1, 1)), snr_db=30, seed=1), RATE_HZ, profile)
+    assert finding.refined_s == pytest.approx(3.0005, abs=0.002)

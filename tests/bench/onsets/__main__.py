@@ -8,6 +8,7 @@ import numpy as np
 from tests.bench import light_cases
 from tests.bench.onsets import speed
 from tests.bench.onsets.measure import ALONE, KINDS, METHODS, TARGET_MS, tallies
+from tests.bench.onsets.sound_cases import Cabin
 from tests.shared import DATA
 
 COLUMNS = ("Median", "95 %", "On target", "Missed", "False", "Faults", "Covered", "Stated", "Standard")
@@ -69,11 +70,13 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.bench.onsets", description=__doc__)
     parser.add_argument("--cases", type=int, default=200, help="of each kind, with an alert and without")
     parser.add_argument("--split", choices=["report", "develop"], default="report")
+    parser.add_argument("--echo-change", type=float, default=Cabin.change, help="from run to run, 0 to 1")
     parser.add_argument("--kind", choices=list(KINDS), action="append")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw error against signal to noise, in place of the tables"
     )
     options = parser.parse_args()
+    Cabin.change = options.echo_change
     kinds = options.kind or list(KINDS)
     backgrounds = ["real", "synthetic"] if DATA.is_dir() else ["synthetic"]
     if options.plot:

@@ -73,7 +73,10 @@ class Recorded:
 
 
 class Cabin:
-    """Direct sound and a tail with a quarter to all of its energy. A fifth of the tail changes by run."""
+    """Direct sound and a tail with a quarter to all of its energy."""
+
+    change = 0.2
+    """The share of the tail's amplitude that is new in each run."""
 
     def __init__(self, rng):
         t = np.arange(round(0.12 * RATE_HZ)) / RATE_HZ
@@ -82,7 +85,8 @@ class Cabin:
         self.tail = rng.standard_normal(len(t))
 
     def hear(self, x, rng):
-        response = self.decay * (0.98 * self.tail + 0.2 * rng.standard_normal(len(self.tail)))
+        kept = round((1 - self.change**2) ** 0.5, 2)
+        response = self.decay * (kept * self.tail + self.change * rng.standard_normal(len(self.tail)))
         response[0] = 1
         return fftconvolve(x, response)
 
