@@ -16,6 +16,7 @@ from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
 
 _ADVICE_ORDER = ("operator", "data_gap", "incomplete", "gps_fix", "time_base", "sensor")
+_METHODS_APART_S = 0.1
 _SURVEY_WARNING_M = 10.0
 _SURVEY_LIMIT_M = 150.0
 """This far past the last surveyed point, nothing says that the line is there, or what marking it has."""
@@ -209,7 +210,11 @@ def _warnings(scene: Scene, alerts: Mapping[Kind, AlertResult], events: Mapping[
             warnings.append(f"the kinds of alert would give different verdicts: no {label} alert was seen")
         elif alert.manual:
             warnings.append(f"the {label} onset was set by hand")
-        if alert.refined and alert.refined.gps_s is not None and alert.refined.gps_s < events["gate"]:
+        standard_s, refined_s = (onset and onset.gps_s for onset in (alert.standard, alert.refined))
+        if standard_s and refined_s and abs(standard_s - refined_s) > _METHODS_APART_S:
+            apart_ms = abs(standard_s - refined_s) * 1000
+            warnings.append(f"the {label} alert's standard and refined onsets lie {apart_ms:.0f} ms apart")
+        if refined_s and refined_s < events["gate"]:
             warnings.append(f"the {label} alert began before the gate")
     if alerts and not set(alerts) & set(limits.kinds):
         wanted = " or ".join(KIND_LABELS[kind] for kind in limits.kinds)

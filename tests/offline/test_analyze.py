@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter, resample_poly
 
 from appliance.cli.main import run
-from tests.offline.pair import FIRST_GPS_S, GATE_S, Pair, course_toml
+from tests.offline.pair import FIRST_GPS_S, GATE_S, Pair, beep, course_toml
 from tests.shared import DATA, needs_shared
 
 
@@ -34,6 +34,13 @@ def test_a_run_is_found_timed_and_placed(tmp_path, capsys, departure, rate_hz, p
     assert sound["refined"]["gps_s"] == pytest.approx(FIRST_GPS_S + pair.alert_s, abs=0.001)
     assert row["distance_m"] == sound["standard"]["distance_m"] == pytest.approx(0.2, abs=0.002)
     assert sound["standard"]["lateral_velocity_mps"] == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_soft_first_beep_that_the_standard_method_skips_draws_a_warning(tmp_path, capsys):
+    pair = Pair(sound=lambda age_s: 0.45 * beep(age_s) + beep(np.where(age_s > 0.4, age_s - 0.4, 9)))
+    [row] = pair.write(tmp_path).analyze(capsys)["runs"]
+    assert row["alerts"]["audible"]["refined"]["distance_m"] == pytest.approx(0.2, abs=0.003)
+    assert any("onsets lie" in warning for warning in row["warnings"])
 
 
 def test_the_sensor_delay_is_taken_off_the_onset(tmp_path, capsys):
