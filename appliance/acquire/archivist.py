@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 
 from msgspec import structs
 
-from appliance.errors import InputError
 from appliance.judge.finder import Ended
 from appliance.judge.recording import Header
 from appliance.storage.loading import judged_run
@@ -99,7 +98,7 @@ class Archivist:
                 self._write(job, closed)
             if closed:
                 log_recording(self._store, job.header)
-        except (OSError, InputError) as error:
+        except Exception as error:  # Whatever the cause, this thread must live and the driver be told.
             if job.writer:
                 job.writer.abort()
             job.writer, job.written = None, 0

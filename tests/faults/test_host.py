@@ -53,6 +53,15 @@ def test_a_full_disk_loses_no_run_and_deletes_nothing(bench, monkeypatch):
     assert not bench.said("No space left")
 
 
+def test_a_fault_of_our_own_in_storing_is_announced_and_loses_no_run(bench, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("appliance.acquire.archivist.log_recording", lambda *_: 1 / 0)
+        assert bench.drive(bench.script()) == ()
+        assert bench.said("cannot be stored")
+    bench.station.close()
+    assert [run.judgement.result for run in bench.stored.runs] == ["pass"]
+
+
 def test_low_space_is_announced_long_before_it_matters(bench, monkeypatch):
     bench.step(5)
     for free, ready in ((900e6, True), (40e6, False)):
