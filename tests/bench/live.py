@@ -57,7 +57,7 @@ def phones(port, seconds):
             time.sleep(max(0.0, due - time.monotonic()))
             if (now := get("/api/status")["page"]["stamp"]) != revision:
                 revision = now
-                for row in get("/api/overview")["test"]["summary"]["runs"]:
+                for row in get("/api/overview")["test"]["runs"]:
                     seen.setdefault(f"{number} {row['gps_s']}", time.monotonic())
 
     began = time.monotonic()
