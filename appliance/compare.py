@@ -7,6 +7,7 @@ from statistics import fmean, stdev
 
 from msgspec import Struct, structs
 
+from appliance.export.run_log import guarded
 from appliance.judge.results import Judgement, Onset
 from appliance.names import Departure, Kind, Marking
 from appliance.storage.stored import StoredTest
@@ -56,8 +57,7 @@ def to_csv(rows: list[Comparison]) -> bytes:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return round(value, 4) + 0.0
-    # A spreadsheet would run text that starts like a formula.
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+    return guarded(value.lstrip()) if isinstance(value, str) else value
 
 
 def _rows(stored: StoredTest) -> Iterable[Comparison]:

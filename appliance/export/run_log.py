@@ -135,11 +135,11 @@ def as_csv(table: Table) -> bytes:
     """With a byte-order mark, without which Excel garbles accents."""
     text = io.StringIO()
     lines: Iterable[Sequence[Cell]] = [*([title] for title in table.titles), [], table.header, *table.rows]
-    csv.writer(text).writerows([_guarded(cell) for cell in line] for line in lines)
+    csv.writer(text).writerows([guarded(cell) for cell in line] for line in lines)
     return text.getvalue().encode("utf-8-sig")
 
 
-def _guarded(cell: Cell) -> Cell:
+def guarded(cell: Cell) -> Cell:
     """A spreadsheet would run text that starts like a formula.
 
     Where the list separator is a semicolon, it also starts a new cell after each of those.

@@ -108,11 +108,11 @@ def test_a_view_under_another_procedure_changes_nothing(data, capsys):
 
 def test_compare_gives_lead_time_and_the_lag_of_light(data, shown, capsys):
     with Store(data) as store:
-        store.save_test(shown.test.id, details={"ldw_setting": "=early"})
+        store.save_test(shown.test.id, details={"ldw_setting": "=early;=1+1"})
     assert run(["compare", "--data", str(data), "--csv"]) == 0
     left, right, *rest = csv.DictReader(io.StringIO(capsys.readouterr().out.lstrip("\ufeff")))
     assert (left["setting"], left["simulated"], len(rest), rest[0]["distance_m"]) == (
-        "'=early",
+        "'=early; =1+1",
         "True",
         4,
         "",
