@@ -11,13 +11,15 @@ from appliance.acquire import health
 from appliance.acquire.station import Station
 from appliance.acquire.status import Ins, Place, Problem, Status, Vehicle
 from appliance.judge import rt_range
+from appliance.judge.alerts import known
 from appliance.judge.integrity import worst_fix
 from appliance.judge.recording import LIVE_NAMING_S
-from appliance.judge.track import LOCKED, Fixes, Track, edge_of, follow, gate_place
+from appliance.judge.track import Fixes, Track, edge_of, follow, gate_place
 from appliance.judge.verdict import decide
 from appliance.names import Kind, State
 from appliance.setup.model import Course, Setup
 from appliance.storage.stored import StoredTest
+from sensors.ncom import LOCKED
 
 LOW_DISK_BYTES = 1_000_000_000
 FULL_DISK_BYTES = 50_000_000
@@ -112,8 +114,8 @@ class Monitor:
             rate_hz=round((len(fixes) - 1) / span_s, 1) if span_s else None,
             lag_s=units.lag_s if units.offset_s is not None else None,
             satellites=int(latest["num_sats"]) if latest["num_sats"] >= 0 else None,
-            accuracy_m=_known(np.fmax(latest["north_acc_m"], latest["east_acc_m"])),
-            correction_age_s=_known(latest["correction_age_s"]),
+            accuracy_m=known(np.fmax(latest["north_acc_m"], latest["east_acc_m"])),
+            correction_age_s=known(latest["correction_age_s"]),
         )
 
     def _wire_problems(self, ins: Ins, stored: StoredTest | None, flowing: bool) -> list[Problem]:
@@ -205,9 +207,9 @@ class Monitor:
         if not (setup.vehicle.front_left_m and setup.vehicle.front_right_m):
             return None
         finder = self._station.finder
-        known = (finder.courses or ([finder.approaching] if finder.approaching else [])) if finder else []
-        tracks = [(course, follow(fixes, setup, course)) for course in known or setup.courses]
-        near = tracks if known else [(course, track) for course, track in tracks if _beside(course, track)]
+        driven = (finder.courses or ([finder.approaching] if finder.approaching else [])) if finder else []
+        tracks = [(course, follow(fixes, setup, course)) for course in driven or setup.courses]
+        near = tracks if driven else [(course, track) for course, track in tracks if _beside(course, track)]
         if not near:
             return None
         course, track = min(near, key=lambda pair: abs(pair[1].distance_m[-1]))
@@ -215,7 +217,7 @@ class Monitor:
         if course.rt_range:
             lanes = self._station.recent_lanes(_SMOOTHING_S * 2)
             values = rt_range.lane_distances(lanes, course.rt_range)
-            if len(values) and (theirs_m := _known(values[-1])) is not None:
+            if len(values) and (theirs_m := known(values[-1])) is not None:
                 ours_m = track.at(track.distance_m, rt_range.lane_times(lanes, track.gps_s[-1])[-1])
                 agrees = abs(theirs_m - ours_m) <= rt_range.TOLERANCE_M
         return Place(
@@ -233,10 +235,6 @@ def _beside(course: Course, track: Track) -> bool:
     station_m = gate_place(course)[0] + track.past_gate_m[-1]
     along = -_RUN_OUT_M < station_m < edge_of(course.edge).length_m + _RUN_OUT_M
     return bool(along and abs(track.distance_m[-1]) < _NEAR_M and abs(track.heading_rad[-1]) < math.pi / 4)
-
-
-def _known(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def _sentence(text: str) -> str:

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from appliance.judge.timebase import MAX_NCOM_LAG_S
-from appliance.judge.track import LOCKED, Fixes, joined, usable
+from appliance.judge.track import Fixes, joined, usable
 from sensors.blocks import Packets
-from sensors.ncom import NcomDecoder
+from sensors.ncom import LOCKED, NcomDecoder
 
 KEPT_S = 15.0
 _FRESH_S = 1.0

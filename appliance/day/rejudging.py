@@ -13,7 +13,7 @@ from appliance.day.editing import editing, open_test
 from appliance.day.entry import typed_reason
 from appliance.day.stale import stale_courses
 from appliance.errors import InputError
-from appliance.setup.model import Arm, Setup
+from appliance.setup.model import Setup
 from appliance.storage.records import Change, Run
 from appliance.storage.review import Progress, outcome
 from appliance.storage.store import Store
@@ -27,7 +27,7 @@ def differs(stored: StoredTest, run: Run) -> bool:
     """Whether the present set-up differs from the run's in something that bears on it."""
 
     def bearing(setup: Setup) -> object:
-        vehicle, tyre = setup.vehicle, _tyre(setup, run)
+        vehicle, tyre = setup.vehicle, setup.vehicle.tyre_m(run.departure)
         alerts = sorted(setup.alerts, key=lambda alert: alert.kind)
         return tyre, vehicle.accuracy_m, setup.course(run.marking, run.departure), setup.signals, alerts
 
@@ -52,7 +52,11 @@ def unconfirmed(stored: StoredTest, numbers: Sequence[int]) -> list[str]:
     for run in map(stored.run, numbers):
         then, now = stored.setups[run.setup_id], stored.setup
         old, new = (setup.course(run.marking, run.departure) for setup in (then, now))
-        if new is None or (old and old.edge == new.edge and _tyre(then, run) == _tyre(now, run)):
+        if new is None or (
+            old
+            and old.edge == new.edge
+            and then.vehicle.tyre_m(run.departure) == now.vehicle.tyre_m(run.departure)
+        ):
             continue
         check = stored.line_check(run.marking, run.departure)
         if new.name in stale or not (check and check.passed):
@@ -69,10 +73,6 @@ def vet_line_checks(stored: StoredTest, numbers: Sequence[int], override: bool) 
             f"judging again would move the distances of {', '.join(names)}: {first} the line check first"
         )
     return f" ({_OVERRIDDEN})" if names else ""
-
-
-def _tyre(setup: Setup, run: Run) -> Arm | None:
-    return setup.vehicle.front_left_m if run.departure == "left" else setup.vehicle.front_right_m
 
 
 def keep_runs(store: Store, test_id: str, reason: str) -> None:

@@ -68,15 +68,16 @@ def measure(scene: Scene, alert: Alert, marks: Marks) -> AlertResult:
         refined=refined,
         manual=manual,
         used=used,
-        uncertainty_s=_number(finding.uncertainty_s),
+        uncertainty_s=known(finding.uncertainty_s),
         budget=budget,
-        frequency_hz=_number(finding.frequency_hz),
+        frequency_hz=known(finding.frequency_hz),
         marginal=bool(finding.marginal) and not manual,
         detail=finding.detail,
     )
 
 
-def _number(value: float | None) -> float | None:
+def known(value: float | None) -> float | None:
+    """A plain float for a record, or None in place of NaN."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 
@@ -129,8 +130,8 @@ def _budget(scene: Scene, onset: Onset, onset_s: float) -> Budget | None:
         return None
     track, course, stretch = scene.track, scene.course, scene.stretch
     fix = track.fixes[np.searchsorted(track.gps_s, onset.gps_s)]
-    position_m = _number(np.fmax(fix["north_acc_m"], fix["east_acc_m"])) or _RTK_ACCURACY_M
-    heading_rad = _number(fix["heading_acc_rad"]) or _HEADING_ACCURACY_RAD
+    position_m = known(np.fmax(fix["north_acc_m"], fix["east_acc_m"])) or _RTK_ACCURACY_M
+    heading_rad = known(fix["heading_acc_rad"]) or _HEADING_ACCURACY_RAD
     station_m = gate_place(course)[0] + track.at(track.past_gate_m, onset.gps_s)
     clock_s = stretch.fit.error_s(stretch.sample(onset.gps_s)) if stretch and stretch.fit else 0.0
     speed_mps = abs(onset.lateral_velocity_mps)

@@ -6,10 +6,10 @@ from msgspec import structs
 from appliance.judge.checks import limited
 from appliance.judge.results import Check, Marks
 from appliance.judge.timebase import Timebase
-from appliance.judge.track import LOCKED, Fixes, Track
+from appliance.judge.track import Fixes, Track
 from appliance.procedure.model import DataQuality, Procedure
 from dsp import clock
-from sensors.ncom import FIXED_MODES, mode_name, mode_rank
+from sensors.ncom import FIXED_MODES, LOCKED, mode_name, mode_rank
 
 Span = tuple[float, float]
 

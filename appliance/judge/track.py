@@ -14,12 +14,11 @@ from appliance.setup.model import Course, Point, Setup
 from dsp.geometry import Edge, Motion
 from dsp.series import phaseless_lowpass
 from sensors.blocks import Packets
-from sensors.ncom import FIX, NcomDecoder
+from sensors.ncom import FIX, LOCKED, NcomDecoder
 
 Fixes = NDArray[Any]
 Floats = NDArray[np.float64]
 
-LOCKED = 4
 _LOCKING = 3
 _LONGEST_RUN_S = 300.0
 _BACKDATED_S = 3.0

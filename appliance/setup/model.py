@@ -31,6 +31,9 @@ class Vehicle(Part, frozen=True):
     accuracy_m: Accuracy = 0.005
     """How well those were measured, as one standard deviation."""
 
+    def tyre_m(self, departure: Departure | None) -> Arm | None:
+        return self.front_left_m if departure == "left" else self.front_right_m
+
 
 class RtRangeLine(Part, frozen=True):
     """Which of an RT-Range's distances is this course's, as found by a line check."""
@@ -88,7 +91,7 @@ class Setup(Part, frozen=True):
         return [what for what, present in needs.items() if not present]
 
     def tyre_m(self, departure: Departure) -> Arm:
-        arm = self.vehicle.front_left_m if departure == "left" else self.vehicle.front_right_m
+        arm = self.vehicle.tyre_m(departure)
         if arm is None:
             raise InputError(f"the set-up has no position for the front {departure} tyre: measure it first")
         return arm

@@ -1,5 +1,6 @@
-"""The demo's side of the simulated vehicle: its set-up, its test, and the controls on the page."""
+"""The demo's side of the simulated vehicle: the controls on the page, and the check against its truth."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from msgspec import Struct
@@ -59,9 +60,7 @@ class Demo:
     def accept(self, batch: Batch) -> None:
         state: SimState = batch.rig
         self.truths += state.truths
-        self._station.accept(
-            Batch(batch.now_ns, batch.blocks, batch.format, batch.adc, batch.problems, None, batch.answers)
-        )
+        self._station.accept(replace(batch, rig=None))
         if self._speed != 1:
             self._station.archivist.wait_until(1)
         self._state = state

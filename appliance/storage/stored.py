@@ -145,11 +145,7 @@ class StoredTest:
 
 def _geometry(setup: Setup, check: LineCheck) -> object:
     course = setup.course(check.marking, check.departure)
-    vehicle = setup.vehicle
-    return (
-        course and course.edge,
-        vehicle.front_left_m if check.departure == "left" else vehicle.front_right_m,
-    )
+    return course and course.edge, setup.vehicle.tyre_m(check.departure)
 
 
 def judge_file(path: Path, setup: Setup, procedure: Procedure, run: Run) -> Judgement:
