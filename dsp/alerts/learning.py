@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec.structs import replace as changed
 
-from dsp.alerts import health, sample, sound, sound_extent, sound_onset, vibration, vibration_onset
+from dsp.alerts import health, sample, sound, vibration
 from dsp.alerts.bands import Singles, cut, peaks, spectrogram
 from dsp.alerts.events import Event
 from dsp.alerts.profile import Profile, Tonal
 from dsp.alerts.sample import Found
+from dsp.alerts.sound import extent as sound_extent
+from dsp.alerts.sound import onset as sound_onset
+from dsp.alerts.sound.waveform_timing import LEAD_S
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, Kind, SampleError, Span
-from dsp.alerts.waveform_timing import LEAD_S
+from dsp.alerts.vibration import onset as vibration_onset
 
 _NOTHING_DB, _WEAKEST_DB, _WEAK_DB = 9.0, 14.0, 25.0
 _WAVEFORM_S, _WAVEFORM_SAMPLES = 0.75, 20_000

@@ -6,11 +6,15 @@ from itertools import chain
 
 import numpy as np
 
-from dsp.alerts import health, pattern, sound, sound_extent, sound_onset, standard, vibration, vibration_onset
+from dsp.alerts import health, sound, standard, vibration
 from dsp.alerts.bands import Singles, decibels, decimate, floor_of, spectrogram
 from dsp.alerts.events import Event, choose
 from dsp.alerts.profile import Profile, Tonal
+from dsp.alerts.sound import extent as sound_extent
+from dsp.alerts.sound import onset as sound_onset
+from dsp.alerts.sound import pattern
 from dsp.alerts.types import Finding, Floats, Span
+from dsp.alerts.vibration import onset as vibration_onset
 
 # A long recording is searched a stretch at a time, each against its own background.
 _STRETCH_S, _BEFORE_S, _AFTER_S = 20.0, 7.0, 4.0

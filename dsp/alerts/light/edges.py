@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.alerts import light_checks as checks
-from dsp.alerts.light_fit import Fit, fit_rise
-from dsp.alerts.light_model import LightModel
-from dsp.alerts.light_signal import Channel, Edge, blocks, cut, pulse_tops, running_median, runs
+from dsp.alerts.light import checks
+from dsp.alerts.light.fit import Fit, fit_rise
+from dsp.alerts.light.model import LightModel
+from dsp.alerts.light.signal import Channel, Edge, blocks, cut, pulse_tops, running_median, runs
 from dsp.alerts.types import Floats, Span
 
 HALF_SPAN_S = 0.016

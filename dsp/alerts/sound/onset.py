@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import cut, hann, tone_spectrum, widen
-from dsp.alerts.ramp_timing import by_ramps
-from dsp.alerts.sound_model import Whitened, whiten
+from dsp.alerts.sound.model import Whitened, whiten
+from dsp.alerts.sound.ramp_timing import by_ramps
+from dsp.alerts.sound.waveform_timing import LEAD_S, by_waveform
 from dsp.alerts.types import Floats
-from dsp.alerts.waveform_timing import LEAD_S, by_waveform
 
 _SPREADS = 2.6
 

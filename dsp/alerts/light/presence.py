@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.alerts import light_health as health
-from dsp.alerts.light_discrete import find_switchings, settled, time_switching
-from dsp.alerts.light_edges import CLEAR, find_edges, noise_level
-from dsp.alerts.light_episodes import Episode, find_episodes
-from dsp.alerts.light_model import LightModel, describe
-from dsp.alerts.light_signal import Channel, Edge, cut, missing_s, prepare, running_median
-from dsp.alerts.light_timing import Timing, time_edge
+from dsp.alerts.light import health
+from dsp.alerts.light.discrete import find_switchings, settled, time_switching
+from dsp.alerts.light.edges import CLEAR, find_edges, noise_level
+from dsp.alerts.light.episodes import Episode, find_episodes
+from dsp.alerts.light.model import LightModel, describe
+from dsp.alerts.light.onset import Timing, time_edge
+from dsp.alerts.light.signal import Channel, Edge, cut, missing_s, prepare, running_median
 from dsp.alerts.types import Finding, Floats, SampleError, Signal, Span, Trace
 
 __all__ = ["LightModel", "describe", "find", "learn", "trace"]

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import Singles, Spectrogram, cut, floor_of, hann, peaks, tone_spectrum, widen
 from dsp.alerts.events import Event
-from dsp.alerts.sound import LOWEST_HZ
+from dsp.alerts.sound.presence import LOWEST_HZ
 from dsp.alerts.types import Floats, Span
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dsp.alerts.light_edges import CLEAR
-from dsp.alerts.light_model import LightModel
-from dsp.alerts.light_signal import Channel, Edge, cut
+from dsp.alerts.light.edges import CLEAR
+from dsp.alerts.light.model import LightModel
+from dsp.alerts.light.signal import Channel, Edge, cut
 from dsp.alerts.types import Span
 
 PAUSE_S = 1.1

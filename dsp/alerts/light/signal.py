@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.alerts.light_model import Shape
+from dsp.alerts.light.model import Shape
 from dsp.alerts.types import Floats, Signal, Span
 
 FINE_HZ = 2250.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dsp.alerts.light_edges import SURE, noise_level
-from dsp.alerts.light_model import LightModel
-from dsp.alerts.light_signal import Channel, Edge, blocks, cut, missing_s, runs
+from dsp.alerts.light.edges import SURE, noise_level
+from dsp.alerts.light.model import LightModel
+from dsp.alerts.light.signal import Channel, Edge, blocks, cut, missing_s, runs
 from dsp.alerts.types import Floats, Signal, Span
 
 BLIND_S = 0.05

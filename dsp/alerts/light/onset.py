@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.alerts.light_model import LightModel, Shape
-from dsp.alerts.light_signal import FINE_HZ, SHAPES, Channel, Edge, rise
+from dsp.alerts.light.model import LightModel, Shape
+from dsp.alerts.light.signal import FINE_HZ, SHAPES, Channel, Edge, rise
 from dsp.alerts.types import Floats, Span
 
 DRAWS = 40

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.alerts.light_model import Shape
-from dsp.alerts.light_signal import Channel, hann, rise
+from dsp.alerts.light.model import Shape
+from dsp.alerts.light.signal import Channel, hann, rise
 from dsp.alerts.types import Floats, Span
 
 BEFORE_S, AFTER_S = 0.14, 0.2

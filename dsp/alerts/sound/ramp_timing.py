@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.alerts.bands import Complexes, hann, peaks, smooth, tone_spectrum, weighted_estimate
-from dsp.alerts.sound_model import SHORT_S, Whitened, wandering_fit
+from dsp.alerts.sound.model import SHORT_S, Whitened, wandering_fit
 from dsp.alerts.types import Floats
 
 _LINEAR_MS = (0.5, 2.0, 4.0, 8.0, 16.0, 32.0)

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.alerts.light_fit import Fit
-from dsp.alerts.light_model import LightModel
-from dsp.alerts.light_signal import Channel, blocks, cut
+from dsp.alerts.light.fit import Fit
+from dsp.alerts.light.model import LightModel
+from dsp.alerts.light.signal import Channel, blocks, cut
 from dsp.alerts.types import Floats, Span
 
 HELD_S = 0.25

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
 from dsp.alerts.events import Event
 from dsp.alerts.types import Floats
-from dsp.alerts.vibration import without_orders
+from dsp.alerts.vibration.presence import without_orders
 
 FORMS = ("linear", "cosine", "exponential", "spin-up")
 _LENGTHS = 19

@@ -22,8 +22,8 @@ from dsp.alerts.bands import (
     widen,
 )
 from dsp.alerts.events import Event
+from dsp.alerts.sound.waveform_timing import LEAD_S
 from dsp.alerts.types import Floats
-from dsp.alerts.waveform_timing import LEAD_S
 
 _BEFORE = 12  # frames of quiet that the pattern starts with
 _HEAD = 6  # frames that make its beginning

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dsp.alerts.light_model import LightModel
-from dsp.alerts.light_signal import Channel, Edge, blocks, cut, running_median, runs
-from dsp.alerts.light_timing import Timing
+from dsp.alerts.light.model import LightModel
+from dsp.alerts.light.onset import Timing
+from dsp.alerts.light.signal import Channel, Edge, blocks, cut, running_median, runs
 from dsp.alerts.types import Floats, Span
 
 BOUNCE_S = 0.012

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import cut, peaks, tone_spectrum, weighted_estimate
-from dsp.alerts.sound_model import Whitened, wandering_fit
+from dsp.alerts.sound.model import Whitened, wandering_fit
 from dsp.alerts.types import Floats
 
 LEAD_S = 0.03
