@@ -8,8 +8,8 @@ from appliance.names import Kind
 from appliance.tomlfile import as_input_error
 from dsp.alerts.profile import Profile
 from dsp.alerts.types import SampleError, Signal, Span
-from sensors.csv_signal import read_csv_signal
-from sensors.wav import WavFile
+from sensors.files.csv_signal import read_csv_signal
+from sensors.files.wav import WavFile
 
 MAX_VALUES = 30_000_000
 """Samples times channels: ten minutes of one channel at 48 kHz. Filtering needs several copies."""

@@ -14,9 +14,9 @@ import tomli_w
 from msgspec import inspect
 
 from appliance.errors import InputError
-from sensors import text
 from sensors.blocks import SensorError
-from sensors.text import shown
+from sensors.files import text
+from sensors.files.text import shown
 
 T = TypeVar("T")
 Word = TypeVar("Word", bound=str)

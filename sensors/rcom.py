@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors.minutes import MINUTE_MS, MinuteKeeper
+from sensors.ncom.minutes import MINUTE_MS, MinuteKeeper
 
 LINES = 8
 LANE = np.dtype(

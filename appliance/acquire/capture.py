@@ -10,7 +10,7 @@ from appliance.acquire.rig import Rig, start_adc
 from sensors.blocks import Gap, SampleFormat, SensorError
 from sensors.gpio import Gpio
 from sensors.mcc128 import Mcc128
-from sensors.mcc128_wire import MOST_SAMPLES_HZ
+from sensors.mcc128.wire import MOST_SAMPLES_HZ
 
 FLASHES = 5
 QUIET_S = 0.7

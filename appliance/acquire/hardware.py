@@ -11,8 +11,8 @@ from appliance.acquire.rig import Link
 from appliance.config import Config
 from sensors import gpio
 from sensors.blocks import SensorError
-from sensors.links import SerialLink, UdpLink
 from sensors.mcc128 import Spi, open_spi
+from sensors.ncom.links import SerialLink, UdpLink
 
 POLL_S = 0.1
 """An eighth of what the ADC's buffer holds."""

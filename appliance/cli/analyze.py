@@ -12,7 +12,7 @@ from appliance.offline.analysis import parse_start, survey
 from appliance.procedure.file import DEFAULT, load_procedure
 from appliance.setup.file import load_setup
 from appliance.storage.store import Store
-from sensors.wav import WavFile
+from sensors.files.wav import WavFile
 
 _PATH = click.Path(path_type=Path)
 

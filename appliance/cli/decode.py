@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from appliance.cli.progress import progress
 from sensors import ncom, rcom
 from sensors.files import read_chunks
-from sensors.minutes import Hindsight
+from sensors.ncom.minutes import Hindsight
 
 _CHUNK_BYTES = 1 << 18
 _CONVINCING_LANES = 3

@@ -12,7 +12,7 @@ from appliance.signal_file import SignalFile, learn_sample, open_signal
 from appliance.tomlfile import choose, suggestion
 from dsp.alerts.profile import Profile, bare_profile
 from dsp.alerts.types import Finding, SampleError
-from sensors.text import number, shown
+from sensors.files.text import number, shown
 
 _TONAL = ("audible", "haptic")
 _NUMBERS = ("standard_s", "refined_s", "uncertainty_s", "frequency_hz")

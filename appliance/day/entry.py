@@ -7,7 +7,7 @@ from typing import Literal
 
 from appliance.errors import InputError
 from appliance.sheets import Field, Unit, Value
-from sensors.text import number, shown
+from sensors.files.text import number, shown
 
 Units = Literal["metric", "us"]
 

@@ -25,7 +25,7 @@ from appliance.storage.store import Store
 from appliance.storage.stored import recording_file, row_of
 from appliance.units import gps_from_utc, utc_from_gps
 from sensors.blocks import Block, Packets, Samples
-from sensors.wav import WavFile
+from sensors.files.wav import WavFile
 
 Progress = Callable[[float], None]
 

@@ -14,7 +14,7 @@ from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, Setup
 from dsp.geometry import surface_point
 from sensors.ncom import FIXED_MODES, read_ncom
-from sensors.ncom_wire import SIZE
+from sensors.ncom.wire import SIZE
 
 _FAR_M = 1000.0
 _PLACE_EVERY = 5

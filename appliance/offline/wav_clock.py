@@ -12,7 +12,7 @@ import numpy as np
 
 from appliance.setup.model import Signals
 from dsp import clock
-from sensors.wav import WavFile
+from sensors.files.wav import WavFile
 
 _CHUNK_S = 10
 _STEADY_PULSES = 4

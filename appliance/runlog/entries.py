@@ -9,7 +9,7 @@ from appliance.runlog import words
 from appliance.runlog.header import Column, Header, Role
 from appliance.runlog.words import Reading
 from appliance.runlog.workbook import UNCALCULATED
-from sensors.text import number, shown
+from sensors.files.text import number, shown
 
 _NO_DEPARTURE = re.compile(r"static|calibrat|line check|practice|warm.?up", re.IGNORECASE)
 

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 
 from appliance.names import Kind
 from appliance.runlog.words import KIND_WORDS, UNIT_WORDS, words
-from sensors.text import Line
+from sensors.files.text import Line
 
 Role = Literal["run", "marking", "departure", "valid", "distance", "lateral", "result", "notes", "other"]
 

@@ -19,8 +19,8 @@ from appliance.runlog.table import Log, read_log
 from appliance.runlog.titles import Titles, read_titles
 from appliance.runlog.words import M_PER_UNIT
 from appliance.tomlfile import as_input_error
-from sensors import text
-from sensors.text import shown
+from sensors.files import text
+from sensors.files.text import shown
 
 MAX_BYTES = 5_000_000
 MAX_DISTANCE_M = 10.0

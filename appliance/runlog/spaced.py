@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from appliance.errors import InputError
 from appliance.names import Kind
 from appliance.runlog import words
-from sensors.text import Line, plain_minus
+from sensors.files.text import Line, plain_minus
 
 _ROW = re.compile(
     r"\s*(?P<run>\d\S*)\s+(?P<series>(?:\S+\s+){0,5}?)(?P<valid>y|n|yes|no)\*?(?:\s|$)", re.IGNORECASE

@@ -9,8 +9,8 @@ from appliance.runlog.entries import Entries, Entry
 from appliance.runlog.header import MAX_COLUMNS, MAX_HEADER_LINES, Column, Header, classify, find_header
 from appliance.runlog.spaced import spaced_lines
 from appliance.runlog.workbook import MAX_LINES, read_sheets
-from sensors import text
-from sensors.text import Line, shown
+from sensors.files import text
+from sensors.files.text import Line, shown
 
 MAX_RUNS = 2000
 MAX_HEADERS = 300

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from appliance.errors import InputError
 from appliance.names import Kind
 from appliance.runlog import words
-from sensors.text import shown
+from sensors.files.text import shown
 
 _UNIT = re.compile(
     r"(?:\b(?:distances?|values|measurements)\b[^.:]{0,60}?(?:\bin |\(|: ?)|^units?\W+)(feet|ft|"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from appliance.names import DEPARTURES, KINDS, MARKINGS, Departure, Kind, Marking, State
 from appliance.tomlfile import SYNONYMS, choose
 from appliance.units import M_PER_FT
-from sensors import text
+from sensors.files import text
 
 M_PER_UNIT = {"ft": M_PER_FT, "m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 UNIT_WORDS = {

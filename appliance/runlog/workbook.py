@@ -7,7 +7,7 @@ from typing import Any
 
 from appliance.errors import InputError
 from appliance.runlog.header import MAX_COLUMNS
-from sensors.text import Line, tidy
+from sensors.files.text import Line, tidy
 
 MAX_UNPACKED_BYTES = 10_000_000
 MAX_TAGS = 300_000

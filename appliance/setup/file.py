@@ -28,7 +28,7 @@ from appliance.signal_file import learn_sample
 from appliance.tomlfile import toml_value
 from dsp.alerts.profile import Hertz, Profile, bare_profile
 from dsp.alerts.types import SampleError
-from sensors.text import shown
+from sensors.files.text import shown
 
 # A Windows path in double quotes would be read as escapes: "sounds\beep.wav" holds a backspace.
 _SAMPLE_PATH = re.compile(r'(?i)(\bsample[ \t]*=[ \t]*")([^"\n]*+)"')

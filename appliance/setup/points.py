@@ -8,8 +8,8 @@ from appliance.errors import InputError
 from appliance.setup.check import check_point
 from appliance.setup.model import MAX_EDGE_POINTS, Course, Point
 from appliance.tomlfile import as_input_error
-from sensors import text
-from sensors.text import Line, shown
+from sensors.files import text
+from sensors.files.text import Line, shown
 
 MAX_BYTES = 2_000_000
 MAX_COLUMNS = 200

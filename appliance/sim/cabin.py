@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from appliance.names import Kind
 from appliance.sim.site import Floats
-from sensors.mcc128_wire import CONVERSION_S
+from sensors.mcc128.wire import CONVERSION_S
 
 CHANNELS: dict[Kind, tuple[int, ...]] = {
     "visual": (2,),

@@ -17,9 +17,9 @@ from sensors.emulated.mcc128 import Mcc128Emulator
 from sensors.emulated.oxts import NcomEncoder
 from sensors.emulated.rt_range import RcomEncoder
 from sensors.gpio import Gpio
-from sensors.links import UdpLink
 from sensors.mcc128 import Spi
-from sensors.ncom_wire import SIZE
+from sensors.ncom.links import UdpLink
+from sensors.ncom.wire import SIZE
 from sensors.rcom import LANE_SIZE
 
 LOOPBACK = "127.0.0.1"

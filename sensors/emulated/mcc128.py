@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors import mcc128_wire as wire
 from sensors.blocks import Clock
-from sensors.mcc128_wire import Command
+from sensors.mcc128 import wire
+from sensors.mcc128.wire import Command
 
 Source = Callable[[float, float, int, tuple[int, ...]], NDArray[np.float32]]
 """(t0_s, period_s, scans, channels) to volts, shape (scans, channels). The source applies the skew."""

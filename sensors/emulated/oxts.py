@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors import ncom_wire as wire
-from sensors.minutes import MINUTE_MS
-from sensors.ncom import FIX, LOCKED
-from sensors.ncom_status import TRIGGER_CHANNELS
+from sensors.ncom import FIX, LOCKED, wire
+from sensors.ncom.minutes import MINUTE_MS
+from sensors.ncom.status import TRIGGER_CHANNELS
 
 _GOOD = {
     "nav_status": LOCKED,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensors import rcom
-from sensors.minutes import MINUTE_MS
+from sensors.ncom.minutes import MINUTE_MS
 
 _CYCLE = np.array([0, 1, 2, 6, 7, 0, 8, 9, 10, 15], np.uint8)
 _EMPTY = bytearray(b"\x00\x80" * rcom.LANE_SIZE)[: rcom.LANE_SIZE]

@@ -7,8 +7,8 @@ import time
 import numpy as np
 
 from sensors.emulated.oxts import NcomEncoder, blank_fixes
-from sensors.links import UdpLink
 from sensors.ncom import NcomDecoder
+from sensors.ncom.links import UdpLink
 from tests.sensors.rig import Rig, Tap
 
 VOLTS = np.random.default_rng(0).normal(size=(16_000, 6)).astype(np.float32)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sensors.mcc128_wire import Command
+from sensors.mcc128.wire import Command
 
 
 @pytest.mark.parametrize(

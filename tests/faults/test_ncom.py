@@ -10,7 +10,7 @@ from appliance.acquire.units import Units
 from appliance.config import Config
 from sensors.blocks import Packets
 from sensors.emulated.oxts import NcomEncoder, blank_fixes
-from sensors.links import SerialLink
+from sensors.ncom.links import SerialLink
 from tests.faults.conftest import FaultBench
 
 

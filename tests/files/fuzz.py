@@ -17,7 +17,7 @@ from appliance.runlog.score import score_bytes
 from appliance.setup.file import parse_setup
 from appliance.setup.points import parse_points
 from sensors.blocks import SensorError
-from sensors.csv_signal import parse_csv_signal
+from sensors.files.csv_signal import parse_csv_signal
 from tests.files import logs, test_points, test_runlog_forms, test_setup
 from tests.sensors import test_csv_signal
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sensors.blocks import SensorError
-from sensors.minutes import Hindsight
+from sensors.files.wav import WavFile
 from sensors.ncom import NcomDecoder
+from sensors.ncom.minutes import Hindsight
 from sensors.rcom import RcomDecoder
-from sensors.wav import WavFile
 from tests.sensors.packets import assert_same_rows, feed_in_pieces
 from tests.sensors.rig import Rig, Tap, is_unbroken
 

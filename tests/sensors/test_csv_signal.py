@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sensors.blocks import SensorError
-from sensors.csv_signal import parse_csv_signal, read_csv_signal
+from sensors.files.csv_signal import parse_csv_signal, read_csv_signal
 from tests.shared import DATA, needs_shared
 
 VALUES = np.round(np.sin(np.arange(50) / 3), 3)

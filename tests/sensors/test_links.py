@@ -5,10 +5,9 @@ import time
 
 import pytest
 
-from sensors import links
 from sensors.blocks import Gap, Packets, SensorError
-from sensors.links import SerialLink, UdpLink
-from sensors.ncom import NcomDecoder
+from sensors.ncom import NcomDecoder, links
+from sensors.ncom.links import SerialLink, UdpLink
 from tests.sensors.packets import gps_s, timed_packet
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these use Linux sockets and terminals")

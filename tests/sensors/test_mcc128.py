@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sensors.blocks import SensorError
 from sensors.mcc128 import open_spi
-from sensors.mcc128_wire import Command
+from sensors.mcc128.wire import Command
 from tests.sensors import invariants
 from tests.sensors.rig import Rig, Tap, is_unbroken, ticking_source
 

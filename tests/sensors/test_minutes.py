@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sensors.minutes import Hindsight
 from sensors.ncom import NcomDecoder
+from sensors.ncom.minutes import Hindsight
 from tests.sensors.packets import MINUTE, feed_in_pieces, gps_s, minute_status, ncom_packet, timed_packet
 
 nan = np.nan

@@ -245,7 +245,7 @@ def test_a_file_is_read_in_pieces_with_its_bytes(tmp_path):
 
 
 def test_the_search_for_a_first_packet_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(ncom, "SEARCH_BYTES", 1000)
+    monkeypatch.setattr(ncom.decoder, "SEARCH_BYTES", 1000)
     (tmp_path / "a.ncom").write_bytes(bytes(5000) + ncom_packet())
     with pytest.raises(SensorError, match=r"a\.ncom: no NCOM packets"):
         list(read_ncom(tmp_path / "a.ncom", chunk_bytes=500))

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sensors import text
 from sensors.blocks import SensorError
+from sensors.files import text
 
 SAMPLE = "Citro\u00ebn \u2013 5\u00b0\nrun,1\n"
 

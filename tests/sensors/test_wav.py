@@ -7,7 +7,7 @@ import pytest
 from scipy.io import wavfile
 
 from sensors.blocks import SensorError
-from sensors.wav import WavFile
+from sensors.files.wav import WavFile
 from tests.sensors.packets import chunk, fmt_chunk, riff
 from tests.shared import DATA, needs_shared
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensors import mcc128_wire as wire
 from sensors.blocks import Clock, Gap, SampleFormat, Samples, SensorError
-from sensors.mcc128_wire import Command, LinkError, Spi
+from sensors.mcc128 import wire
+from sensors.mcc128.wire import Command, LinkError, Spi
 
 __all__ = ["Identity", "Mcc128", "Spi", "open_spi"]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors import ncom_wire as wire
 from sensors.blocks import SensorError
 from sensors.files import read_chunks
-from sensors.minutes import MINUTE_MS, NEAR_MS, MinuteKeeper, step_ms
-from sensors.ncom_status import HeldStatus, trigger_gps_s
+from sensors.ncom import wire
+from sensors.ncom.minutes import MINUTE_MS, NEAR_MS, MinuteKeeper, step_ms
+from sensors.ncom.status import HeldStatus, trigger_gps_s
 
 FIX = np.dtype(
     [

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sensors.blocks import SampleFormat, SensorError
-from sensors.files import unreadable
+from sensors.files.reading import unreadable
 
 MOST_CHANNELS = 256
 MOST_RATE_HZ = 10_000_000

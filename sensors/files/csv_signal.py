@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors import text
 from sensors.blocks import SensorError
-from sensors.text import Line, shown
+from sensors.files import text
+from sensors.files.text import Line, shown
 
 Floats = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from sensors.minutes import FIRST_MINUTE, MINUTE_MS
+from sensors.ncom.minutes import FIRST_MINUTE, MINUTE_MS
 
 UNKNOWN = {
     "pos_mode": -1.0,
