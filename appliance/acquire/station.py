@@ -16,8 +16,8 @@ from appliance.acquire import health
 from appliance.acquire.acquirer import Batch
 from appliance.acquire.archivist import MAX_WAITING, Archivist, Job
 from appliance.acquire.buffer import Buffer
+from appliance.acquire.oxts_units import Units
 from appliance.acquire.status import Notice, Phase, Pps
-from appliance.acquire.units import Units
 from appliance.config import Config
 from appliance.errors import InputError
 from appliance.judge.finder import MAX_SILENCE_S, Began, Ended, RunFinder, lead_in_s

@@ -6,9 +6,9 @@ import click
 
 from appliance.cli.options import data_option
 from appliance.cli.output import json_option, print_json, print_table
-from appliance.compare import compare as compare_tests
-from appliance.compare import to_csv
 from appliance.errors import InputError
+from appliance.export.compare_tests import compare as compare_tests
+from appliance.export.compare_tests import to_csv
 from appliance.storage.store import Store
 
 

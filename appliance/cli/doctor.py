@@ -11,11 +11,11 @@ import click
 import msgspec
 
 from appliance.box import Box, open_box
+from appliance.box.doctor import Finding, diagnose
+from appliance.box.selftest import run_selftest
 from appliance.cli.options import config_option, load_config
 from appliance.cli.output import json_option, print_json, print_table, warn
 from appliance.config import Config
-from appliance.diagnose.doctor import Finding, diagnose
-from appliance.diagnose.selftest import run_selftest
 from appliance.names import KIND_LABELS
 
 _LISTEN_S = 4.5

@@ -8,7 +8,7 @@ from appliance.cli.output import json_option, print_json, print_table, warn
 from appliance.cli.progress import progress
 from appliance.errors import InputError
 from appliance.names import KIND_LABELS, KINDS, Kind
-from appliance.signal_file import SignalFile, learn_sample, open_signal
+from appliance.setup.signal_file import SignalFile, learn_sample, open_signal
 from appliance.tomlfile import choose, suggestion
 from dsp.alerts.profile import Profile, bare_profile
 from dsp.alerts.types import Finding, SampleError

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import click
 import msgspec
 
-from appliance.audit import reason_labels
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row, Summary
 from appliance.names import KIND_LABELS, KINDS
+from appliance.storage.audit import reason_labels
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, in SI units.")
 

@@ -11,19 +11,19 @@ from msgspec import structs
 
 from appliance.acquire.feed import STARTUP_S
 from appliance.box import Box, open_box
+from appliance.box.panel import lit_panel
+from appliance.box.watchdog import notify
 from appliance.cli.options import config_option, data_option, load_config
 from appliance.cli.output import json_option, print_summary, warn
 from appliance.cli.procedures import procedure_option
 from appliance.cli.progress import progress
 from appliance.config import Config, PageConfig, RcomConfig
 from appliance.errors import InputError
-from appliance.panel import lit_panel
 from appliance.procedure.file import DEFAULT, load_procedure
 from appliance.procedure.model import Procedure
 from appliance.sim.demo import MAX_SPEED, Demo, disagreements
 from appliance.sim.morning import create_demo_test
 from appliance.storage.store import Store
-from appliance.watchdog import notify
 
 _PORT = click.IntRange(0, 65535)
 _MAX_ROUNDS = 4

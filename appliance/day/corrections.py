@@ -5,8 +5,8 @@ from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import FieldError, typed_number, typed_reason, typed_text
 from appliance.errors import InputError
 from appliance.names import Departure, Kind, Marking
-from appliance.sheets import Unit
 from appliance.storage import review
+from appliance.storage.sheets import Unit
 from appliance.storage.store import Store
 
 _SECONDS = Unit("s", 1, 3)

@@ -10,6 +10,8 @@ from typing import Any
 from msgspec import structs
 
 from appliance.box import Box
+from appliance.box.power import can_shut_down
+from appliance.box.selftest import run_selftest
 from appliance.day import guide, rejudging, views
 from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import typed_reason
@@ -19,9 +21,7 @@ from appliance.day.stale import stale_courses
 from appliance.day.sun import sun_warning
 from appliance.day.survey import Surveyor
 from appliance.day.tasks import Tasks
-from appliance.diagnose.selftest import run_selftest
 from appliance.names import DEPARTURES
-from appliance.power import can_shut_down
 from appliance.procedure.model import Procedure
 from appliance.storage import review
 

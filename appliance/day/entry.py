@@ -6,7 +6,7 @@ from datetime import date
 from typing import Literal
 
 from appliance.errors import InputError
-from appliance.sheets import Field, Unit, Value
+from appliance.storage.sheets import Field, Unit, Value
 from sensors.files.text import number, shown
 
 Units = Literal["metric", "us"]

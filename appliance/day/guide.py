@@ -4,11 +4,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from appliance import sheets
 from appliance.day.rejudging import differs, outdated_runs, unconfirmed
 from appliance.day.stale import stale_courses
 from appliance.day.vehicle import tyre_warnings
 from appliance.judge.scoring import Series, aimed_mps
+from appliance.storage import sheets
 from appliance.storage.records import Run
 from appliance.storage.stored import StoredTest
 

@@ -18,7 +18,7 @@ from appliance.day.entry import FieldError, typed_number
 from appliance.errors import InputError
 from appliance.names import KIND_LABELS, Kind
 from appliance.setup.model import Alert, Setup
-from appliance.sheets import Unit
+from appliance.storage.sheets import Unit
 from appliance.storage.store import Store
 from dsp.alerts.detect import learn
 from dsp.alerts.profile import Profile, describe

@@ -2,7 +2,6 @@
 
 from msgspec import Struct, structs
 
-from appliance import sheets
 from appliance.acquire.station import Station
 from appliance.day.editing import between_runs, editing
 from appliance.day.entry import FieldError, Units, typed_date, typed_text, typed_value
@@ -10,7 +9,7 @@ from appliance.errors import InputError
 from appliance.procedure.file import load_procedure, shipped
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup, Vehicle
-from appliance.storage import review
+from appliance.storage import review, sheets
 from appliance.storage.records import Change, Instrument
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest

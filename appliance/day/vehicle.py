@@ -10,7 +10,7 @@ from appliance.errors import InputError
 from appliance.setup.check import check_vehicle
 from appliance.setup.file import parse_setup
 from appliance.setup.model import Arm, Setup, Signals, Vehicle
-from appliance.sheets import Quantity, Unit
+from appliance.storage.sheets import Quantity, Unit
 from appliance.storage.store import Store
 
 LENGTH = Quantity("m", Unit("m", 1, 3), Unit("in", 0.0254, 1))

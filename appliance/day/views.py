@@ -5,7 +5,6 @@ from typing import Any
 
 from msgspec import structs
 
-from appliance import audit, sheets
 from appliance.day import guide, rejudging
 from appliance.day.line_check import LineChecker
 from appliance.day.stale import stale_courses
@@ -15,6 +14,7 @@ from appliance.errors import InputError
 from appliance.judge.scoring import Row, Series, Summary
 from appliance.judge.track import gate_place
 from appliance.setup.check import check_course
+from appliance.storage import audit, sheets
 from appliance.storage.records import Change
 from appliance.storage.stored import StoredTest
 from appliance.units import utc_from_gps

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from appliance import VERSION
 from appliance.errors import InputError
-from appliance.export import compare, histories, names, provenance, run_log, views
+from appliance.export import histories, names, provenance, run_log, same_result, views
 from appliance.export.contents import Progress, part, raw_files, records
 from appliance.export.manifest import Entry, Manifest, is_record, sums_text
 from appliance.export.source import Source, UnreadableError
@@ -193,7 +193,7 @@ def _view_difference(name: str, data: bytes, expected: bytes, prose: bool) -> st
         return ""
     if name == names.RESULTS:
         filed, fresh = (decode_record(one, Summary, name) for one in (data, expected))
-        return _first(compare.differences(filed, fresh, prose))
+        return _first(same_result.differences(filed, fresh, prose))
     if name == names.RUN_LOG_XLSX:
         books = [
             [line for sheet in read_sheets(one, name).values() for line in sheet] for one in (data, expected)
@@ -231,7 +231,7 @@ def _recomputed(check: Check, stored: StoredTest, run: Run) -> Iterator[provenan
         return
     check.recomputed += 1
     name = names.history_file(run.number, ".csv")
-    if problem := _first(compare.differences(run.judgement, fresh, prose=run.software == VERSION)):
+    if problem := _first(same_result.differences(run.judgement, fresh, prose=run.software == VERSION)):
         by = (
             ""
             if run.software == VERSION

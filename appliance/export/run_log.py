@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from appliance import sheets
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row
 from appliance.judge.verdict import timing_fault
 from appliance.names import KINDS, REASON_LABELS, Kind
 from appliance.procedure.model import WarningLimits
+from appliance.storage import sheets
 from appliance.storage.stored import StoredTest
 from appliance.units import M_PER_FT
 

@@ -2,10 +2,10 @@
 
 from itertools import groupby
 
-from appliance import sheets
 from appliance.report import words
 from appliance.report.document import BLANK, RED, Block, Cell, Text, heading, paragraph, table
 from appliance.report.subject import Subject
+from appliance.storage import sheets
 
 _SHARES = (2, 3)
 

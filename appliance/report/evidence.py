@@ -5,13 +5,14 @@ from typing import Any
 
 import msgspec
 
-from appliance import VERSION, audit
+from appliance import VERSION
 from appliance.judge.results import AlertResult, Onset
 from appliance.names import KIND_LABELS
 from appliance.report import words
 from appliance.report.document import RED, Block, Cell, Text, heading, one_line, paragraph, table
 from appliance.report.subject import Subject
 from appliance.setup.model import Setup
+from appliance.storage import audit
 
 _BUDGET = {
     "ins_m": "INS",

@@ -4,7 +4,7 @@ from itertools import groupby
 
 from msgspec import structs
 
-from appliance import VERSION, sheets
+from appliance import VERSION
 from appliance.names import KIND_LABELS
 from appliance.report import words
 from appliance.report.document import (
@@ -22,6 +22,7 @@ from appliance.report.document import (
     table,
 )
 from appliance.report.subject import Subject
+from appliance.storage import sheets
 
 TITLE = "Lane Departure Warning Test Report"
 

@@ -1,12 +1,12 @@
 """Section III: how the test is run and judged. Every limit in the prose comes from the procedure."""
 
-from appliance import sheets
 from appliance.names import KIND_LABELS
 from appliance.procedure.model import Event, Procedure
 from appliance.report import diagrams, words
 from appliance.report.data_sheets import condition_limits
 from appliance.report.document import BLANK, Block, Cell, bullets, heading, paragraph, table
 from appliance.report.subject import Subject
+from appliance.storage import sheets
 from appliance.units import MPS_PER_KPH, MPS_PER_MPH
 from dsp.alerts.profile import describe
 from dsp.alerts.standard import HALF_BAND

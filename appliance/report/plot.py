@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from appliance.audit import reason_labels
 from appliance.judge.history import History
 from appliance.judge.results import Check, Judgement
 from appliance.judge.track import Floats
@@ -17,6 +16,7 @@ from appliance.names import KIND_LABELS, Departure, Kind, Marking
 from appliance.procedure.model import Procedure
 from appliance.report import words
 from appliance.report.document import GREEN, GREY, INK, RED, Text
+from appliance.storage.audit import reason_labels
 from appliance.units import M_PER_FT, MPS_PER_KPH, MPS_PER_MPH
 
 OUTLINE_EVERY_S = 2.0

@@ -1,10 +1,10 @@
 """Appendix C: the run log, in the published columns."""
 
-from appliance.audit import reason_labels
 from appliance.judge.scoring import Row
 from appliance.report import words
 from appliance.report.document import BLANK, Block, Cell, Text, heading, paragraph, table
 from appliance.report.subject import Subject
+from appliance.storage.audit import reason_labels
 
 
 def run_log(subject: Subject) -> list[Block]:

@@ -6,7 +6,6 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
-from appliance import sheets
 from appliance.errors import InputError
 from appliance.judge.scoring import Series
 from appliance.names import KINDS, Kind
@@ -15,6 +14,7 @@ from appliance.report import words
 from appliance.report.document import BLANK, Cell, Figure, one_line
 from appliance.report.svg import Svg
 from appliance.setup.model import Setup
+from appliance.storage import sheets
 from appliance.storage.files import read_record, sha256
 from appliance.storage.records import VERSION, Run, Test
 from appliance.storage.stored import TEST_FILE, StoredTest

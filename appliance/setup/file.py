@@ -24,7 +24,7 @@ from appliance.setup.model import (
     Signals,
     Vehicle,
 )
-from appliance.signal_file import learn_sample
+from appliance.setup.signal_file import learn_sample
 from appliance.tomlfile import toml_value
 from dsp.alerts.profile import Hertz, Profile, bare_profile
 from dsp.alerts.types import SampleError

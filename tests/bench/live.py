@@ -15,8 +15,8 @@ import numpy as np
 import psutil
 
 from appliance.acquire.acquirer import Acquirer
+from appliance.box.panel import lit_panel
 from appliance.config import Config
-from appliance.panel import lit_panel
 from sensors.blocks import Packets, Samples
 from tests.bench.watched import MeteredRig, agreement, megabytes, new_test, watched_box
 from web.server import serving

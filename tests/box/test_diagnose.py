@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from appliance.box.doctor import diagnose
+from appliance.box.selftest import run_selftest
 from appliance.cli.main import run
-from appliance.diagnose.doctor import diagnose
-from appliance.diagnose.selftest import run_selftest
 from appliance.errors import InputError
 from appliance.sim import jig
 from appliance.sim.rig import ADC_PPM

@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
+from appliance.box.panel import STEP_S, Panel
 from appliance.config import Config, PanelConfig, SystemConfig
-from appliance.panel import STEP_S, Panel
 from sensors.emulated.gpio import FakeGpio
 from tests.harness import Bench
 

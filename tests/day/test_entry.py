@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from appliance import sheets
 from appliance.acquire.status import Vehicle
 from appliance.day.entry import FieldError, typed_value
 from appliance.day.sun import sun_position, sun_warning
@@ -16,6 +15,7 @@ from appliance.judge.results import Judgement
 from appliance.procedure.file import load_procedure
 from appliance.setup.model import Setup
 from appliance.sim import site
+from appliance.storage import sheets
 from appliance.storage.records import Instrument, Run, Test
 from appliance.storage.stored import StoredTest
 from appliance.units import gps_from_utc

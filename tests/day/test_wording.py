@@ -2,12 +2,12 @@
 
 from msgspec import structs
 
-from appliance.audit import worded
 from appliance.cli.output import print_summary
 from appliance.day import corrections, vehicle
 from appliance.day.editing import change_setup
 from appliance.export.run_log import as_csv, run_log
 from appliance.runlog.score import score_bytes
+from appliance.storage.audit import worded
 from appliance.storage.records import Change
 from tests.day.test_parked import TAPE
 

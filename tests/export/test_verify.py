@@ -9,7 +9,7 @@ import pytest
 from msgspec import structs
 
 from appliance.day.rejudging import judge_runs, outdated_runs
-from appliance.export.compare import differences
+from appliance.export.same_result import differences
 from appliance.storage import review
 from appliance.storage.store import Store
 from tests.export.tools import edit_json, flip, forge, ldwbox, reseal, stored_in

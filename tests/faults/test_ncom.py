@@ -6,7 +6,7 @@ from collections import deque
 
 import pytest
 
-from appliance.acquire.units import Units
+from appliance.acquire.oxts_units import Units
 from appliance.config import Config
 from sensors.blocks import Packets
 from sensors.emulated.oxts import NcomEncoder, blank_fixes

@@ -4,9 +4,9 @@ import wave
 import numpy as np
 import pytest
 
-from appliance import signal_file
 from appliance.cli.main import run
-from appliance.signal_file import read_signal
+from appliance.setup import signal_file
+from appliance.setup.signal_file import read_signal
 
 RATE_HZ = 8000
 

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import structs
 from PIL import Image, ImageDraw
 
-from appliance import sheets
+from appliance.storage import sheets
 from appliance.storage.files import write_safely
 from appliance.storage.records import Attachment, Change, Instrument, LineCheck
 from appliance.storage.stored import attachment_file

@@ -11,9 +11,9 @@ import pytest
 from PIL import Image
 from pypdf import PdfReader
 
-from appliance import sheets
 from appliance.setup.points import dump_points
 from appliance.sim import site
+from appliance.storage import sheets
 from tests.web.phone import Phone
 
 NAME = "2026 Écart <b>Sedan</b>"

@@ -3,14 +3,14 @@
 from flask import Blueprint, send_file
 from werkzeug.exceptions import NotFound
 
-from appliance import sheets
+from appliance.box.doctor import diagnose
+from appliance.box.power import shut_down
 from appliance.day import attachments, learning, parked, vehicle
 from appliance.day.editing import between_runs
-from appliance.diagnose.doctor import diagnose
 from appliance.judge.scoring import Summary
 from appliance.names import KIND_LABELS
-from appliance.power import shut_down
 from appliance.procedure.file import load_procedure, shipped
+from appliance.storage import sheets
 from web.wire import MAX_TEXT_BYTES, desk, route
 
 routes = Blueprint("box", __name__)

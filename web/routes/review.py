@@ -4,8 +4,8 @@ import io
 
 from flask import Blueprint, request, send_file
 
-from appliance.compare import Comparison, compare, to_csv
 from appliance.day import corrections, lifecycle, plots, rejudging, views
+from appliance.export.compare_tests import Comparison, compare, to_csv
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.file import parse_procedure
 from web.wire import desk, download, route, text_upload

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from appliance.box import Box
+from appliance.box.power import shut_down
+from appliance.box.running import Box
 from appliance.errors import InputError
-from appliance.power import shut_down
 from appliance.storage.review import void_run
 from sensors.blocks import SensorError
 from sensors.emulated.gpio import FakeGpio

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from appliance.acquire.monitor import FULL_DISK_BYTES, LOW_DISK_BYTES, RUN_BYTES
 from appliance.acquire.status import Level, Status
-from appliance.box import Box
+from appliance.box.running import Box
 from appliance.judge.recording import LIVE_NAMING_S
 from appliance.names import KIND_LABELS
 

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from appliance.acquire.capture import FLASH_S, FLASHES, Captured
-from appliance.box import Box
+from appliance.box.running import Box
 from appliance.errors import InputError
 from appliance.names import Kind
 from appliance.setup.model import Setup

@@ -1,1 +1,0 @@
-"""Checks that the box makes of itself."""
