@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.faults.kills import survive_kills
+from tests.appliance.acquire.kills import survive_kills
 
 if __name__ == "__main__":
     kills, seed = (int(word) for word in [*sys.argv[1:], *["200", "1"][len(sys.argv) - 1 :]])

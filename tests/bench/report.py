@@ -19,7 +19,7 @@ from appliance.report.histories import drive_of, plotted_kinds
 from appliance.report.plot import plot_of
 from appliance.report.subject import Subject
 from appliance.storage.store import Store
-from tests.report import samples
+from tests.appliance.report import samples
 
 LDWBOX = [sys.executable, "-m", "appliance"]
 # A process's peak memory starts at its parent's, so a small one stands between.

@@ -3,8 +3,8 @@
 import re
 
 from appliance.day import corrections
-from tests.day.rig import park
-from tests.day.test_stale import set_tyres, survey
+from tests.appliance.day.rig import park
+from tests.appliance.day.test_stale import set_tyres, survey
 from tests.web.phone import holds
 from tests.web.test_browser_trouble import site  # noqa: F401
 

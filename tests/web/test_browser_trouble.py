@@ -13,7 +13,7 @@ from appliance.day import sun
 from appliance.export.jobs import Exporter
 from appliance.procedure.file import dump_procedure, load_procedure
 from sensors.blocks import Packets
-from tests.day.rig import park, stepped
+from tests.appliance.day.rig import park, stepped
 from tests.harness import learned_setup
 from tests.web.phone import Phone, holds
 from web.server import serving

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from appliance.config import Config, PageConfig
 from appliance.day.desk import Desk
 from appliance.errors import InputError
-from tests.day.rig import stepped
+from tests.appliance.day.rig import stepped
 from web.app import create_app
 from web.pin import PinGate, WaitError, load_pin
 from web.server import serving

@@ -7,7 +7,7 @@ from scipy.signal import ellip, sosfiltfilt
 
 from dsp.alerts.detect import find_alert, learn
 from dsp.alerts.profile import bare_profile
-from tests.alerts.signals import RATE_HZ, beeps, burst, cabin, wheel
+from tests.dsp.alerts.signals import RATE_HZ, beeps, burst, cabin, wheel
 
 
 def _light(length_s, at_s):

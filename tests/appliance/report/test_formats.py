@@ -1,0 +1,151 @@
+"""PDF and DOCX, opened by other programs."""
+
+import re
+import zipfile
+from decimal import Decimal
+
+import numpy as np
+import pypdf
+import pytest
+
+from appliance.report import lettering
+from appliance.report.build import build_report
+from appliance.storage.records import Instrument
+from tests.appliance.report import samples
+from tests.appliance.report.readers import (
+    contents,
+    docx_tables,
+    misplaced,
+    page_lines,
+    page_texts,
+    whole_text,
+)
+
+
+def logged(stored):
+    """Each valid run's row of distances, worked out afresh from the stored metres."""
+
+    def shown(alert):
+        if alert.state != "detected":
+            return {"none": "No Wng", "sensor_fault": "Sensor fault"}[alert.state]
+        return str(round(Decimal(alert.used.distance_m) / Decimal("0.3048"), 2))
+
+    return {
+        run.number: [shown(run.judgement.alerts[kind]) for kind in ("audible", "haptic", "visual")]
+        for run in stored.runs
+        if run.judgement.result != "invalid"
+    }
+
+
+def test_the_run_log_shows_the_stored_distances(stored, printed):
+    text = " ".join(page_texts(printed / "filled.pdf"))
+    rows = logged(stored)
+    assert float(rows[1][0]) == pytest.approx(0.2 / 0.3048, abs=0.03)
+    assert f"1 Solid Left Y {' '.join(rows[1])} Pass" in text
+    assert f"2 Solid Left Y {rows[2][0]} Sensor fault {rows[2][2]} Pass" in text
+    assert f"3 Solid Right Y {' '.join(rows[3])} Fail Late warning." in text
+    assert "4 Solid Right Y No Wng No Wng No Wng Fail No warning." in text
+    assert "5 Solid Left N Yaw rate." in text
+    assert "6 Solid Left N Voided. Operator: Struck a cone." in text
+
+
+def test_the_docx_run_log_is_a_real_table(stored, written):
+    header, *rows = next(one for one in docx_tables(written / "filled.docx") if "Valid Run?" in one[0])
+    assert header[4] == "Distance at Auditory Alert (ft)"
+    assert {int(row[0]): row[4:7] for row in rows if row[3] == "Y"} == logged(stored)
+
+
+def test_each_valid_run_and_working_sensor_has_a_page_with_its_distance(stored, written):
+    pages = page_texts(written / "filled.pdf")
+    for number, distances in logged(stored).items():
+        for kind, distance in zip(("sound", "vibration", "light"), distances, strict=True):
+            found = [
+                page for page in pages if re.search(rf"Run {number}: [^:]*departure, {kind} alert", page)
+            ]
+            assert len(found) == (distance != "Sensor fault")
+            expected = distance if distance == "No Wng" else f"{distance} ft{' NG' * (number == 3)}"
+            assert all(expected in page and "GNSS: RTK fixed" in page for page in found)
+    assert not any("Run 5:" in page for page in pages)
+
+
+@pytest.mark.parametrize("name", ["filled.pdf", "awkward.pdf"])
+def test_page_numbers_are_right(printed, written, name):
+    pages, listed = page_lines(printed / name), contents(printed / name)
+    assert len(pages) == len(page_lines(written / name))
+    assert len(listed) > 25
+    for title, number in listed:
+        assert title in pages[number - 1]
+    text = " ".join(line for page in pages for line in page)
+    assert f"Number of pages {len(pages)}" in text
+    references = re.findall(r"(Figure D\d+), page (\d+)", text)
+    assert references
+    for figure, number in references:
+        assert any(line.startswith(f"{figure}. Run") for line in pages[int(number) - 1])
+
+
+@pytest.mark.parametrize("name", ["filled.pdf", "awkward.pdf"])
+def test_every_page_is_marked_and_nothing_is_clipped_or_covered(printed, name):
+    pages = page_texts(printed / name)
+    for number, page in enumerate(pages, start=1):
+        assert "SIMULATED DATA · INCOMPLETE" in page
+        assert f"Page {number} of {len(pages)}" in page
+    assert misplaced(printed / name) == []
+
+
+def test_the_sheets_are_printed_in_both_units_with_the_vin_masked(printed):
+    text = " ".join(page_texts(printed / "filled.pdf"))
+    for expected in ("20.0 °C (68 °F)", "161 km (100 mi)", "1,600.0 kg (3,527 lb)", "1ABCD23EFGH45xxxx"):
+        assert expected in text
+    assert "456789" not in text
+
+
+def test_photographs_and_manual_pages_are_there(written):
+    pages = pypdf.PdfReader(written / "filled.pdf").pages
+    captions = {"Figure A2. Rear view": 2, "Figure A3. Window sticker": 1, "Figure B1. Lane departure": 1}
+    for caption, count in captions.items():
+        assert len(next(page for page in pages if caption in page.extract_text()).images) == count
+    with zipfile.ZipFile(written / "filled.docx") as file:
+        assert sum(name.endswith(".jpeg") for name in file.namelist()) == 4
+
+
+def test_users_text_stays_text_and_none_is_lost(printed):
+    text = " ".join(page_texts(printed / "awkward.pdf"))
+    assert f"Driver {samples.MARKUP} WWW" in text
+    assert f"Figure A1. {samples.MARKUP}" in text
+    assert text.count("THE-END") == 2
+    assert len(re.findall(r"\bMany\b", text)) == 300
+
+
+def test_a_character_that_no_font_has_is_printed_as_its_code(stored, tmp_path, monkeypatch):
+    fonts = lettering.shipped_fonts()
+    monkeypatch.setattr(lettering.typst, "Fonts", lambda **_: fonts)
+    test = samples.without_runs(
+        samples.with_test(stored, details={"driver": "Ōta 太", "limitations": "太" * 900})
+    )
+    for suffix in ("pdf", "docx"):
+        build_report(test, tmp_path / f"report.{suffix}")
+    assert "Driver Ōta [U+592A]" in whole_text(tmp_path / "report.pdf")
+    assert misplaced(tmp_path / "report.pdf") == []
+    assert any(["Driver", "Ōta 太"] in one for one in docx_tables(tmp_path / "report.docx"))
+
+
+def test_the_same_test_gives_the_same_pdf_with_its_own_date_and_fonts(stored, written, tmp_path):
+    build_report(samples.filled(stored), tmp_path / "again.pdf")
+    assert (tmp_path / "again.pdf").read_bytes() == (written / "filled.pdf").read_bytes()
+    reader = pypdf.PdfReader(tmp_path / "again.pdf")
+    assert str(reader.metadata.creation_date.date()) == "2026-06-18"
+    assert reader.metadata.author == "Example Vehicle Test Lab"
+    fonts = [font.get_object() for page in reader.pages for font in page["/Resources"]["/Font"].values()]
+    assert all("LiberationSans" in font["/BaseFont"] for font in fonts)
+
+
+@pytest.mark.parametrize(
+    "direction", ["", "שלום محمد علي ١٢\u200f\u05b8\u064e"], ids=["left to right", "both"]
+)
+def test_any_mixture_of_scripts_prints(stored, tmp_path, direction):
+    letters = list(f"ab 1(.\nЯλ山太🚗✓ễक्षिไทย\u0301\u200b\u200d\u00ad\u00a0\ufe0f\ue000{direction}")
+    random = np.random.default_rng(0)
+    texts = ["".join(random.choice(letters, 12)) for _ in range(200)]
+    test = samples.with_test(stored, instruments=tuple(Instrument(type=text) for text in texts))
+    build_report(samples.without_runs(test), tmp_path / "report.pdf")
+    assert "Software and recordings" in page_lines(tmp_path / "report.pdf")[-1]

@@ -1,9 +1,0 @@
-import pytest
-
-from tests.day.rig import stepped
-
-
-@pytest.fixture
-def bench(tmp_path):
-    with stepped(tmp_path / "data") as started:
-        yield started
