@@ -35,3 +35,8 @@ REASON_LABELS = {
     "late": "late warning",
     "no_warning": "no warning",
 }
+
+
+def capitalized(text: str) -> str:
+    """With a capital first letter. Unlike `str.capitalize`, it leaves "PPS" and "RTK" as they are."""
+    return text[:1].upper() + text[1:]

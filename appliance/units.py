@@ -6,6 +6,9 @@ M_PER_FT = 0.3048
 MPS_PER_MPH = 0.44704
 MPS_PER_KPH = 1 / 3.6
 
+EPSILON = 1e-9
+"""A value exactly on a limit is inside it, whatever floating point makes of the unit conversion."""
+
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 
 # The first day of each step in GPS minus UTC, which has been 18 s since 2017.

@@ -16,7 +16,7 @@ from appliance.judge.integrity import worst_fix
 from appliance.judge.recording import LIVE_NAMING_S
 from appliance.judge.track import Fixes, Track, edge_of, follow, gate_place
 from appliance.judge.verdict import decide
-from appliance.names import Kind, State
+from appliance.names import Kind, State, capitalized
 from appliance.setup.model import Course, Setup
 from appliance.storage.stored import StoredTest
 from sensors.ncom import LOCKED
@@ -127,14 +127,14 @@ class Monitor:
         wrong = station.batch.problems
         problems = []
         if "adc" in wrong:
-            problems.append(Problem("adc", _sentence(wrong["adc"])))
+            problems.append(Problem("adc", capitalized(wrong["adc"])))
         elif not station.pps.locked:
             mend = "check the PPS cable" if station.pps.edge is None else "check the OxTS's fix"
-            problems.append(Problem("pps", f"{_sentence(station.pps.problem)}: {mend}"))
+            problems.append(Problem("pps", f"{capitalized(station.pps.problem)}: {mend}"))
         others = ", ".join(sender for sender in ins.senders if sender != ins.sender)
         limit_m = stored.test.procedure.data.max_position_error_m if stored else math.inf
         if "ncom" in wrong:
-            problems.append(Problem("ncom", _sentence(wrong["ncom"])))
+            problems.append(Problem("ncom", capitalized(wrong["ncom"])))
         elif ins.sender not in ins.senders and others:
             problems.append(
                 Problem("ncom", f"NCOM comes from {others}: choose the unit that is in this vehicle")
@@ -160,7 +160,7 @@ class Monitor:
                 Problem("ncom", f"NCOM is {ins.lag_s:.1f} s late: turn off the OxTS's output delay", False)
             )
         if "rcom" in wrong:
-            problems.append(Problem("rcom", _sentence(wrong["rcom"]), blocking=False))
+            problems.append(Problem("rcom", capitalized(wrong["rcom"]), blocking=False))
         return problems
 
     def _test_problems(self, stored: StoredTest | None) -> list[Problem]:
@@ -182,7 +182,7 @@ class Monitor:
 
     def _disk_problems(self) -> list[Problem]:
         if problem := self._station.archivist.problem:
-            return [Problem("disk", _sentence(problem))]
+            return [Problem("disk", capitalized(problem))]
         if self._free_bytes < LOW_DISK_BYTES:
             runs = self._free_bytes // RUN_BYTES
             text = f"The card has room for about {runs} more runs: export, then free some space"
@@ -235,7 +235,3 @@ def _beside(course: Course, track: Track) -> bool:
     station_m = gate_place(course)[0] + track.past_gate_m[-1]
     along = -_RUN_OUT_M < station_m < edge_of(course.edge).length_m + _RUN_OUT_M
     return bool(along and abs(track.distance_m[-1]) < _NEAR_M and abs(track.heading_rad[-1]) < math.pi / 4)
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]

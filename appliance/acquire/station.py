@@ -23,6 +23,7 @@ from appliance.errors import InputError
 from appliance.judge.finder import MAX_SILENCE_S, Began, Ended, RunFinder, lead_in_s
 from appliance.judge.recording import LIVE_NAMING_S, Header
 from appliance.judge.track import Fixes, in_order
+from appliance.names import capitalized
 from appliance.setup.model import Setup
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
@@ -148,7 +149,7 @@ class Station:
 
     def _notice(self, text: str) -> None:
         self._noticed += 1
-        self.notices.append(Notice(self._noticed, self.gps_s(), text[0].upper() + text[1:]))
+        self.notices.append(Notice(self._noticed, self.gps_s(), capitalized(text)))
 
     def _follow_test(self) -> None:
         """A run under way keeps the test and set-up that it began with."""

@@ -18,8 +18,8 @@ from appliance.errors import InputError
 from appliance.judge.rt_range import lane_distances
 from appliance.judge.track import Track, follow
 from appliance.names import Departure, Marking
-from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, RtRangeLine, Setup
+from appliance.storage.line_checks import checked
 from appliance.storage.records import LineCheck
 from appliance.storage.stored import StoredTest
 
@@ -46,20 +46,6 @@ class _Reading:
     @property
     def distance_m(self) -> float:
         return float(self.track.distance_m.mean())
-
-
-def checked(track: Track, course: Course, setup: Setup, procedure: Procedure) -> LineCheck:
-    """The line check that a parked vehicle's track makes."""
-    distance_m = round(float(track.distance_m.mean()), 4)
-    return LineCheck(
-        marking=course.marking,
-        departure=course.departure,
-        distance_m=distance_m,
-        spread_m=round(float(track.distance_m.std()), 4),
-        passed=abs(distance_m) <= procedure.data.line_check_m,
-        gps_s=float(track.gps_s[-1]),
-        setup_id=setup.fingerprint(),
-    )
 
 
 class LineChecker:

@@ -21,6 +21,7 @@ from appliance.errors import InputError
 from appliance.export.names import export_name
 from appliance.export.sticks import MountTest, Stick, describe, mounted, unmount
 from appliance.export.task import News, Task, What
+from appliance.names import capitalized
 from appliance.storage.store import Store
 
 __all__ = ["Exporter", "JobStatus", "Stick"]
@@ -207,8 +208,8 @@ class Exporter:
         with self._mutex:
             self._task = None
             if failed:
-                first = message[:1] if _FILE_NAME.match(message) else message[:1].upper()
-                self._update(state="failed", message=f"{first}{message[1:]}.")
+                sentence = message if _FILE_NAME.match(message) else capitalized(message)
+                self._update(state="failed", message=f"{sentence}.")
             else:
                 self._download = None if task.what == "usb" else task.target
                 self._update(state="done", fraction=1.0, message=message)

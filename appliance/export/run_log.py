@@ -11,7 +11,7 @@ from decimal import Decimal
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row
 from appliance.judge.verdict import timing_fault
-from appliance.names import KINDS, REASON_LABELS, Kind
+from appliance.names import KINDS, REASON_LABELS, Kind, capitalized
 from appliance.procedure.model import WarningLimits
 from appliance.storage import sheets
 from appliance.storage.stored import StoredTest
@@ -117,7 +117,7 @@ def _row(row: Row, kinds: list[Kind], limits: WarningLimits) -> list[Cell]:
         "Y" if valid else "N",
         *(one if isinstance(one, str) else rounded(one / M_PER_FT, 2) for one in distances),
         row.result.capitalize() if valid else "",
-        "; ".join(filter(None, [ours[:1].upper() + ours[1:], one_line(row.notes)])),
+        "; ".join(filter(None, [capitalized(ours), one_line(row.notes)])),
         *(one if isinstance(one, str) else metres(one, limits) for one in distances),
         rounded(row.lateral_velocity_mps, 4) if valid and row.lateral_velocity_mps is not None else "",
     ]

@@ -7,9 +7,8 @@ from msgspec import structs
 
 from appliance.judge.results import Check
 from appliance.judge.track import Floats, Track
-from appliance.judge.verdict import EPSILON
 from appliance.procedure.model import Event, Procedure
-from appliance.units import MPS_PER_KPH
+from appliance.units import EPSILON, MPS_PER_KPH
 from dsp.series import window
 
 Events = Mapping[str, float]

@@ -7,6 +7,7 @@ from appliance.judge.checks import limited
 from appliance.judge.results import Check, Marks
 from appliance.judge.timebase import Timebase
 from appliance.judge.track import Fixes, Track
+from appliance.names import capitalized
 from appliance.procedure.model import DataQuality, Procedure
 from dsp import clock
 from sensors.ncom import FIXED_MODES, LOCKED, mode_name, mode_rank
@@ -24,7 +25,7 @@ def plain(code: str, label: str, problem: str, mend: str, detail: str = "") -> C
         label=label,
         state="failed" if problem else "ok",
         detail=problem or detail,
-        advice=f"{problem[0].upper()}{problem[1:]}: {mend}." if problem else "",
+        advice=f"{capitalized(problem)}: {mend}." if problem else "",
     )
 
 

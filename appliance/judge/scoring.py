@@ -6,9 +6,9 @@ from typing import Literal
 from msgspec import Struct, structs
 
 from appliance.judge.results import AlertResult, Check, CrossCheck, Result
-from appliance.judge.verdict import EPSILON
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.model import Procedure
+from appliance.units import EPSILON
 
 Outcome = Literal["pass", "fail", "incomplete"]
 

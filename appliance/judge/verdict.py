@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 from appliance.names import KIND_LABELS, Kind, State
 from appliance.procedure.model import WarningLimits
-
-EPSILON = 1e-9
-"""A value exactly on a limit is inside it, whatever floating point makes of the unit conversion."""
+from appliance.units import EPSILON
 
 
 @dataclass(frozen=True)

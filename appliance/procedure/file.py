@@ -10,8 +10,8 @@ import msgspec
 
 from appliance import tomlfile
 from appliance.errors import InputError
-from appliance.judge.verdict import EPSILON
 from appliance.procedure.model import Event, Procedure
+from appliance.units import EPSILON
 
 DEFAULT = "ncap-2013"
 MODIFIED = " (modified)"

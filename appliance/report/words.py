@@ -5,7 +5,7 @@ from datetime import date
 from itertools import groupby
 
 from appliance.judge.results import AlertResult
-from appliance.names import Kind
+from appliance.names import Kind, capitalized
 from appliance.report.document import GREEN, RED, Text
 from appliance.units import M_PER_FT, utc_from_gps
 
@@ -61,7 +61,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+    return capitalized(text) + ("" if text.endswith((".", "?", "!")) else ".")
 
 
 def series_name(marking: str | None, departure: str | None) -> str:

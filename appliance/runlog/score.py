@@ -9,7 +9,7 @@ from msgspec import structs
 from appliance.errors import InputError
 from appliance.judge.results import AlertResult, Onset
 from appliance.judge.scoring import Row, Summary, score
-from appliance.judge.verdict import EPSILON, decide, disagreements, timing_fault
+from appliance.judge.verdict import decide, disagreements, timing_fault
 from appliance.names import KIND_LABELS, KINDS, REASON_LABELS, Kind, State
 from appliance.procedure.file import DEFAULT, load_procedure, shipped
 from appliance.procedure.model import Procedure
@@ -19,6 +19,7 @@ from appliance.runlog.table import Log, read_log
 from appliance.runlog.titles import Titles, read_titles
 from appliance.runlog.words import M_PER_UNIT
 from appliance.tomlfile import as_input_error
+from appliance.units import EPSILON
 from sensors.files import text
 from sensors.files.text import shown
 

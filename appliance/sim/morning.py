@@ -3,7 +3,6 @@
 import numpy as np
 from msgspec import structs
 
-from appliance.day.line_check import checked
 from appliance.judge.track import follow, usable
 from appliance.names import Kind
 from appliance.procedure.model import Procedure
@@ -12,6 +11,7 @@ from appliance.sim import ins, paths, site
 from appliance.sim.cabin import CHANNELS, SOUND_TRAVEL_S, Cabin
 from appliance.sim.world import OUTPUTS
 from appliance.storage import sheets
+from appliance.storage.line_checks import checked
 from appliance.storage.records import LineCheck
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from appliance.judge.results import Judgement
 from appliance.judge.scoring import Row
-from appliance.names import REASON_LABELS
+from appliance.names import REASON_LABELS, capitalized
 from appliance.units import M_PER_FT
 
 if TYPE_CHECKING:  # Storage is slow to import, and `ldwbox score` has no need of it.
@@ -47,7 +47,7 @@ def worded(stored: StoredTest, change: Change, units: Units = "metric") -> Worde
         what, old, new = change.what, _plain(change.old), _plain(change.new)
     # A result is stored straight after the mark that changed it, with the same reason.
     reason = f"Follows from entry {change.number - 1}" if change.what == "result" else change.reason
-    return Worded(what[:1].upper() + what[1:], old, new, reason)
+    return Worded(capitalized(what), old, new, reason)
 
 
 def _parts(stored: StoredTest, change: Change, units: Units) -> tuple[str, str, str]:
