@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 from msgspec import structs
 
+from appliance.cli.options import data_option
 from appliance.cli.output import json_option, print_summary
 from appliance.cli.procedures import procedure_option
 from appliance.cli.progress import progress
@@ -29,12 +30,7 @@ _PATH = click.Path(path_type=Path)
     required=True,
     help="Of the WAV's first sample, within 0.2 s: GPS seconds, or ISO 8601 with a zone.",
 )
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Store the runs here, as a new test.",
-)
+@data_option(None, "Store the runs here, as a new test.")
 @procedure_option
 @json_option
 def analyze(

@@ -13,7 +13,7 @@ import msgspec
 from appliance.box import Box, open_box
 from appliance.box.doctor import Finding, diagnose
 from appliance.box.selftest import run_selftest
-from appliance.cli.options import config_option, load_config
+from appliance.cli.options import config_option, data_option, load_config
 from appliance.cli.output import json_option, print_json, print_table, warn
 from appliance.config import Config
 from appliance.names import KIND_LABELS
@@ -27,12 +27,7 @@ demo_option = click.option("--demo", is_flag=True, help="Use the emulated ADC an
 
 @click.command()
 @config_option
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="The data folder, for its free space.",
-)
+@data_option(None, "The data folder, for its free space.")
 @demo_option
 @json_option
 def doctor(config_file: Path | None, data: Path | None, demo: bool, as_json: bool) -> None:

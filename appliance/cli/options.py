@@ -14,11 +14,13 @@ from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
 from appliance.tomlfile import load_toml
 
+DATA = Path("ldwbox-data")
+DEMO_DATA = Path("ldwbox-demo")
+"""The demo writes here, so that simulated runs never join a lab's own."""
 
-def data_option(default: str | None = None, help: str = "The data folder.") -> Callable[[Any], Any]:
+
+def data_option(default: Path | None = DATA, help: str = "The data folder.") -> Callable[[Any], Any]:
     kind = click.Path(file_okay=False, path_type=Path)
-    if default is None:
-        return click.option("--data", type=kind, metavar="DIR", required=True, help=help)
     return click.option("--data", type=kind, metavar="DIR", default=default, show_default=True, help=help)
 
 

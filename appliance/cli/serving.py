@@ -13,7 +13,7 @@ from appliance.acquire.feed import STARTUP_S
 from appliance.box import Box, open_box
 from appliance.box.panel import lit_panel
 from appliance.box.watchdog import notify
-from appliance.cli.options import config_option, data_option, load_config
+from appliance.cli.options import DEMO_DATA, config_option, data_option, load_config
 from appliance.cli.output import json_option, print_summary, warn
 from appliance.cli.procedures import procedure_option
 from appliance.cli.progress import progress
@@ -30,7 +30,7 @@ _MAX_ROUNDS = 4
 
 
 @click.command()
-@data_option("ldwbox-data")
+@data_option()
 @config_option
 @click.option("--host", help="The address to serve the page on.  [default: 127.0.0.1]")
 @click.option("--port", type=_PORT, metavar="N", help="The page's port.  [default: 8080]")
@@ -55,7 +55,7 @@ def serve(data: Path, config_file: Path | None, host: str | None, port: int | No
 
 
 @click.command()
-@data_option("ldwbox-demo")
+@data_option(DEMO_DATA)
 @click.option(
     "--port", type=_PORT, metavar="N", default=8080, show_default=True, help="The page's port, on loopback."
 )
