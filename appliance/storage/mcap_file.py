@@ -1,4 +1,4 @@
-"""A run's recording as an MCAP file. docs/storage.md lists the channels."""
+"""A run's recording as an MCAP file. docs/reference/storage.md lists the channels."""
 
 import os
 import struct

@@ -1,1 +1,1 @@
-"""Whether an alert happened, and when it began. docs/onsets.md describes the methods."""
+"""Whether an alert happened, and when it began. docs/reference/onsets.md describes the methods."""

@@ -1,1 +1,1 @@
-"""The JSON routes, by subject. docs/api.md lists them."""
+"""The JSON routes, by subject. docs/reference/api.md lists them."""

@@ -113,7 +113,7 @@ def keys(table):
 
 
 def test_the_manual_has_every_key_and_an_example_that_reads():
-    docs = Path(__file__).parents[3] / "docs"
+    docs = Path(__file__).parents[3] / "docs" / "reference"
     page = (docs / "procedures.md").read_text("utf-8")
     used = {key for name in shipped() for key in keys(tomllib.loads(dump_procedure(load_procedure(name))))}
     assert [key for key in used if f"`{key}`" not in page] == []

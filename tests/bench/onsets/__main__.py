@@ -1,4 +1,4 @@
-"""Print the tables of docs/onsets.md, and with --plot draw its curves."""
+"""Print the tables of docs/reference/onsets.md, and with --plot draw its curves."""
 
 import argparse
 from pathlib import Path
