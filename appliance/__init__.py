@@ -1,3 +1,3 @@
 """The test itself: procedure, judging, acquisition, storage, report, export and command line."""
 
-VERSION = "1.0.0"
+VERSION = "1.1.0"

@@ -31,6 +31,8 @@ REASON_LABELS = {
     "data_gap": "data lost",
     "time_base": "no PPS time",
     "sensor": "sensor fault",
+    "gate": "missed the gate",
+    "line_check": "failed line check",
     "early": "early warning",
     "late": "late warning",
     "no_warning": "no warning",
