@@ -71,9 +71,12 @@ def print_summary(summary: Summary, as_json: bool) -> None:
             for s in summary.series
         ],
     )
-    click.echo(
-        f"\nOverall: {summary.overall.upper()} ({summary.passed} of {summary.counted} counted runs passed)"
-    )
+    if summary.open_points:
+        click.echo("\nOpen points:")
+    for point in summary.open_points:
+        click.echo(f"- {_plain(point.text)}")
+    verdict = summary.overall.upper() + (", PROVISIONAL" if summary.provisional else "")
+    click.echo(f"\nOverall: {verdict} ({summary.passed} of {summary.counted} counted runs passed)")
 
 
 def _distance(alert: AlertResult | None) -> str:

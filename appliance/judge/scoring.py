@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
+from appliance.judge.open_points import OpenPoint, marginal_point
 from appliance.judge.results import AlertResult, Check, CrossCheck, Result
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.model import Procedure
@@ -57,6 +58,16 @@ class Summary(Struct, frozen=True, kw_only=True):
     vehicle: str | None = None
     simulated: bool | None = None
     warnings: tuple[str, ...] = ()
+    open_points: tuple[OpenPoint, ...] = ()
+
+    @property
+    def provisional(self) -> bool:
+        return bool(self.open_points)
+
+    @property
+    def verdict(self) -> str:
+        """`overall` as people are to read it."""
+        return f"{self.overall} (provisional)" if self.provisional else self.overall
 
 
 def score(procedure: Procedure, rows: Iterable[Row]) -> Summary:
@@ -109,6 +120,7 @@ def score(procedure: Procedure, rows: Iterable[Row]) -> Summary:
         series=tuple(series),
         runs=tuple(runs),
         procedure=procedure.name,
+        open_points=tuple(marginal_point(r.run, r.warnings) for r in runs if r.counted and r.marginal),
     )
 
 

@@ -1,0 +1,27 @@
+"""What someone must settle before a verdict is final. Every output shows this one list."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from msgspec import Struct
+
+
+class OpenPoint(Struct, frozen=True):
+    code: str
+    text: str
+    """Whole sentences, which name the runs and say what is in doubt."""
+    runs: tuple[int, ...] = ()
+
+
+def marginal_point(run: int, warnings: Iterable[str]) -> OpenPoint:
+    why = "; ".join(warning.removeprefix("marginal: ") for warning in warnings)
+    return OpenPoint("marginal", f"Run {run} counts and is marginal{why and ': '}{why}.", (run,))
+
+
+def named_runs(numbers: Iterable[int]) -> str:
+    """Such as "run 4" or "runs 1 to 5, 8, 9"."""
+    ordered, parts = sorted(numbers), []
+    for _, group in groupby(enumerate(ordered), key=lambda pair: pair[1] - pair[0]):
+        stretch = [str(number) for _, number in group]
+        parts += [f"{stretch[0]} to {stretch[-1]}"] if len(stretch) > 2 else stretch
+    return f"run{'s' * (len(ordered) > 1)} {', '.join(parts)}"
