@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.bench import light_cases
-from tests.bench.onsets import speed
+from tests.bench.onsets import light_cases, speed
 from tests.bench.onsets.measure import ALONE, KINDS, METHODS, TARGET_MS, tallies
 from tests.bench.onsets.sound_cases import Cabin
 from tests.shared import DATA

@@ -9,8 +9,7 @@ from dsp.alerts.detect import find_alert, learn
 from dsp.alerts.profile import bare_profile
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import SampleError
-from tests.bench import light_cases
-from tests.bench.onsets import sound_cases, vibration_cases
+from tests.bench.onsets import light_cases, sound_cases, vibration_cases
 from tests.bench.onsets.material import Case
 
 KINDS = {"audible": "Sound", "haptic": "Vibration", "visual": "Light"}

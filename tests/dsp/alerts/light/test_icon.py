@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from dsp.alerts import light
 from dsp.alerts.types import SampleError
-from tests.bench import light_cases
-from tests.bench.light_cases import Icon, shadow
+from tests.bench.onsets import light_cases
+from tests.bench.onsets.light_cases import Icon, shadow
 from tests.shared import needs_shared
 
 RATE_HZ = 4000.0
