@@ -13,6 +13,8 @@ MARKINGS: tuple[Marking, ...] = get_args(Marking)
 DEPARTURES: tuple[Departure, ...] = get_args(Departure)
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
+MARKING_LABELS: dict[Marking, str] = {"solid": "solid", "dashed": "dashed", "botts": "Botts Dots"}
+
 KIND_LABELS: dict[Kind, str] = {
     "audible": "sound",
     "haptic": "vibration",

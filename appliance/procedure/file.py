@@ -43,9 +43,20 @@ def parse_procedure(data: bytes, name: str) -> Procedure:
     claimed = "-".join(procedure.name.casefold().replace("_", " ").split())
     if claimed not in shipped():
         return procedure
-    if msgspec.structs.replace(procedure, name=claimed) == _shipped(claimed):
+    if _limits(procedure) == _limits(_shipped(claimed)):
         return _shipped(claimed)
     return msgspec.structs.replace(procedure, name=claimed + MODIFIED)
+
+
+def _limits(procedure: Procedure) -> dict[str, Any]:
+    """All that bears on a verdict, so that a copy printed by an earlier release is still the original."""
+    fields = msgspec.to_builtins(procedure)
+    wording = ("version", "name", "clause")
+    return {
+        key: {k: v for k, v in value.items() if k not in wording} if isinstance(value, dict) else value
+        for key, value in fields.items()
+        if key not in wording
+    }
 
 
 def dump_procedure(procedure: Procedure) -> str:

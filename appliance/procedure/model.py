@@ -45,6 +45,10 @@ class Layout(Table, frozen=True, kw_only=True):
     """The test is complete at the deciding alert, so the driver may steer back from there."""
     capture_kph: Small = 12.0
     """Passing the gate this close to a test speed starts a run."""
+    gate_tolerance_m: Annotated[float, Meta(gt=0, le=1.8)] = 0.5
+    """How far the vehicle's center may pass from the gate's."""
+    max_beyond_survey_m: Annotated[float, Meta(ge=0, le=1000)] = 150.0
+    """Any farther past the surveyed points, nothing says that the line is there, or what marking it has."""
 
 
 class Speed(Table, frozen=True, kw_only=True):
@@ -109,6 +113,15 @@ class DataQuality(Table, frozen=True, kw_only=True):
     """The INS's own estimate, where it gives one: an integer fix alone does not prove centimetres."""
     min_rate_hz: Annotated[float, Meta(ge=0, le=1000)] = 0.0
     line_check_m: Small = 0.05
+    line_check_valid_h: Annotated[float, Meta(gt=0, le=10_000)] = 12.0
+    """A run with no line check in this many hours before it is an open point."""
+    max_step_m: Small = 0.05
+    max_forward_step_m: Small = 1.0
+    """Changes of position within 0.1 s, sideways and forward, that the velocity does not explain."""
+    max_heading_offset_deg: Small = 1.5
+    """From the direction of travel on the approach. More makes a run marginal."""
+    max_unexplained_turn_deg: Small = 1.0
+    """Change of heading that the yaw rate does not explain. More makes a run marginal."""
 
 
 class Conditions(Table, frozen=True, kw_only=True):
@@ -130,7 +143,7 @@ class Attestation(Table, frozen=True, kw_only=True):
 
 
 class Procedure(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     name: Annotated[str, Meta(min_length=1, max_length=60)]
     title: Text
     source: Text

@@ -76,7 +76,7 @@ def test_clauses_may_be_left_out():
         ("limit_dps", "limit", 'did you mean "limit_dps"'),
         ("[onset]", "[onsets]", 'did you mean "onset"'),
         ("ends_at_alert = false", "ends_at_alert = False", "small letters"),
-        ("version = 1", "version = 3", "version 3"),
+        ("version = 2", "version = 3", "version 3"),
         ("min_sun_deg = 15.0", "temperature_c = [45, 5]", "lowest first"),
     ],
 )
