@@ -7,17 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alerts import learning, light, standard, tonal
-from dsp.alerts.bands import Singles
+from dsp.alerts.bands import Singles, centered
 from dsp.alerts.learning import Learned
-from dsp.alerts.profile import Profile
+from dsp.alerts.profile import VERSION, Profile
+from dsp.alerts.sound import candidates as sound_candidates
+from dsp.alerts.sound import learn as sound_learn
 from dsp.alerts.types import Finding, Kind, SampleError, Signal, Span, Trace
+from dsp.alerts.vibration import candidates as vibration_candidates
+from dsp.alerts.vibration import learn as vibration_learn
 
 __all__ = ["Learned", "find_alert", "learn", "warning_trace"]
 
 _SHORTEST_S = 0.2
 _LARGEST = 1e12  # far above 32-bit PCM, and its square still fits a float32
 _SLOWEST_HZ = {"audible": 1000.0, "haptic": 50.0}
-_LOWEST_HZ = {"audible": 100.0, "haptic": 5.0}
+_LOWEST_HZ = {"audible": 40.0, "haptic": 5.0}
+_TEACHERS = {"audible": sound_learn.learn, "haptic": vibration_learn.learn}
+_LISTENERS: dict[Kind, tonal.Listen] = {
+    "audible": sound_candidates.Listener,
+    "haptic": vibration_candidates.Listener,
+}
 
 
 def _channels(signal: Signal) -> tuple[Singles, NDArray[np.intp]]:
@@ -49,7 +58,7 @@ def _check_frequency(kind: Kind, frequency_hz: float, rate_hz: float) -> None:
         )
 
 
-def _centre_hz(profile: Profile, rate_hz: float) -> float:
+def _center_hz(profile: Profile, rate_hz: float) -> float:
     if profile.frequency_hz is None:
         raise SampleError("sound and vibration need a sample or a frequency: give one")
     for frequency_hz in (profile.frequency_hz, *(profile.tonal.tones_hz[:1] if profile.tonal else ())):
@@ -66,10 +75,12 @@ def learn(
     frequency_hz: float | None = None,
     rails: Span | None = None,
 ) -> Learned:
-    """Build a profile from quiet and then the alert. A given frequency stays the filter's centre."""
+    """Build a profile from quiet and then the alert. A given frequency stays the filter's center."""
     if kind in ("visual", "discrete"):
         model, onset_s, snr_db, notes = light.learn(signal, rate_hz, discrete=kind == "discrete", rails=rails)
-        return Learned(Profile(kind, light=model), onset_s, snr_db, notes, np.zeros(0), np.zeros(0))
+        return Learned(
+            Profile(kind, light=model, version=VERSION), onset_s, snr_db, notes, np.zeros(0), np.zeros(0)
+        )
     if frequency_hz is not None:
         _check_frequency(kind, frequency_hz, rate_hz)
     _check_rate(kind, rate_hz)
@@ -78,7 +89,7 @@ def learn(
     x, missing = _channels(signal)
     if len(missing):
         raise SampleError("the sample has values that are not numbers: record it again")
-    return learning.learn(x, rate_hz, kind, frequency_hz, rails)
+    return learning.learn(_TEACHERS[kind], x, rate_hz, frequency_hz, rails)
 
 
 def find_alert(
@@ -102,19 +113,19 @@ def find_alert(
             rails=rails,
             threshold=threshold,
         )
-    centre_hz = _centre_hz(profile, rate_hz)
+    center_hz = _center_hz(profile, rate_hz)
     length_s = len(signal) / rate_hz
     start_s, end_s = (min(max(t, 0.0), length_s) for t in search_s or (0.0, length_s))
     if length_s < _SHORTEST_S or end_s <= start_s:
         return Finding(
-            "sensor_fault", detail="too little was recorded to look for an alert", frequency_hz=centre_hz
+            "sensor_fault", detail="too little was recorded to look for an alert", frequency_hz=center_hz
         )
     x, missing = _channels(signal)
-    found = tonal.find(x, rate_hz, profile, centre_hz, (start_s, end_s), rails, threshold)
+    found = tonal.find(_LISTENERS[profile.kind], x, rate_hz, profile, (start_s, end_s), rails, threshold)
     until_s = end_s if found.refined_s is None else found.refined_s + 0.3
     if np.any((missing >= (min(start_s, until_s) - 0.3) * rate_hz) & (missing <= until_s * rate_hz)):
         detail = "the signal has values that are not numbers: check the logger"
-        return Finding("sensor_fault", detail=detail, frequency_hz=centre_hz)
+        return Finding("sensor_fault", detail=detail, frequency_hz=center_hz)
     return found
 
 
@@ -126,13 +137,12 @@ def warning_trace(
         return light.trace(
             signal, rate_hz, profile.light, finding, discrete=profile.kind == "discrete", threshold=threshold
         )
-    centre_hz = _centre_hz(profile, rate_hz)
+    center_hz = finding.frequency_hz or _center_hz(profile, rate_hz)
     if len(signal) < _SHORTEST_S * rate_hz:
         return Trace(rate_hz, np.zeros(len(signal)), None)
     x, _ = _channels(signal)
     alert_s = None
     if finding.refined_s is not None:
         alert_s = (finding.refined_s, finding.end_s or finding.refined_s + 1.0)
-    return standard.trace(
-        x - x.mean(axis=1, keepdims=True), rate_hz, profile.kind, centre_hz, alert_s, threshold
-    )
+    mixed = _LISTENERS[profile.kind](centered(x), rate_hz, profile).mix(center_hz, alert_s)
+    return standard.trace(mixed, rate_hz, profile.kind, center_hz, alert_s, threshold)

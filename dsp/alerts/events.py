@@ -1,17 +1,17 @@
 """From a level against time to pulses, from pulses to events, and from events to the one that counts."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.alerts.bands import decibels, usual_level
+from dsp.alerts.decision import Candidate, grade
 from dsp.alerts.types import Floats, Span
 
 _EDGE = 1 / 8  # a pulse ends where its power falls to this share of its peak
 _MOST_PULSES = 120
 _NEARLY_DB = 2.0  # this close to the level needed, on either side, the evidence is marginal
-_SURE_DB = 6.0  # this far above it, a louder event elsewhere casts no doubt
 
 
 @dataclass(frozen=True)
@@ -154,19 +154,24 @@ def _train(top: Pulse, others: list[Pulse], in_tune: Callable[[Pulse], bool], ga
     return train
 
 
-def choose(events: Iterable[Event], search_s: Span, slack_s: float) -> list[Event]:
-    """The events that may be the alert in a window, in time order, with any doubt put into words.
+@dataclass(frozen=True, kw_only=True)
+class Heard(Candidate):
+    event: Event
 
-    A faint event gives way to a much stronger one, since a vehicle's alert has one level.
-    """
-    near = [e for e in events if e.end_s > search_s[0] and e.start_s < search_s[1] + slack_s]
-    best = max((e.power for e in near if e.spare_db >= 0), default=0.0)
-    sure = [e for e in near if e.spare_db >= _SURE_DB and not e.doubt]
-    kept = [e for e in near if e in sure or (e.spare_db >= -_NEARLY_DB and e.power > best / 2.5)]
-    if any(e.spare_db > 2 * _NEARLY_DB and not e.doubt for e in kept):
-        kept = [replace(e, spare_db=-1) if e.spare_db < _NEARLY_DB else e for e in kept]
-    faint = "it barely stands above the background"
-    return [
-        replace(e, doubt=e.doubt or faint) if e.spare_db < _NEARLY_DB else e
-        for e in sorted(kept, key=lambda event: event.start_s)
-    ]
+
+def heard(rounds: Iterable[list[Event]]) -> list[Heard]:
+    """Events as candidates. Those of a later round count only where no earlier round found an alert."""
+    found: list[Heard] = []
+    for events in rounds:
+        taken = [one for one in found if one.event.spare_db >= 0]
+        found += [
+            Heard(
+                start_s=e.start_s,
+                end_s=e.end_s,
+                scores={"clarity": grade(e.spare_db, -3.7, 4.4), "pattern": 0.69 if e.doubt else 1.0},
+                event=e,
+            )
+            for e in events
+            if not any(e.start_s < one.end_s and e.end_s > one.start_s for one in taken)
+        ]
+    return found

@@ -13,6 +13,8 @@ from dsp.alerts.profile import Tonal
 from dsp.alerts.types import Floats, Span
 
 CABLE = "check the sensor's cable and power"
+CLIPPED_SHARE = 0.05
+"""An alert with more of its samples on a rail has lost its shape."""
 _BLOCK_S = 0.05
 _CONVERTER_NOISE = 4e-4  # above the MCC 128's 0.22 mV; no more of full scale or of 1 m/s2 is alive either
 
@@ -129,7 +131,7 @@ def _lifeless(row: Singles, rate_hz: float, learned: Tonal | None) -> str:
     return ""
 
 
-def before_alert(x: Singles, rate_hz: float, first: int, onset: int, rails: Span | None) -> str:
+def _before_alert(x: Singles, rate_hz: float, first: int, onset: int, rails: Span | None) -> str:
     """A fault between the window's start and an alert, which could have hidden an earlier one."""
     if onset - first < 0.1 * rate_hz:
         return ""
@@ -141,6 +143,18 @@ def before_alert(x: Singles, rate_hz: float, first: int, onset: int, rails: Span
     if moving.any() and clipped(part[moving], rails).max() > 0.1:
         return "the signal is clipped: lower the sensor's gain"
     return ""
+
+
+def with_alert(
+    x: Singles, rate_hz: float, opens_s: float, alert_s: Span, rails: Span | None
+) -> tuple[str, str]:
+    """A fault that spoils an alert that was found, and else a doubt about it. Either may be empty."""
+    onset, end = (max(0, int(t * rate_hz)) for t in (alert_s[0], min(alert_s[1], alert_s[0] + 1)))
+    if fault := _before_alert(x, rate_hz, round(opens_s * rate_hz), onset - round(0.02 * rate_hz), rails):
+        return fault, ""
+    if clipped(x[:, min(onset, x.shape[1] - 1) : end + 1], rails).max() > CLIPPED_SHARE:
+        return "", "the alert is clipped: lower the sensor's gain"
+    return "", ""
 
 
 def without_alert(

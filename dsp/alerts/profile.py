@@ -6,14 +6,13 @@ import msgspec
 
 from dsp.alerts import light
 from dsp.alerts.light import LightModel
-from dsp.alerts.types import Kind
+from dsp.alerts.types import Component, Hertz, Kind, Level, Seconds
+from dsp.alerts.vibration.model import VibrationModel
 
-VERSION = 1
+__all__ = ["VERSION", "Hertz", "Profile", "Tonal", "bare_profile", "describe"]
 
-Hertz = Annotated[float, msgspec.Meta(gt=0, le=100_000)]
-Seconds = Annotated[float, msgspec.Meta(ge=0, le=3600)]
-Level = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
-Component = Annotated[float, msgspec.Meta(ge=-1, le=1)]
+VERSION = 2
+"""Of a profile that is learned today. Fields that came with it are UNSET in version 1, and not encoded."""
 
 
 class Tonal(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -50,7 +49,8 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Centre of the standard filter."""
     tonal: Tonal | None = None
     light: LightModel | None = None
-    version: int = VERSION
+    version: int = 1
+    vibration: VibrationModel | msgspec.UnsetType = msgspec.UNSET
 
     def __post_init__(self) -> None:
         if self.version > VERSION:

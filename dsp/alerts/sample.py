@@ -1,15 +1,14 @@
 """Find the alert in a sample, where nothing is known of it: the clearest event at any frequency."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.alerts import sound, vibration
-from dsp.alerts.bands import Singles, Spectrogram, cut, decimate, floor_of, peaks, spectrogram, tone_spectrum
+from dsp.alerts import sound
+from dsp.alerts.bands import Singles, Spectrogram, decimate, floor_of, peaks, spectrogram
 from dsp.alerts.events import Event, gather, pulses
 from dsp.alerts.types import Floats, Kind, Span
-
-MOTORS_HZ = (10.0, 400.0)
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def _starts_in_silence(x: Singles, rate_hz: float) -> bool:
     return bool(lead < 0.5 * rate_hz and (hushed or quiet_end))
 
 
-def _candidates(spec: Spectrogram, band_hz: Span, frames: int, given_hz: float | None) -> list[float]:
+def candidates(spec: Spectrogram, band_hz: Span, frames: int, given_hz: float | None) -> list[float]:
     """Frequencies at which something lasting stands out: the strongest of the clear ones comes first."""
     from scipy.ndimage import uniform_filter1d
 
@@ -54,7 +53,7 @@ def _candidates(spec: Spectrogram, band_hz: Span, frames: int, given_hz: float |
     return [float(spec.hz[top]) for top in tops] + ([given_hz] if given_hz else [])
 
 
-def _strongest(found: list[Found], given_hz: float | None) -> Found:
+def strongest(found: list[Found], given_hz: float | None) -> Found:
     """Of the clearest event's tones, the one with most energy, which is the peak of its spectrum."""
     named = [one for one in found if given_hz and abs(one.event.frequency_hz / given_hz - 1) < 0.08]
     clearest = max(
@@ -73,7 +72,7 @@ def _strongest(found: list[Found], given_hz: float | None) -> Found:
     return max(found, key=energy)
 
 
-def _loudest(level: Floats, step_s: float, frequency_hz: float, gap_s: float) -> Event | None:
+def loudest(level: Floats, step_s: float, frequency_hz: float, gap_s: float) -> Event | None:
     """The loudest train of pulses, whatever it is like: an alert need not be a tone to be learned."""
     found = gather(
         level,
@@ -90,11 +89,11 @@ def _loudest(level: Floats, step_s: float, frequency_hz: float, gap_s: float) ->
     return found[0] if found and found[0].spare_db > 8 and found[0].end_s - found[0].start_s > 0.12 else None
 
 
-def _find_sound(x: Singles, rate_hz: float, given_hz: float | None) -> Found | None:
+def find_sound(x: Singles, rate_hz: float, given_hz: float | None) -> Found | None:
     factor = sound.working_factor(rate_hz, max(given_hz or 0, 4900))
     x, rate_hz = decimate(x, factor), rate_hz / factor
     spec = spectrogram(x, rate_hz, sound.WINDOW_S)
-    tried = _candidates(spec, (sound.LOWEST_HZ, 0.45 * rate_hz), 5, given_hz)
+    tried = candidates(spec, (sound.LOWEST_HZ, 0.45 * rate_hz), 5, given_hz)
     levels = [sound.band_level(spec, hz) for hz in tried]
     found = [
         Found(x, rate_hz, event, level, spec.hop_s)
@@ -103,11 +102,11 @@ def _find_sound(x: Singles, rate_hz: float, given_hz: float | None) -> Found | N
     ]
     if max((one.event.spare_db for one in found), default=-99) < 0:
         for hz, level in zip(tried, levels, strict=True):
-            if event := _loudest(level, spec.hop_s, hz, sound.GAP_S):
+            if event := loudest(level, spec.hop_s, hz, sound.GAP_S):
                 found.append(Found(x, rate_hz, event, level, spec.hop_s))
     if not found:
         return None
-    best = _earliest(_strongest(found, given_hz), found)
+    best = earliest(strongest(found, given_hz), found)
     return replace(best, alone=_alone(spec, best.event))
 
 
@@ -124,40 +123,20 @@ def _alone(spec: Spectrogram, event: Event) -> bool:
     return not np.any((held > event.power / 1000) & (held > 100 * floor_of(spec.power[:, bins], 0.3)))
 
 
-def _find_vibration(x: Singles, rate_hz: float, given_hz: float | None) -> Found | None:
-    factor = vibration.working_factor(rate_hz, max(MOTORS_HZ[1] / 2, given_hz or 0))
-    slow = decimate(x, factor)
-    spec = spectrogram(slow, rate_hz / factor, 0.25)
-    found = []
-    for hz in _candidates(spec, (MOTORS_HZ[0], min(MOTORS_HZ[1], 0.47 * rate_hz / factor)), 2, given_hz):
-        if hz != given_hz:  # a bin of the spectrogram is wider than a slow motor's band
-            at = int(np.argmax(spec.power[:, round(hz / spec.bin_hz)])) * spec.hop_s * rate_hz / factor
-            part = cut(slow, round(at - 0.15 * rate_hz / factor), round(at + 0.15 * rate_hz / factor))
-            fine_hz, power = tone_spectrum(part - part.mean(axis=1, keepdims=True), rate_hz / factor, 0.1)
-            hz = float(fine_hz[np.argmax(power * (np.abs(fine_hz - hz) <= spec.bin_hz))])
-        own = vibration.working_factor(rate_hz, hz)
-        y, own_hz = decimate(x, own), rate_hz / own
-        level = vibration.band_levels(y, own_hz, hz).sum(axis=0)
-        events = vibration.events(y, own_hz, hz, None)
-        if not events and (event := _loudest(level, 1 / own_hz, hz, vibration.GAP_S)):
-            part = cut(y, round(event.start_s * own_hz), round(event.first_end_s * own_hz))
-            fine_hz, power = tone_spectrum(part - part.mean(axis=1, keepdims=True), own_hz, 0.1)
-            pitch_hz = float(fine_hz[np.argmax(power * (np.abs(fine_hz / hz - 1) < 0.5))])
-            if abs(pitch_hz / hz - 1) < 0.06:  # or else this band only hears the skirt of another
-                events = [replace(event, spare_db=event.spare_db - 8, frequency_hz=pitch_hz)]
-        found += [Found(y, own_hz, event, level, 1 / own_hz) for event in events]
-    return _earliest(_strongest(found, given_hz), found) if found else None
-
-
-def _earliest(best: Found, found: list[Found]) -> Found:
+def earliest(best: Found, found: list[Found]) -> Found:
     """A sample may hold the alert twice."""
     same = [one for one in found if one.level is best.level and one.event.power > best.event.power / 3]
     return min(same, key=lambda one: one.event.start_s)
 
 
-def find(raw: Singles, rate_hz: float, kind: Kind, given_hz: float | None) -> Found | None:
+def find(
+    raw: Singles,
+    rate_hz: float,
+    kind: Kind,
+    given_hz: float | None,
+    search: Callable[[Singles, float, float | None], Found | None],
+) -> Found | None:
     """The alert in a sample. One with little quiet is given a second more, made from what it has."""
-    search = _find_sound if kind == "audible" else _find_vibration
     x = raw - np.median(raw[:, :: max(1, raw.shape[1] // 5000)], axis=1, keepdims=True)
     added = round(rate_hz)
     if _starts_in_silence(x, rate_hz):

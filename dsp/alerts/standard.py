@@ -1,7 +1,8 @@
 """The procedure's own method for sound and vibration.
 
 An elliptic band-pass of order 5 (3 dB ripple, 60 dB stop band) runs forward and backward about the
-centre frequency. The onset is where its rectified output first reaches a share of the alert's own peak.
+center frequency. The onset is where its rectified output first reaches a share of the peak of the
+alert's first note or pulse, so that a louder one later cannot take it.
 Only the stretch that can ring into the alert is filtered, which gives the same answer sooner.
 """
 
@@ -15,53 +16,100 @@ from dsp.alerts.types import Floats, Kind, Span, Trace
 HALF_BAND = {"audible": 0.05, "haptic": 0.2}
 _RINGING = 60  # reciprocal bandwidths in which the slowest pole dies to a quarter of a per cent
 _SAMPLES_A_CYCLE = 48  # keeps a rectified crest within 0.2 % of its height at the full rate
+_PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its height by then
+_OUTLINE_CYCLE = 5  # samples a cycle that keep the pass band within the decimator's flat part
+_OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade, so that they do not ring
 
 
 @lru_cache(maxsize=32)
-def _sections(rate_hz: float, centre_hz: float, half_band: float) -> Floats:
+def _sections(rate_hz: float, center_hz: float, half_band: float) -> Floats:
     from scipy.signal import ellip
 
-    band = [centre_hz * (1 - half_band), min(centre_hz * (1 + half_band), 0.495 * rate_hz)]
+    band = [center_hz * (1 - half_band), min(center_hz * (1 + half_band), 0.495 * rate_hz)]
     return np.asarray(ellip(5, 3, 60, band, "bandpass", fs=rate_hz, output="sos"))
 
 
-def _filtered(x: Singles, rate_hz: float, kind: Kind, centre_hz: float, cycle: int) -> tuple[Floats, float]:
+def _filtered(x: Singles, rate_hz: float, kind: Kind, center_hz: float, cycle: int) -> tuple[Floats, float]:
     from scipy.signal import sosfiltfilt
 
-    factor = max(1, int(rate_hz / (cycle * centre_hz)))
+    factor = max(1, int(rate_hz / (cycle * center_hz)))
     x = decimate(x, factor)
-    sections = _sections(rate_hz / factor, centre_hz, HALF_BAND[kind])
+    sections = _sections(rate_hz / factor, center_hz, HALF_BAND[kind])
     return sosfiltfilt(sections, x, padlen=min(33, x.shape[1] - 1)), rate_hz / factor
 
 
-def _along_alert(x: Singles, rate_hz: float, kind: Kind, centre_hz: float, alert_s: Span) -> Singles:
+def outline(x: Singles, rate_hz: float, kind: Kind, center_hz: float) -> tuple[Floats, float]:
+    """The envelope of the filter's output over all channels, and its rate.
+
+    Forward and backward, the filter multiplies the spectrum by its squared gain. Only the pass band is
+    transformed back, which is many times quicker than filtering.
+    """
+    from scipy.fft import ifft, next_fast_len, rfft
+    from scipy.signal import sosfreqz
+
+    factor = max(1, int(rate_hz / (_OUTLINE_CYCLE * center_hz)))
+    x, rate_hz = decimate(x, factor), rate_hz / factor
+    band_hz = 2 * HALF_BAND[kind] * center_hz
+    margin = min(round(_OUTLINE_MARGIN / band_hz * rate_hz), x.shape[1] - 1)
+    fade = np.hanning(2 * margin)
+    padded = np.pad(x, ((0, 0), (margin, margin)), "reflect", reflect_type="odd")
+    padded[:, :margin] *= fade[:margin]
+    padded[:, -margin:] *= fade[margin:]
+    size = next_fast_len(padded.shape[1], real=True)
+    first, last = (round((center_hz + side * 0.75 * band_hz) * size / rate_hz) for side in (-1, 1))
+    cells = rfft(padded, size)[:, first : last + 1]
+    hz = (first + np.arange(cells.shape[1])) * rate_hz / size
+    gain = np.abs(sosfreqz(_sections(rate_hz, center_hz, HALF_BAND[kind]), hz, fs=rate_hz)[1]) ** 2
+    count = next_fast_len(3 * len(hz))
+    values = np.linalg.norm(ifft(cells * gain, count), axis=0) * 2 * count / size
+    first, last = (round(at * count / size) for at in (margin, margin + x.shape[1]))
+    return values[first:last], rate_hz * count / size
+
+
+def along_alert(x: Singles, rate_hz: float, kind: Kind, center_hz: float, alert_s: Span) -> Singles:
     """One channel: the loudest microphone, or the direction in which the vibration is strongest."""
     if len(x) == 1:
         return x
     first = max(0, int(alert_s[0] * rate_hz))
     part = x[:, first : first + int(np.clip(alert_s[1] - alert_s[0], 0.1, 1.0) * rate_hz)]
-    band, _ = _filtered(part, rate_hz, kind, centre_hz, 8)
+    band, _ = _filtered(part, rate_hz, kind, center_hz, 8)
     if kind == "audible":
         return x[[int(np.argmax(band.var(axis=1)))]]
     return np.asarray(np.linalg.eigh(band @ band.T)[1][:, -1:].T.astype(np.float32) @ x)
 
 
+def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> float:
+    """The peak of the first pulse in a rectified signal that starts with the alert.
+
+    The pulse lasts until the crests fall to half of the highest so far, once the filter has had time to rise.
+    """
+    from scipy.ndimage import maximum_filter1d
+
+    if not len(y):
+        return 0.0
+    crests = maximum_filter1d(y, int(rate_hz / center_hz) + 1)
+    highest = np.maximum.accumulate(y)
+    over = crests < highest / 2
+    over[: round(max(_PULSE_S[0], 1 / band_hz) * rate_hz)] = False
+    over[min(round(max(_PULSE_S[1], 2 / band_hz) * rate_hz), len(y) - 1) :] = True
+    return float(highest[np.argmax(over)])
+
+
 def onset_s(
-    x: Singles, rate_hz: float, kind: Kind, centre_hz: float, alert_s: Span, threshold: float
+    x: Singles, rate_hz: float, kind: Kind, center_hz: float, alert_s: Span, threshold: float
 ) -> float:
     """The standard onset of the alert that fills alert_s."""
-    band_hz = 2 * HALF_BAND[kind] * centre_hz
+    band_hz = 2 * HALF_BAND[kind] * center_hz
     first = max(0, int((alert_s[0] - _RINGING / band_hz) * rate_hz))
     start_s, end_s = (t - first / rate_hz for t in alert_s)
     x = x[:, first : first + int((end_s + _RINGING / band_hz) * rate_hz)]
-    x = _along_alert(x, rate_hz, kind, centre_hz, (start_s, end_s))
-    band, band_rate_hz = _filtered(x, rate_hz, kind, centre_hz, _SAMPLES_A_CYCLE)
+    band, band_rate_hz = _filtered(x, rate_hz, kind, center_hz, _SAMPLES_A_CYCLE)
     # The filter's ringing ahead of an alert stays under 0.3 of the peak. Above that, a crossing
     # long before the alert is some other noise.
     ahead_s = (1 if threshold > 0.3 else 12) / band_hz
     start, early = (max(0, int(t * band_rate_hz)) for t in (start_s, start_s - ahead_s))
     y = np.abs(band[0, : max(int(end_s * band_rate_hz), start) + 2])
-    level = threshold * y[min(start, len(y) - 1) :].max()
+    level = threshold * _first_peak(y[min(start, len(y) - 1) :], band_rate_hz, center_hz, band_hz)
     at = early + int(np.argmax(y[early:] >= level))
     back = 0.0
     if band_rate_hz < rate_hz and at > early:
@@ -70,18 +118,17 @@ def onset_s(
 
 
 def trace(
-    x: Singles, rate_hz: float, kind: Kind, centre_hz: float, alert_s: Span | None, threshold: float
+    x: Singles, rate_hz: float, kind: Kind, center_hz: float, alert_s: Span | None, threshold: float
 ) -> Trace:
     """The filtered and rectified signal, as the highest value in about each millisecond."""
-    if alert_s:
-        x = _along_alert(x, rate_hz, kind, centre_hz, alert_s)
-    band, rate_hz = _filtered(x, rate_hz, kind, centre_hz, 16)
+    band, rate_hz = _filtered(x, rate_hz, kind, center_hz, 16)
     step = max(1, int(rate_hz / 1000))
     y = np.pad(np.abs(band).max(axis=0), (step // 2, 0))
     y = y[: len(y) // step * step].reshape(-1, step).max(axis=1)
     rate_hz /= step
     if alert_s:
-        full = y[max(0, int(alert_s[0] * rate_hz)) : int(alert_s[1] * rate_hz) + 2].max(initial=0)
+        during = y[max(0, int(alert_s[0] * rate_hz)) : int(alert_s[1] * rate_hz) + 2]
+        full = _first_peak(during, rate_hz, center_hz, 2 * HALF_BAND[kind] * center_hz)
     else:  # as if there were an alert 20 dB above the background
         full = max(14 * np.sqrt(np.mean(y**2)), y.max(initial=0))
     return Trace(rate_hz, y / (full or 1.0), threshold)

@@ -1,8 +1,9 @@
 """What the alert detectors answer with. Cheap to import."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,9 +15,14 @@ Signal = NDArray[np.float32] | NDArray[np.float64]
 Floats = NDArray[np.float64]
 Span = tuple[float, float]
 
+Hertz = Annotated[float, msgspec.Meta(gt=0, le=100_000)]
+Seconds = Annotated[float, msgspec.Meta(ge=0, le=3600)]
+Level = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
+Component = Annotated[float, msgspec.Meta(ge=-1, le=1)]
+
 
 class SampleError(ValueError):
-    """A sample or a frequency cannot be used. The message is one line, with the cause and the mend."""
+    """A sample or a frequency cannot be used. The message is one line, with the cause and the fix."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +35,23 @@ class Finding:
     uncertainty_s: float | None = None
     """Half-width of the interval about refined_s that should hold the truth 19 times in 20."""
     marginal: bool = False
+    """The evidence was close, whether the state is detected or none."""
     detail: str = ""
     """Why the sensor is faulty or the evidence marginal, in an operator's words."""
     frequency_hz: float | None = None
-    """Centre of the standard filter."""
+    """Center of the standard filter."""
     end_s: float | None = None
-    """Where a sound or a vibration ended, roughly."""
+    """Where the alert ended, roughly."""
+
+
+@dataclass(frozen=True)
+class Onset:
+    """When a sound or a vibration first reached a tenth of its peak."""
+
+    at_s: float
+    uncertainty_s: float
+    center_hz: float | None = None
+    """Where to center the standard filter, if not on the profile's frequency."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What the sound and vibration cases share: real recordings, cut into the two splits, and band levels."""
 
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,11 +18,29 @@ SEEDS = {"develop": 1, "report": 2}
 class Case:
     signal: np.ndarray
     rate_hz: float
-    sample: np.ndarray
-    """The same array for every case of one vehicle."""
-    frequency_hz: float
+    sample: np.ndarray | None
+    """The same array for every case of one vehicle. Without one, the frequency alone is given."""
+    frequency_hz: float | None
     onset_s: float | None
+    """The truth. None where there is no alert."""
     label: str
+    search_s: tuple[float, float] | None = None
+    half_s: float | None = None
+    """What the standard onset is held against, if not onset_s: the half height of a slow fade."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the benchmark's table."""
+
+    name: str
+    kind: str
+    cases: Callable[[str, int], Iterable[Case]]
+    """Takes the split and the number of cases."""
+    clean: float | None = None
+    """The target for the share that is right and not marginal."""
+    real: bool = True
+    """Whether it needs the real recordings."""
 
 
 @cache

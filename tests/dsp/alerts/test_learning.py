@@ -48,8 +48,8 @@ def test_a_profile_is_small_and_survives_json():
     text = msgspec.json.encode(profile)
     assert len(text) < 60_000
     assert msgspec.json.decode(text, type=Profile) == profile
-    with pytest.raises(msgspec.ValidationError, match="version 2"):
-        msgspec.json.decode(text.replace(b'"version":1', b'"version":2'), type=Profile)
+    with pytest.raises(msgspec.ValidationError, match="version 3"):
+        msgspec.json.decode(text.replace(b'"version":2', b'"version":3'), type=Profile)
 
 
 @pytest.mark.parametrize("sample_hz", [8000, 22_050, 44_100, 96_000])
