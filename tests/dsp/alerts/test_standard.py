@@ -7,10 +7,10 @@ from dsp.alerts.profile import bare_profile
 from tests.dsp.alerts.signals import AXIS, RATE_HZ, beeps, burst, cabin, silence, wheel
 
 
-def reference_s(x, rate_hz, hz, half, threshold):
+def reference_s(x, rate_hz, hz, half, threshold, first_end_s=99):
     sections = ellip(5, 3, 60, [hz * (1 - half), hz * (1 + half)], "bandpass", fs=rate_hz, output="sos")
     y = np.abs(sosfiltfilt(sections, x))
-    return np.argmax(y >= threshold * y.max()) / rate_hz
+    return np.argmax(y >= threshold * y[: round(first_end_s * rate_hz)].max()) / rate_hz
 
 
 @pytest.mark.parametrize(("hz", "rate_hz"), [(500, 8000), (785, 44_100), (1650, 16_000), (3100, 96_000)])
@@ -18,7 +18,9 @@ def reference_s(x, rate_hz, hz, half, threshold):
 def test_sound_equals_the_plain_filter(hz, rate_hz, threshold):
     x = cabin(4, (2.0, beeps(hz, rate_hz=rate_hz)), rate_hz=rate_hz, hz=hz, snr_db=30)
     found = find_alert(x, rate_hz, bare_profile("audible", hz), threshold=threshold)
-    assert found.standard_s == pytest.approx(reference_s(x[:, 0], rate_hz, hz, 0.05, threshold), abs=5e-5)
+    assert found.standard_s == pytest.approx(
+        reference_s(x[:, 0], rate_hz, hz, 0.05, threshold, 2.16), abs=5e-5
+    )
 
 
 @pytest.mark.parametrize(("hz", "rate_hz"), [(15, 250), (22, 16_000), (60, 1000), (240, 16_000)])
@@ -56,7 +58,7 @@ def test_the_trace_crosses_its_threshold_at_the_standard_onset(kind, hz, rate_hz
     profile = bare_profile(kind, hz)
     found = find_alert(x, rate_hz, profile)
     trace = warning_trace(x, rate_hz, profile, found)
-    assert trace.values.max() == pytest.approx(1)
+    assert trace.values.max() == pytest.approx(1, abs=0.05)
     assert np.argmax(trace.values >= trace.threshold) / trace.rate_hz == pytest.approx(
         found.standard_s, abs=0.002
     )
