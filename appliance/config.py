@@ -20,6 +20,8 @@ class AdcConfig(Section, frozen=True):
     """Counted from 1, so the board's CH0 is 1."""
     rate_hz: Annotated[float, Meta(ge=2000, le=100_000)] = 16000.0
     range_v: Literal[1, 2, 5, 10] = 5
+    spi_hz: Annotated[int, Meta(ge=4_000_000, le=18_000_000)] = 10_000_000
+    """The SPI clock. The board allows no more, and much less would not keep up with a full scan."""
 
 
 class NcomConfig(Section, frozen=True):

@@ -50,13 +50,13 @@ def open_gpio() -> Gpio:
 
 
 def select_adc(gpio: Gpio) -> None:
-    """Address board 0, the one with no jumpers."""
+    """Address board 0, the one with no jumpers, and hold it out of reset."""
     try:
         gpio.setmode(gpio.BCM)
-        for pin in ADC_ADDRESS_PINS:
+        for pin in (*ADC_ADDRESS_PINS, ADC_RESET_PIN):
             gpio.setup(pin, gpio.OUT, initial=gpio.LOW)
     except Exception as error:
-        raise _pin_error("address pins, GPIO 12, 13 and 26,", error) from error
+        raise _pin_error("address and reset pins, GPIO 12, 13, 26 and 16,", error) from error
 
 
 def reset_adc(gpio: Gpio, sleep: Callable[[float], None] = time.sleep) -> None:

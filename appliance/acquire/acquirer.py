@@ -7,6 +7,7 @@ from appliance.acquire.capture import Capture
 from appliance.acquire.rig import Link, Rig, start_adc
 from sensors.blocks import Block, Gap, SampleFormat, SensorError
 from sensors.mcc128 import Mcc128
+from sensors.mcc128.trace import Trace
 
 _RETRY_NS = 3_000_000_000
 
@@ -37,9 +38,11 @@ class Acquirer:
         self._retry_ns = rig.clock()
         self._pending: list[Block] = []
         self._capture: Capture | None = None
+        self._trace = Trace()
+        self._answers: dict[str, Any] = {}
 
     def poll(self) -> Batch:
-        answers = {}
+        answers, self._answers = self._answers, {}
         if self._capture and (answer := self._capture.step()):
             answers["selftest"], self._capture, self._retry_ns = answer, None, 0
         if self._rig.clock() >= self._retry_ns and not self._capture:
@@ -67,6 +70,8 @@ class Acquirer:
         if command == "restart":
             if self._adc:
                 self._pending.append(self._adc.restart(arguments["reason"]))
+        elif command == "trace":
+            self._answers["trace"] = self._trace.text()
         elif command == "selftest":
             if self._adc:
                 self._adc.close()
@@ -90,7 +95,7 @@ class Acquirer:
                 self._unopened[name] = str(error)
         config = self._rig.config.adc
         try:
-            self._adc = self._adc or start_adc(self._rig, config.channels, config.rate_hz)
+            self._adc = self._adc or start_adc(self._rig, config.channels, config.rate_hz, self._trace)
         except SensorError as error:
             self._unopened["adc"] = str(error)
         self._retry_ns = self._rig.clock() + _RETRY_NS

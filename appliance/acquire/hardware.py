@@ -15,7 +15,7 @@ from sensors.mcc128 import Spi, open_spi
 from sensors.ncom.links import SerialLink, UdpLink
 
 POLL_S = 0.1
-"""An eighth of what the ADC's buffer holds."""
+"""A seventh of what the ADC's buffer holds."""
 
 
 class HardwareRig:

@@ -7,6 +7,7 @@ from appliance.config import Config
 from sensors.blocks import Gap, Packets, SensorError
 from sensors.gpio import Gpio
 from sensors.mcc128 import Mcc128, Spi
+from sensors.mcc128.trace import Trace
 
 
 class Link(Protocol):
@@ -44,7 +45,7 @@ class Rig(Protocol):
     def state(self) -> Any: ...
 
 
-def start_adc(rig: Rig, channels: tuple[int, ...], rate_hz: float) -> Mcc128:
+def start_adc(rig: Rig, channels: tuple[int, ...], rate_hz: float, trace: Trace | None = None) -> Mcc128:
     spi = rig.open_spi()
     try:
         adc = Mcc128(
@@ -55,6 +56,8 @@ def start_adc(rig: Rig, channels: tuple[int, ...], rate_hz: float) -> Mcc128:
             clock=rig.clock,
             hard_reset=rig.reset_adc,
             sleep=rig.sleep,
+            spi_hz=rig.config.adc.spi_hz,
+            trace=trace,
         )
         adc.start()
     except SensorError:

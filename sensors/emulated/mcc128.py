@@ -78,11 +78,18 @@ class _Scan:
 class Mcc128Emulator:
     """Stands in for `spidev.SpiDev` with a board behind it. A positive `ppm` makes its clock fast.
 
-    The other options are behaviour that nobody has confirmed, so the driver must survive it either way:
-    up to `latency` zero bytes before a reply; a `junk_first` byte; only the samples up to the end of a
-    `ring` readable at once; counts that move in steps of `granule`; an unread reply that stays in the way
-    of the next (`keeps_reply`); `busy_start` while a scan runs; `pads_reads` beyond what is there instead
-    of refusing them; data `readable_after_overrun`; and `boot_s` of silence after a reset.
+    Like firmware 1.01, it sends 0xFF before each reply. The other options are behavior that nobody has
+    confirmed on a real board, so the driver must survive it either way.
+
+    Seen with the maker's firmware in a CPU emulator: `lag` statuses after a read still count its samples;
+    the `idle` line holds zeros, ones, or repeats the last byte sent; a reply comes after up to `latency`
+    idle bytes, and that to the start command only after `start_s`.
+
+    Guessed: a `junk_first` byte in place of the 0xFF; a reply's last byte zeroed below `whole_from_hz`; only
+    the samples up to the end of a `ring` readable at once; counts that move in steps of `granule`; an unread
+    reply that stays in the way of the next (`keeps_reply`); `busy_start` while a scan runs; `pads_reads`
+    beyond what is there instead of refusing them; data `readable_after_overrun`; and `boot_s` of silence
+    after a reset.
     """
 
     def __init__(
@@ -103,6 +110,10 @@ class Mcc128Emulator:
         pads_reads: bool = False,
         readable_after_overrun: bool = True,
         boot_s: float = 0.1,
+        lag: int = 0,
+        idle: Literal["zeros", "ones", "repeats"] = "zeros",
+        start_s: float = 0.0,
+        whole_from_hz: int = 0,
     ) -> None:
         self.mode, self.bits_per_word, self.max_speed_hz = 0, 8, 125_000_000
         self._source, self._clock, self._ppm, self._random = source, clock, ppm, random.Random(seed)
@@ -110,6 +121,11 @@ class Mcc128Emulator:
         self._latency, self._junk_first, self._ring, self._granule = latency, junk_first, ring, granule
         self._keeps_reply, self._busy_start, self._pads_reads = keeps_reply, busy_start, pads_reads
         self._readable_after_overrun, self._boot_s = readable_after_overrun, boot_s
+        self._lag, self._idle, self._start_s, self._whole_from_hz = lag, idle, start_s, whole_from_hz
+        self._line = b"\xff" if idle == "ones" else b"\0"
+        self._idle_bytes, self._ready_s = 0, -math.inf
+        self._stale_statuses, self._stale_samples = 0, 0
+        self._refusals: list[int] = []
         self._scan: _Scan | None = None
         self._reply = b""
         self._hung: str | None = None
@@ -121,12 +137,16 @@ class Mcc128Emulator:
         size = len(data)
         if size > 4096:
             raise OverflowError("Argument list size exceeds 4096 bytes.")
-        if self.mode != wire.SPI_MODE or self.bits_per_word != 8 or self.max_speed_hz > 18_000_000:
+        if self.mode != wire.SPI_MODE or self.bits_per_word != 8 or self.max_speed_hz > wire.MAKERS_SPI_HZ:
             return bytes(size)
-        out, self._reply = self._reply[:size], self._reply[size:]
+        idle = size if self._now_s() < self._ready_s else min(self._idle_bytes, size)
+        self._idle_bytes = max(self._idle_bytes - idle, 0)
+        out, self._reply = self._line * idle + self._reply[: size - idle], self._reply[size - idle :]
+        if out and self._idle == "repeats":
+            self._line = out[-1:]
         if data[0] == wire.START and size >= 4:
             self._receive(bytes(data))
-        return out.ljust(size, b"\0")
+        return out.ljust(size, self._line)
 
     def close(self) -> None:
         """Like the real board, this one scans on when the host lets go of it."""
@@ -157,6 +177,10 @@ class Mcc128Emulator:
         """Carry out the next command (of that kind, if one is given), but answer it with noise."""
         self._junk_due, self._junk_command = True, command
 
+    def refuse(self, command: int, times: int = 1) -> None:
+        """Answer "busy" to the next commands of that kind, and do nothing."""
+        self._refusals += [command] * times
+
     def hard_reset(self) -> None:
         self._scan, self._hung, self._reply = None, None, b""
         self._silent_until_s = max(self._silent_until_s, self._now_s() + self._boot_s)
@@ -175,18 +199,22 @@ class Mcc128Emulator:
             return
         if self._hung and not (self._hung == "reset" and command == Command.RESET):
             return
-        if frame[2] | frame[3] << 8 == len(payload):
+        if command in self._refusals:
+            self._refusals.remove(command)
+            status, answer = _BUSY, b""
+        elif frame[2] | frame[3] << 8 == len(payload):
             status, answer = self._obey(command, payload)
         else:
             status, answer = _BAD_PROTOCOL, b""
         reply = struct.pack("<BBBH", wire.START, command, status, len(answer)) + answer
         if self._junk_due and self._junk_command in (None, command):
             self._junk_due = False
-            reply = b"\xff" + self._random.randbytes(len(reply))
-        if self._junk_first:
-            reply = bytes([self._random.randrange(1, wire.START)]) + reply
-        if self._latency:
-            reply = bytes(self._random.randint(0, self._latency)) + reply
+            reply = self._random.randbytes(len(reply))
+        if self.max_speed_hz < self._whole_from_hz:
+            reply = reply[:-1] + b"\0"
+        reply = (self._random.randbytes(1) if self._junk_first else b"\xff") + reply
+        self._idle_bytes = self._random.randint(0, self._latency) if self._latency else 0
+        self._ready_s = self._now_s() + self._start_s * (command == Command.START)
         self._reply = self._reply + reply if self._keeps_reply else reply
 
     def _obey(self, command: int, payload: bytes) -> tuple[int, bytes]:
@@ -206,18 +234,20 @@ class Mcc128Emulator:
             return _BAD_PROTOCOL, b""
         return _OK, b""
 
-    def _counts(self, scan: _Scan) -> tuple[int, int]:
+    def _counts(self, scan: _Scan, stale: int = 0) -> tuple[int, int]:
+        """Samples waiting and readable, as if the last `stale` had not been read."""
         if scan.overrun and not self._readable_after_overrun:
             return 0, 0
-        waiting = scan.waiting
-        waiting = max(waiting - (waiting + scan.read_count) % self._granule, 0)
-        return waiting, min(waiting, self._ring - scan.read_count % self._ring)
+        waiting, read_count = scan.waiting + stale, scan.read_count - stale
+        waiting = max(waiting - (waiting + read_count) % self._granule, 0)
+        return waiting, min(waiting, self._ring - read_count % self._ring)
 
     def _status(self) -> bytes:
         scan = self._scan_now()
         if scan is None:
             return bytes(7)
-        waiting, readable = self._counts(scan)
+        waiting, readable = self._counts(scan, self._stale_samples if self._stale_statuses else 0)
+        self._stale_statuses = max(self._stale_statuses - 1, 0)
         flags = wire.TRIGGERED | (wire.OVERRUN if scan.overrun else wire.RUNNING)
         return (flags | waiting << 8 | readable << 32).to_bytes(7, "little")
 
@@ -229,13 +259,14 @@ class Mcc128Emulator:
             return _NOT_READY, b""
         _, readable = self._counts(self._scan)
         if count <= readable:
+            self._stale_statuses, self._stale_samples = self._lag, count
             return _OK, self._scan.read(count)
         if self._pads_reads:
             return _OK, self._scan.read(readable) + self._random.randbytes(2 * (count - readable))
         return _BAD_PARAMETER, b""
 
     def _start(self, payload: bytes) -> int:
-        """Only what the box asks for is modelled: endless, untriggered, single-ended, on the inner clock."""
+        """Only what the box asks for is modeled: endless, untriggered, single-ended, on the inner clock."""
         if self._scan and self._busy_start:
             return _BUSY
         if len(payload) < 9:
@@ -252,6 +283,6 @@ class Mcc128Emulator:
             or period_s < len(channels) * wire.CONVERSION_S
         ):
             return _BAD_PARAMETER
-        range_v = wire.RANGES_V[payload[8] >> 4]
+        range_v, self._stale_statuses = wire.RANGES_V[payload[8] >> 4], 0
         self._scan = _Scan(self._source, self._now_s(), period_s / (1 + self._ppm / 1e6), channels, range_v)
         return _OK

@@ -11,6 +11,8 @@ import numpy as np
 
 from sensors.blocks import Clock, Gap, SampleFormat, Samples, SensorError
 from sensors.mcc128 import wire
+from sensors.mcc128.pace import Pace
+from sensors.mcc128.trace import Trace
 from sensors.mcc128.wire import Command, LinkError, Spi
 
 __all__ = ["Identity", "Mcc128", "Spi", "open_spi"]
@@ -20,9 +22,18 @@ _BOOT_S = 0.5
 _RETRY_S = 2.0
 _MEND = "check that the MCC 128 is seated with no address jumpers, then switch the box off and on"
 
-_RATE_TOLERANCE = 0.005
-_SLACK_S = 0.02
-_START_SLACK_S = 0.1
+_TRIES = 3
+"""For an exchange that can be repeated without loss."""
+_SETTLING_S = (0.0, 0.001, 0.004)
+"""Pauses before further looks at a count that may lag. Firmware 1.01, in a CPU emulator, needs the first."""
+
+
+class _Status(NamedTuple):
+    waiting: int
+    readable: int
+    """How many of those samples one read may take."""
+    before_ns: int
+    after_ns: int
 
 
 class Identity(NamedTuple):
@@ -49,43 +60,8 @@ def open_spi(bus: int = 0, device: int = 0) -> Spi:
     return opened
 
 
-class _Pace:
-    """Checks the board's count of samples against the host's clock.
-
-    Replies carry no sequence number, so samples can vanish with no flag raised. Every reading of the count
-    sets a floor and a ceiling for all later ones, which grow at the nominal rate less and plus a tolerance
-    far beyond any crystal's. A reading is known only to lie between two looks at the clock, and each bound
-    takes the lenient one, so a process descheduled in mid-exchange raises no false alarm.
-    """
-
-    def __init__(self, samples_hz: float, before_ns: int, after_ns: int) -> None:
-        self._slow = samples_hz * (1 - _RATE_TOLERANCE) / 1e9
-        self._fast = samples_hz * (1 + _RATE_TOLERANCE) / 1e9
-        self._slack = samples_hz * _SLACK_S + 16
-        self._samples_hz = samples_hz
-        self._zero_ns = before_ns
-        self._floor = -self._slow * (after_ns - before_ns) - samples_hz * _START_SLACK_S
-        self._ceiling = 0.0
-        self._count = 0
-
-    def check(self, count: int, before_ns: int, after_ns: int) -> None:
-        before_ns, after_ns = before_ns - self._zero_ns, after_ns - self._zero_ns
-        missing = self._floor + self._slow * before_ns - count
-        if missing > self._slack and count == self._count:
-            raise LinkError("the ADC's scan stalled")
-        if missing > self._slack or count < self._count:
-            lost_ms = max(missing, self._count - count) / self._samples_hz * 1e3
-            raise LinkError(f"the ADC lost about {lost_ms:.0f} ms of samples")
-        if count > self._ceiling + self._fast * after_ns + self._slack:
-            raise LinkError("the ADC counted more samples than there was time for")
-        self._count = count
-        if count:
-            self._floor = max(self._floor, count - self._slow * after_ns)
-        self._ceiling = min(self._ceiling, count - self._fast * before_ns)
-
-
 class Mcc128:
-    """Call `start` once, then `poll` well within the 0.77 s that the board's buffer lasts at full rate."""
+    """Call `start` once, then `poll` well within the 0.68 s that the board's buffer lasts at full rate."""
 
     def __init__(
         self,
@@ -97,15 +73,17 @@ class Mcc128:
         clock: Clock = time.monotonic_ns,
         hard_reset: Callable[[], None] | None = None,
         sleep: Callable[[float], None] = time.sleep,
+        spi_hz: int = wire.SPI_HZ,
+        trace: Trace | None = None,
     ) -> None:
         self.format, self._start_payload = _plan(tuple(channels), rate_hz, range_v)
         self.identity = Identity("", "")
         self.problem = ""
         """What is wrong now; empty while samples flow."""
-        self._spi, self._link = spi, wire.Link(spi, sleep)
+        self._spi, self._link = spi, wire.Link(spi, sleep, spi_hz, trace)
         self._clock, self._hard_reset, self._sleep = clock, hard_reset, sleep
         self._started = False
-        self._pace: _Pace | None = None  # None while no scan runs.
+        self._pace: Pace | None = None  # None while no scan runs.
         self._segment = -1
         self._samples_read = self._scans_given = 0
         self._unsent = bytearray()
@@ -119,6 +97,7 @@ class Mcc128:
                 self._begin()
                 break
             except SensorError as error:
+                self._link.trace.note_fault(str(error))
                 if remedy is None or not isinstance(error, LinkError):
                     self.problem = _with_mend(error)
                     raise SensorError(self.problem) from error
@@ -162,6 +141,7 @@ class Mcc128:
 
     def _fail(self, error: SensorError) -> None:
         """Climb the ladder: restart at once, then the reset command and the reset pin by turns."""
+        self._link.trace.note_fault(str(error))
         self._pace = None
         self._failures += 1
         self.problem = _with_mend(error) if self._failures > 3 else str(error)
@@ -195,8 +175,14 @@ class Mcc128:
         self._pace = None
         self._link.configure()
         self._link.drain()
-        self._link.ask(Command.STOP)
-        product, firmware = struct.unpack("<HH", self._link.ask(Command.IDENTIFY, reply_bytes=4))
+        with suppress(LinkError):  # An earlier process may have left a scan running; if not, this may fail.
+            self._link.ask(Command.STOP)
+        product, firmware = self._identify()
+        if firmware < 0x0100 and self._link.spi_hz < wire.MAKERS_SPI_HZ:
+            # There is no firmware 0.x: the reply's last byte was lost, as it may be on a slower clock.
+            self._link.spi_hz = wire.MAKERS_SPI_HZ
+            self._link.configure()
+            product, firmware = self._identify()
         if product != wire.PRODUCT:
             raise SensorError(
                 f"the board on SPI is product {product:#06x}, not an MCC 128; fit one at address 0"
@@ -209,39 +195,73 @@ class Mcc128:
             )
         before_ns = self._clock()
         self._link.ask(Command.START, self._start_payload)
-        self._pace = _Pace(self.format.rate_hz * len(self.format.channels), before_ns, self._clock())
+        self._pace = Pace(self.format.rate_hz * len(self.format.channels), before_ns, self._clock())
         self._segment += 1
         self._samples_read = self._scans_given = 0
         self._unsent.clear()
 
-    def _status(self, pace: _Pace) -> tuple[int, int, int]:
-        """Samples waiting, how many of them one read may take, and the time."""
-        before_ns = self._clock()
-        reply = self._link.ask(Command.STATUS, reply_bytes=7)
-        after_ns = self._clock()
+    def _identify(self) -> tuple[int, ...]:
+        return struct.unpack("<HH", self._link.ask(Command.IDENTIFY, reply_bytes=4))
+
+    def _ask_status(self) -> _Status:
+        """A status takes nothing from the board, so one that is refused or not answered is asked again.
+
+        A garbled one is not: with no checksum, it is the only sign that the samples may be garbled too.
+        """
+        tries = 0
+        while True:
+            before_ns = self._clock()
+            try:
+                reply = self._link.ask(Command.STATUS, reply_bytes=7)
+                break
+            except (wire.RefusalError, wire.SilenceError):
+                if (tries := tries + 1) == _TRIES:
+                    raise
         flags, waiting = reply[0], int.from_bytes(reply[1:4], "little")
         if flags & wire.OVERRUN:
             raise LinkError("the ADC's buffer overran")
-        if not flags & wire.RUNNING:
+        if not flags & wire.RUNNING and (flags & wire.TRIGGERED or self._samples_read):
             raise LinkError("the ADC's scan stopped")
-        if waiting > wire.FIFO_SAMPLES:
-            raise LinkError("the ADC sent a junk count of samples")
         if not flags & wire.TRIGGERED:
             waiting = 0
-        pace.check(self._samples_read + waiting, before_ns, after_ns)
         readable = min(waiting, int.from_bytes(reply[4:], "little"), wire.MOST_READ)
-        return waiting, readable, (before_ns + after_ns) // 2
+        return _Status(waiting, readable, before_ns, self._clock())
 
-    def _read(self, pace: _Pace, blocks: list[Samples | Gap]) -> None:
+    def _status(self, pace: Pace, waited: int | None = None) -> _Status:
+        """A count that can be trusted. After a read, `waited` is the count from before it.
+
+        The firmware takes a read off its count in its main loop, which replies can starve. A count that
+        has fallen is up to date. One that has not either lags, or has gained as much as was read, and then
+        a few more looks do no harm.
+        """
+        status = self._ask_status()
+        for pause_s in _SETTLING_S:
+            if waited is None or status.waiting < waited:
+                break
+            self._sleep(pause_s)
+            status = self._ask_status()
+        if status.waiting > wire.FIFO_SAMPLES:
+            raise LinkError("the ADC sent a junk count of samples")
+        pace.check(self._samples_read + status.waiting, status.before_ns, status.after_ns)
+        return status
+
+    def _read(self, pace: Pace, blocks: list[Samples | Gap]) -> None:
         """Take what was waiting at the first look, so that a poll ends however slow the link is."""
-        waiting, readable, mono_ns = self._status(pace)
-        target = self._samples_read + waiting
+        status = self._status(pace)
+        target, mono_ns = self._samples_read + status.waiting, (status.before_ns + status.after_ns) // 2
+        refusals = 0
         try:
-            while (count := min(readable, target - self._samples_read)) > 0:
-                data = self._link.ask(Command.DATA, struct.pack("<H", count), 2 * count)
+            while (count := min(status.readable, target - self._samples_read)) > 0:
+                try:
+                    data = self._link.ask(Command.DATA, struct.pack("<H", count), 2 * count)
+                except wire.RefusalError:
+                    if (refusals := refusals + 1) == _TRIES:
+                        raise
+                    status = self._status(pace)  # Had the refusal cost samples, the count would fall.
+                    continue
                 self._samples_read += count
                 # A board that dies in mid-reply reads as zeros, so data counts once a sound status follows.
-                _, readable, _ = self._status(pace)
+                status, refusals = self._status(pace, status.waiting), 0
                 self._unsent += data
         finally:
             self._give(blocks, target, mono_ns)

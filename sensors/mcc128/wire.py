@@ -9,11 +9,13 @@ from enum import IntEnum
 from typing import Protocol
 
 from sensors.blocks import SensorError
+from sensors.mcc128.trace import Trace
 
 START = 0xDB
 PRODUCT = 0x0146
 TIMER_HZ = 16_000_000
-FIFO_SAMPLES = 73_728
+FIFO_SAMPLES = 65_536
+"""As in firmware 1.01. The data sheet says 73,728."""
 MOST_READ = 2045
 """Samples in one reply, so that it fits spidev's 4096-byte transfer."""
 MOST_SAMPLES_HZ = 100_000
@@ -22,8 +24,13 @@ RANGES_V = (10, 5, 2, 1)
 RUNNING, OVERRUN, TRIGGERED = 1, 2, 4
 SPI_MODE = 1
 SPI_HZ = 10_000_000
-"""The board allows 18 MHz, but users have reported hangs at that speed."""
+"""Below the maker's speed, at which users have reported hangs."""
+MAKERS_SPI_HZ = 18_000_000
 
+_HEADER_BYTES = 5
+_SPARE_BYTES = 32
+_LOOK_BYTES = 64
+"""All the looks together cover more than the 4 kB and 40 ms that the maker's library allows a reply."""
 _QUICK_LOOKS = 60
 _SLOW_LOOKS = 40
 _SLOW_LOOK_S = 0.001
@@ -52,17 +59,28 @@ class Spi(Protocol):
 
 
 class LinkError(SensorError):
-    """An exchange failed, in a way that trying again or a reset may mend."""
+    """An exchange failed, in a way that trying again or a reset may fix."""
+
+
+class RefusalError(LinkError):
+    """The board declined a command, in a sound reply."""
+
+
+class SilenceError(LinkError):
+    """The line stayed idle."""
 
 
 class Link:
-    def __init__(self, spi: Spi, sleep: Callable[[float], None]) -> None:
-        self._spi = spi
-        self._sleep = sleep
+    def __init__(
+        self, spi: Spi, sleep: Callable[[float], None], spi_hz: int = SPI_HZ, trace: Trace | None = None
+    ) -> None:
+        self._spi, self._sleep, self.spi_hz = spi, sleep, spi_hz
+        self.trace = trace or Trace()
 
     def configure(self) -> None:
+        self.trace.spi_hz = self.spi_hz
         try:
-            self._spi.mode, self._spi.bits_per_word, self._spi.max_speed_hz = SPI_MODE, 8, SPI_HZ
+            self._spi.mode, self._spi.bits_per_word, self._spi.max_speed_hz = SPI_MODE, 8, self.spi_hz
         except OSError as error:
             raise LinkError(f"the ADC's SPI port refused its settings ({error})") from error
 
@@ -72,28 +90,50 @@ class Link:
 
     def ask(self, command: Command, payload: bytes = b"", reply_bytes: int = 0) -> bytes:
         """The reply's payload. With no checksum on the link, echo, status and length are all checked."""
-        self._transfer(struct.pack("<BBH", START, command, len(payload)) + payload)
-        reply = self._first_byte() + self._transfer(bytes(reply_bytes + 5))
-        at = reply.find(START, 0, 2)  # The board may send one junk byte first.
-        if at < 0 or reply[at + 1] != command:
-            raise LinkError(f"the ADC sent a junk reply to the {command.name.lower()} command")
-        if status := reply[at + 2]:
-            why = _REFUSALS.get(status, f"junk status {status}")
-            raise LinkError(f"the ADC refused the {command.name.lower()} command ({why})")
-        if reply[at + 3] | reply[at + 4] << 8 != reply_bytes:
+        frame = struct.pack("<BBH", START, command, len(payload)) + payload
+        heard = self.trace.begin(frame)
+        self._transfer(frame)
+        end = self._find_reply(command, heard, _HEADER_BYTES + reply_bytes) + _HEADER_BYTES
+        self._read_to(end, heard)
+        status, length = struct.unpack_from("<BH", heard, end - 3)
+        name = command.name.lower()
+        if status in _REFUSALS and not length:
+            raise RefusalError(f"the ADC refused the {name} command ({_REFUSALS[status]})")
+        # Like the maker's library, this lets a later firmware add to a reply, unless it is one of samples.
+        spare = 0 if command == Command.DATA else _SPARE_BYTES
+        if status or not reply_bytes <= length <= reply_bytes + spare:
             raise LinkError(
-                f"the ADC sent a junk reply, of the wrong length, to the {command.name.lower()} command"
+                f"the ADC sent a junk reply, of the wrong length or status, to the {name} command"
             )
-        return reply[at + 5 : at + 5 + reply_bytes]
+        self._read_to(end + length, heard)
+        return bytes(heard[end : end + reply_bytes])
 
-    def _first_byte(self) -> bytes:
-        # Patience is counted in looks, not in time, so a descheduled process does not see a dead board.
+    def _find_reply(self, command: Command, heard: bytearray, size: int) -> int:
+        """Read into `heard` until the start byte and the command's echo are there, and give their place.
+
+        Until the reply is ready the line holds zeros, or repeats the last byte that the board sent, and
+        the firmware sends 0xFF first. So nothing is asked of what comes before those two bytes. A prompt
+        board sees the same transfers as from the maker's library: single bytes up to one that is not zero,
+        then the reply's size. Patience is counted in looks, not in time, so that a descheduled process does
+        not see a dead board.
+        """
+        mark, stirred = bytes((START, command)), False
         for look in range(_QUICK_LOOKS + _SLOW_LOOKS):
             if look >= _QUICK_LOOKS:
                 self._sleep(_SLOW_LOOK_S)
-            if (byte := self._transfer(b"\0")) != b"\0":
-                return byte
-        raise LinkError("the ADC does not answer")
+            heard += self._transfer(bytes(_LOOK_BYTES if stirred else 1))
+            if not stirred and heard[-1]:
+                stirred = True
+                heard += self._transfer(bytes(size))
+            if (at := heard.find(mark)) >= 0:
+                return at
+        if len(set(heard)) == 1:
+            raise SilenceError("the ADC does not answer")
+        raise LinkError(f"the ADC sent a junk reply to the {command.name.lower()} command")
+
+    def _read_to(self, end: int, heard: bytearray) -> None:
+        if end > len(heard):
+            heard += self._transfer(bytes(end - len(heard)))
 
     def _transfer(self, data: bytes) -> bytes:
         try:

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import sys
 
 import numpy as np
@@ -20,8 +21,21 @@ QUIRKS = [
     {"granule": 512},
     {"keeps_reply": True, "latency": 5},
     {"busy_start": False, "pads_reads": True, "ring": 5000, "readable_after_overrun": False},
+    {"lag": 1, "idle": "repeats", "latency": 40, "start_s": 3e-5},
     {"boot_s": 1.5},
 ]
+BEHAVIORS = {
+    "lag": (0, 1, 3),
+    "idle": ("zeros", "ones", "repeats"),
+    "latency": (0, 64),
+    "start_s": (0, 0.015),
+    "junk_first": (False, True),
+    "whole_from_hz": (0, 18_000_000),
+    "ring": (65_536, 1001),
+    "granule": (1, 512),
+    "keeps_reply": (False, True),
+    "pads_reads": (False, True),
+}
 FAULTS = {
     "overran": lambda rig: rig.board.overrun(),
     "buffer overran": lambda rig: rig.sleep(0.7),
@@ -34,6 +48,17 @@ FAULTS = {
     "junk reply to the data": lambda rig: rig.board.junk_reply(Command.DATA),
     "lost about": lambda rig: rig.board.lose(3001),
 }
+
+
+def damage_status(rig, nth, place, wrong):
+    replies = []
+
+    def damage(sent, received):
+        if len(sent) != 12 or replies.append(received) or len(replies) != nth:
+            return received
+        return received[:place] + wrong + received[place + len(wrong) :]
+
+    rig.spi.alter = damage
 
 
 def test_commands_are_the_bytes_that_the_vendor_library_sends():
@@ -97,6 +122,85 @@ def test_no_sample_is_lost_however_the_board_behaves_or_the_host_stalls(quirks):
     assert (rig.gaps, rig.adc.problem) == ([], "")
     assert is_unbroken(data)
     assert len(data) > 1.54 * 16_000
+
+
+@pytest.mark.parametrize("idle", BEHAVIORS["idle"])
+@pytest.mark.parametrize("lag", BEHAVIORS["lag"])
+def test_every_combination_of_behaviors_starts_scans_and_recovers(lag, idle):
+    choices = {**BEHAVIORS, "lag": [lag], "idle": [idle]}
+    for seed, values in enumerate(itertools.product(*choices.values())):
+        quirks = dict(zip(choices, values, strict=True))
+        rig = Rig(seed=seed, **quirks)
+        rig.adc.start()
+        rig.run(0.025, 0.025).run(0.001, 0.001).board.overrun()
+        before, after = rig.run(0.02, 0.01).segments()
+        assert rig.gaps == ["the ADC's buffer overran"], quirks
+        assert is_unbroken(before) and is_unbroken(after), quirks
+        assert len(before) >= 0.026 * 16_000 - 512 / 6 - 1, quirks
+
+
+@pytest.mark.parametrize("last_byte", [0xDB, 0x12, 0x13, 0xFF])
+def test_an_idle_line_that_repeats_a_start_byte_or_a_command_is_no_reply(last_byte):
+    volts = np.float32((32767 - (last_byte << 8 | 0xDB)) * 5 / 32768)
+    rig = Rig(source=lambda t0, period, n, channels: np.full((n, 6), volts), idle="repeats", latency=40)
+    (data,) = rig.started().segments()
+    assert (len(data), rig.gaps, set(data.flat)) == (4800, [], {last_byte << 8 | 0xDB})
+
+
+def test_a_reply_may_be_as_late_as_the_makers_library_allows():
+    assert is_unbroken(*Rig(idle="ones", latency=4000).started().segments())
+
+
+def test_the_buffer_lasts_for_65536_samples():
+    assert Rig().started().run(0.68, 0.68).gaps == []
+    assert Rig().started().run(0.69, 0.69).gaps == ["the ADC's buffer overran"]
+
+
+@pytest.mark.parametrize("command", [Command.STATUS, Command.DATA])
+def test_a_refusal_costs_nothing_unless_it_goes_on(command):
+    rig = Rig().started()
+    rig.board.refuse(command, 2)
+    (data,) = rig.run(0.2).segments()
+    assert (len(data), is_unbroken(data), rig.gaps) == (8000, True, [])
+    rig.board.refuse(command, 3)
+    assert rig.run(0.2).gaps == [f"the ADC refused the {command.name.lower()} command (busy)"]
+
+
+def test_a_refusal_that_did_cost_samples_is_a_gap():
+    rig = Rig(Tap).started()
+    refusal = bytes.fromhex("DB 13 03 00 00").ljust(5 + 2 * 96, b"\0")
+    rig.spi.alter = lambda sent, received: refusal if len(sent) == len(refusal) else received
+    assert rig.run(0.001, 0.001).gaps == ["the ADC lost about 1 ms of samples"]
+
+
+def test_a_status_that_goes_unanswered_is_asked_again():
+    rig = Rig().started()
+    rig.board.hang(0.11)
+    assert is_unbroken(*rig.run(0.3).segments())
+    assert rig.gaps == []
+
+
+def test_an_idle_board_may_refuse_to_stop():
+    rig = Rig(Tap)
+    rig.board.refuse(Command.STOP, 10)
+    assert is_unbroken(*rig.started().segments())
+    assert "DB 42 00 00" not in rig.spi.sent
+
+
+@pytest.mark.parametrize(
+    ("place", "other"), [(3, b"\x09"), (5, bytes(7))], ids=["a longer status", "not yet running"]
+)
+def test_what_the_makers_library_lets_pass_is_no_fault(place, other):
+    rig = Rig(Tap)
+    damage_status(rig, 1, place, other)
+    assert is_unbroken(*rig.started().segments())
+    assert rig.gaps == []
+
+
+@pytest.mark.parametrize(("whole_from_hz", "used_hz"), [(0, 6_000_000), (18_000_000, 18_000_000)])
+def test_the_spi_clock_is_the_one_asked_for_unless_it_loses_bytes(whole_from_hz, used_hz):
+    rig = Rig(driver={"spi_hz": 6_000_000}, whole_from_hz=whole_from_hz).started()
+    assert (rig.board.max_speed_hz, rig.adc.identity.firmware) == (used_hz, "1.01")
 
 
 @pytest.mark.parametrize("ppm", [-3000, 0, 3000])
@@ -201,24 +305,17 @@ def test_a_failed_data_read_is_a_gap_and_its_bytes_are_never_handed_on(manner):
 @pytest.mark.parametrize(
     ("nth", "place", "wrong", "words"),
     [
-        (1, 0, b"\x13", "junk reply"),
-        (1, 1, b"\x03", "busy"),
-        (1, 2, b"\x08", "wrong length"),
-        (1, 5, (73_729).to_bytes(3, "little"), "junk count"),
-        (1, 5, (20_000).to_bytes(3, "little"), "more samples than there was time for"),
-        (2, 5, (9600 - 2045 - 6).to_bytes(3, "little"), "lost about"),
+        (1, 1, b"\x13", "junk reply"),
+        (1, 2, b"\x03", "wrong length or status"),
+        (1, 3, b"\x06", "wrong length"),
+        (1, 6, (65_537).to_bytes(3, "little"), "junk count"),
+        (1, 6, (20_000).to_bytes(3, "little"), "more samples than there was time for"),
+        (2, 6, (9600 - 2045 - 6).to_bytes(3, "little"), "lost about"),
     ],
 )
 def test_each_field_of_a_status_reply_is_checked(nth, place, wrong, words):
     rig = Rig(Tap).started()
-    replies = []
-
-    def damage(sent, received):
-        if len(sent) != 12 or replies.append(received) or len(replies) != nth:
-            return received
-        return received[:place] + wrong + received[place + len(wrong) :]
-
-    rig.spi.alter = damage
+    damage_status(rig, nth, place, wrong)
     (gap,) = rig.run(0.3).gaps
     assert words in gap
     assert [is_unbroken(data) for data in rig.segments()] == [True, True]
