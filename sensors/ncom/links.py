@@ -1,5 +1,6 @@
 """Bytes from the OxTS, over UDP or RS-232, stamped with the host's monotonic clock."""
 
+import errno
 import os
 import socket
 import struct
@@ -10,6 +11,7 @@ from contextlib import suppress
 import serial
 
 from sensors.blocks import Clock, Gap, Packets, SensorError
+from sensors.ncom.rivals import holder, udp_rivals
 
 # Linux's numbers, which the socket module lacks.
 _SO_TIMESTAMPNS = 35
@@ -19,13 +21,17 @@ _MOST_DATAGRAMS = 20_000
 """In one poll, so that a flood cannot keep the caller from the ADC."""
 _CLOCK_STEP_NS = 2_000_000
 _REOPEN_NS = 1_000_000_000
+_SILENT_NS = 1_000_000_000
+"""After this long with no datagram, and as often, the link looks for another program on its port."""
 
 
 class UdpLink:
     """Listens on a port that other programs may share. It never sends."""
 
     def __init__(self, protocol: str, port: int, host: str = "0.0.0.0", clock: Clock | None = None) -> None:
-        self.protocol = protocol
+        self.protocol, self._host = protocol, host
+        self.problem = ""
+        """Names another program on the port, while nothing arrives."""
         self._clock = clock or time.monotonic_ns
         self._kernel_stamps = False
         self._dropped = 0
@@ -37,10 +43,13 @@ class UdpLink:
             self._socket.bind((host, port))
             self._share()
         except (OSError, OverflowError) as error:
+            advice = "check the address and port in the configuration"
+            if getattr(error, "errno", None) == errno.EADDRINUSE:
+                rival = udp_rivals(host, port, self._socket) or "another program"
+                advice = f"close {rival}, which keeps the port to itself"
             self._socket.close()
             raise SensorError(
-                f"cannot listen for {protocol.upper()} on UDP {host}:{port} ({error});"
-                " check the address, and close any program that keeps the port to itself"
+                f"cannot listen for {protocol.upper()} on UDP {host}:{port} ({error}); {advice}"
             ) from error
         self.port: int = self._socket.getsockname()[1]
         self._socket.setblocking(False)
@@ -48,7 +57,7 @@ class UdpLink:
         if sys.platform == "linux":
             self._try_option(_SO_RXQ_OVFL, 1)
             self._kernel_stamps = clock is None and self._try_option(_SO_TIMESTAMPNS, 1)
-        self._emptied_ns = self._clock()
+        self._emptied_ns = self._looked_ns = self._clock()
         self._wall_lead_ns = _wall_lead_ns()
 
     def _share(self) -> None:
@@ -98,7 +107,20 @@ class UdpLink:
             blocks.append(Packets(self.protocol, sender, b"".join(parts), mono_ns))
         if emptied:
             self._emptied_ns, self._wall_lead_ns = began_ns, lead_ns
+        if datagrams:
+            self.problem, self._looked_ns = "", now_ns
+        elif now_ns - self._looked_ns >= _SILENT_NS:
+            self.problem, self._looked_ns = self._rivalry(), now_ns
         return blocks
+
+    def _rivalry(self) -> str:
+        """Of programs that share a port, all get a broadcast, but only one gets what is sent to the box."""
+        if not (rivals := udp_rivals(self._host, self.port, self._socket)):
+            return ""
+        return (
+            f"no {self.protocol.upper()} is arriving, and UDP port {self.port} is also held by {rivals},"
+            " which may be taking it: close that program, or set the unit to broadcast"
+        )
 
     def _receive(self) -> tuple[bytes, list[tuple[int, int, bytes]], str]:
         if sys.platform == "linux":
@@ -165,10 +187,13 @@ class SerialLink:
             self._port = serial.Serial(self.device, self._baud, timeout=0, exclusive=True)
         except Exception as error:  # pyserial lets termios.error and ValueError through beside its own.
             number = getattr(error, "errno", None)
+            if number in (errno.EAGAIN, errno.EBUSY):
+                rival = holder(os.path.realpath(self.device)) or "another program"
+                return self._lose(f"{self.device} is held by {rival}: close that program")
             cause = os.strerror(number) if number else error
             return self._lose(
                 f"{self.device} cannot be opened at {self._baud} baud ({cause}); check the serial adapter,"
-                " that no other program has it, and that this user is in the dialout group"
+                " and that this user is in the dialout group"
             )
         self.problem = ""
         return []

@@ -1,3 +1,5 @@
+import getpass
+import itertools
 import os
 import socket
 import sys
@@ -6,7 +8,7 @@ import time
 import pytest
 
 from sensors.blocks import Gap, Packets, SensorError
-from sensors.ncom import NcomDecoder, links
+from sensors.ncom import NcomDecoder, links, rivals
 from sensors.ncom.links import SerialLink, UdpLink
 from tests.sensors.packets import gps_s, timed_packet
 
@@ -109,8 +111,36 @@ def test_a_port_that_another_program_keeps_is_named():
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
         other.bind((HOST, 0))
         port = other.getsockname()[1]
-        with pytest.raises(SensorError, match=f"NCOM on UDP {HOST}:{port}"):
+        with pytest.raises(
+            SensorError, match=rf"NCOM on UDP {HOST}:{port}.* close .+ \(process {os.getpid()}\)"
+        ):
             UdpLink("ncom", port, HOST)
+
+
+@pytest.mark.parametrize("option", ["SO_REUSEADDR", "SO_REUSEPORT"])
+@pytest.mark.parametrize("hidden", [False, True])
+def test_a_program_that_shares_the_port_is_named_while_nothing_arrives(option, hidden, monkeypatch):
+    if hidden:  # As another user's is from the service.
+        monkeypatch.setattr(rivals, "holder", lambda target: "")
+    clock = itertools.count(step=10**9).__next__
+    link = UdpLink("ncom", 0, HOST, clock)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+        other.setsockopt(socket.SOL_SOCKET, getattr(socket, option), 1)
+        other.bind((HOST, link.port))
+        link.poll()
+        name = f"a program of user {getpass.getuser()}" if hidden else f"(process {os.getpid()})"
+        assert f"UDP port {link.port} is also held by" in link.problem
+        assert name in link.problem
+    assert (link.poll(), link.problem) == ([], "")
+    link.close()
+
+
+def test_a_program_on_another_address_is_not_blamed():
+    link = UdpLink("ncom", 0, HOST, itertools.count(step=10**9).__next__)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+        other.bind(("127.0.0.2", link.port))
+        assert (link.poll(), link.problem) == ([], "")
+    link.close()
 
 
 class Adapter:
@@ -158,6 +188,15 @@ def test_serial_carries_every_byte_value_and_recovers_from_unplugging(tmp_path):
     blocks += poll_until(link, lambda blocks: len(joined(blocks)) >= 72)
     assert NcomDecoder().feed(joined(blocks))["gps_s"].tolist() == gps_s([0, 6000]).tolist()
     link.close()
+    adapter.unplug()
+
+
+def test_a_program_that_holds_the_serial_port_is_named(tmp_path):
+    adapter = Adapter(tmp_path / "port")
+    adapter.plug()
+    first, second = adapter.link(), adapter.link()
+    assert second.problem.endswith(f"(process {os.getpid()}): close that program")
+    first.close()
     adapter.unplug()
 
 
