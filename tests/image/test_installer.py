@@ -77,7 +77,7 @@ def test_a_stock_system_becomes_the_box(pi):
     assert done.returncode == 0, done.stderr
     for unit in ("ldwbox", "ldwbox-prepare", "ldwbox-firewall", "ldwbox-radio", "avahi-daemon"):
         assert pi.state(unit) == "enabled"
-    assert pi.state("ssh") == "disabled"
+    assert (pi.state("ssh"), pi.state("rpi-eeprom-update")) == ("disabled", "masked")
     assert pi.state("systemd-remount-fs") != "masked"
     assert re.search(r"^ldwbox:x:[1-9]\d*:.*nologin$", pi.text("etc/passwd"), re.M)
     assert pi.text("opt/ldwbox/installed/VERSION") == "1.0.0"

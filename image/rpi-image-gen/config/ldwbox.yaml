@@ -10,6 +10,10 @@ image:
   boot_part_size: 512M
   root_part_size: 3G
 
+# The bootloader's updater needs to write to the boot partition, which is read-only.
+rpisec:
+  eepromupd: n
+
 layer:
   base: ldwbox-base
   app: ldwbox
