@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from appliance.acquire.board import BoardWatch
 from appliance.acquire.rig import Link
 from appliance.config import Config
 from sensors import gpio
@@ -60,7 +61,8 @@ class HardwareRig:
                 SerialLink(ncom.serial, ncom.baud)
                 if ncom.serial
                 else UdpLink("ncom", ncom.udp_port, ncom.bind)
-            )
+            ),
+            "board": BoardWatch,
         }
         if rcom.enabled:
             links["rcom"] = lambda: UdpLink("rcom", rcom.udp_port, rcom.bind)

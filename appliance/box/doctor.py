@@ -1,26 +1,25 @@
 """Everything that the box can tell about its own health, each with what to do about it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
 
+from appliance.acquire import board
 from appliance.acquire.monitor import FULL_DISK_BYTES, LOW_DISK_BYTES, RUN_BYTES
 from appliance.acquire.status import Level, Status
 from appliance.box.running import Box
 from appliance.judge.recording import LIVE_NAMING_S
-from appliance.names import KIND_LABELS
+from appliance.names import KIND_LABELS, capitalized
 
 State = Literal["ok", "warning", "fault"]
 
-SYS = Path("/sys/class")
+_NOT_A_PI = "This is only known on a Raspberry Pi"
 _ODD_CLOCK_PPM = 500
 _JITTER_LIMIT_S = 1e-4
 _SLOW_NCOM_HZ = 95
 _OLD_CORRECTIONS_S = 10
-_HOT_C, _THROTTLED_C = 70, 80
 _SILENT_V = 5e-4
 """Twice the ADC's own noise."""
 
@@ -32,7 +31,8 @@ class Finding(Struct, frozen=True):
     mend: str = ""
 
 
-def diagnose(box: Box, sys: Path = SYS) -> list[Finding]:
+def diagnose(box: Box, sys: Path = board.SYS, memory: Path = board.MEMORY) -> list[Finding]:
+    now, worst = board.read_board(sys), board.recall(memory)
     status = box.monitor.status(fresh=True)
     stored = box.store.current()
     edge = stored.setup.signals.pps_edge if stored else "falling"
@@ -43,7 +43,8 @@ def diagnose(box: Box, sys: Path = SYS) -> list[Finding]:
         *_ncom(status),
         *(_level(level, faults) for level in status.levels if level.use != "pps"),
         _disk(status),
-        *_board(sys),
+        _temperature(now.temperature_c, worst.hottest_c),
+        _supply(now.under_voltage, worst.under_voltage_min),
     ]
 
 
@@ -64,7 +65,7 @@ def _adc(status: Status, nominal_hz: float) -> Iterator[Finding]:
     true_hz = status.pps.sample_rate_hz
     if true_hz is None or not nominal_hz:
         yield Finding(
-            "Sample rate", "warning", "not measured", "It is measured against the PPS: mend that first"
+            "Sample rate", "warning", "not measured", "It is measured against the PPS: fix that first"
         )
     else:
         ppm = (true_hz / nominal_hz - 1) * 1e6
@@ -79,7 +80,7 @@ def _pps(status: Status, asked_edge: str) -> Iterator[Finding]:
     mend = (
         "Wire the OxTS's 1PPS output and its ground to the PPS channel"
         if pps.edge is None
-        else "Wait for the OxTS to lock"
+        else _said(status, "ncom", "rtk") or "Wait a few seconds; if this stays, check the PPS cable"
     )
     yield _finding("PPS", "locked to NCOM" if pps.locked else pps.problem, mend, fault=not pps.locked)
     if pps.edge and pps.jitter_s is not None:
@@ -138,39 +139,24 @@ def _disk(status: Status) -> Finding:
     )
 
 
-def _board(sys: Path) -> Iterator[Finding]:
-    unknown = "This is only known on a Raspberry Pi"
-    milli_c = _number(sys / "thermal/thermal_zone0/temp")
-    if milli_c is None:
-        yield Finding("Temperature", "warning", "not reported", unknown)
-    else:
-        mend = "Keep the box out of the sun: the ADC is rated to 55 C of air, and the Pi slows at 80 C"
-        yield _finding(
-            "Temperature",
-            f"{milli_c / 1000:.0f} C",
-            mend,
-            milli_c >= _HOT_C * 1000,
-            milli_c >= _THROTTLED_C * 1000,
-        )
-    alarms = [
-        _number(p.with_name("in0_lcrit_alarm")) for p in sys.glob("hwmon/*/name") if _text(p) == "rpi_volt"
-    ]
-    if not alarms or alarms[0] is None:
-        yield Finding("Supply", "warning", "not reported", unknown)
-    else:
-        mend = "Use a 5.1 V, 3 A supply and a short, thick cable"
-        yield _finding(
-            "Supply", "under-voltage" if alarms[0] else "no under-voltage", mend, fault=bool(alarms[0])
-        )
+def _temperature(now_c: float | None, hottest_c: int) -> Finding:
+    if now_c is None:
+        return Finding("Temperature", "warning", "not reported", _NOT_A_PI)
+    value = f"{now_c:.0f} C" + (f", and up to {hottest_c} C since power-up" if hottest_c > now_c else "")
+    worst_c = max(now_c, hottest_c)
+    return _finding(
+        "Temperature",
+        value,
+        capitalized(board.HEAT_ADVICE),
+        worst_c >= board.HOT_C,
+        worst_c >= board.THROTTLED_C,
+    )
 
 
-def _text(path: Path) -> str:
-    with suppress(OSError, UnicodeDecodeError):
-        return path.read_text().strip()
-    return ""
-
-
-def _number(path: Path) -> int | None:
-    with suppress(ValueError):
-        return int(_text(path))
-    return None
+def _supply(low_now: bool | None, low_min: int | None) -> Finding:
+    if low_now is None:
+        return Finding("Supply", "warning", "not reported", _NOT_A_PI)
+    if not low_now and low_min is None:
+        return Finding("Supply", "ok", "no under-voltage")
+    when = "" if low_now else f" {low_min} min after power-up"
+    return Finding("Supply", "fault", f"under-voltage{when}", capitalized(board.SUPPLY_ADVICE))

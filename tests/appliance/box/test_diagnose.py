@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from appliance.acquire.board import BoardWatch
 from appliance.box.doctor import diagnose
 from appliance.box.selftest import run_selftest
 from appliance.cli.main import run
@@ -30,7 +31,7 @@ def board(root, milli_c, alarm):
 
 
 def test_a_sound_box_has_nothing_to_mend(bench, tmp_path):
-    findings = {f.name: f for f in diagnose(bench.box, board(tmp_path, 51_000, 0))}
+    findings = {f.name: f for f in diagnose(bench.box, board(tmp_path, 51_000, 0), tmp_path / "memory")}
     assert {(f.state, f.mend) for f in findings.values()} == {("ok", "")}
     assert findings["ADC"].value == "MCC 128, firmware 1.01"
     assert float(findings["Sample rate"].value.split()[0]) == pytest.approx(
@@ -51,6 +52,32 @@ def test_each_fault_is_named_with_its_mend(bench, tmp_path):
         "Supply": "fault",
     }
     assert all(f.mend for f in wrong.values())
+
+
+def test_a_dip_and_a_hot_spell_are_remembered_for_the_whole_boot(bench, tmp_path):
+    memory, minutes = tmp_path / "memory", iter(range(0, 10**13, 60 * 10**9))
+    watch = BoardWatch(tmp_path, memory, minutes.__next__)
+    for milli_c, alarm in [(51_000, 0), (72_000, 0)]:
+        board(tmp_path, milli_c, alarm)
+        watch.poll()
+    assert watch.problem == ""
+    for milli_c, alarm in [(60_000, 1), (83_400, 0), (51_000, 0)]:
+        board(tmp_path, milli_c, alarm)
+        watch.poll()
+    restarted = BoardWatch(tmp_path, memory)
+    restarted.poll()
+    assert restarted.problem == watch.problem
+    assert "dipped 2 min after power-up" in watch.problem and "reached 83 C" in watch.problem
+    assert [(f.state, f.value) for f in diagnose(bench.box, tmp_path, memory)[-2:]] == [
+        ("fault", "51 C, and up to 83 C since power-up"),
+        ("fault", "under-voltage 2 min after power-up"),
+    ]
+
+
+def test_a_dip_is_reported_even_where_it_cannot_be_kept(tmp_path):
+    watch = BoardWatch(board(tmp_path, 50_000, 1), tmp_path / "missing/memory")
+    watch.poll()
+    assert "the supply dipped" in watch.problem
 
 
 def test_with_no_hardware_the_doctor_says_what_is_missing(tmp_path, capsys):
