@@ -5,13 +5,14 @@ from werkzeug.exceptions import NotFound
 
 from appliance.box.doctor import diagnose
 from appliance.box.power import shut_down
+from appliance.box.support import FILE_NAME, support_file
 from appliance.day import attachments, learning, parked, vehicle
 from appliance.day.editing import between_runs
 from appliance.judge.scoring import Summary
 from appliance.names import KIND_LABELS
 from appliance.procedure.file import load_procedure, shipped
 from appliance.storage import sheets
-from web.wire import MAX_TEXT_BYTES, desk, route
+from web.wire import MAX_TEXT_BYTES, desk, download, route
 
 routes = Blueprint("box", __name__)
 
@@ -32,6 +33,11 @@ def runs() -> object:
 @route(routes, "GET", "/doctor")
 def doctor() -> object:
     return diagnose(desk().box)
+
+
+@route(routes, "GET", "/support.zip")
+def support() -> object:
+    return download(support_file(desk().box), FILE_NAME, "application/zip")
 
 
 @route(routes, "GET", "/overview")

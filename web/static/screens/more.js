@@ -8,6 +8,7 @@ import {
   button,
   card,
   entry,
+  fileLink,
   hint,
   note,
   pending,
@@ -40,7 +41,7 @@ export function more() {
       h(
         "ul.list",
         link("#/tests", "Tests", "Create, switch, close"),
-        link("#/health", "Health of the box", "Doctor, self-test, OxTS unit"),
+        link("#/health", "Health of the box", "Doctor, self-test, support file"),
         test && [
           link("#/procedure", "Procedure", test.procedure.name),
           link("#/view", "View under another procedure"),
@@ -132,6 +133,14 @@ export function health() {
             ),
           )
         : pending(doctor),
+      card(
+        "Need help?",
+        hint(
+          "Send this file to whoever helps you. It has the findings, the log and the last 4 s of every sensor, " +
+            "including the microphone and the position. It has no PIN or password.",
+        ),
+        fileLink("Save a support file", "/support.zip"),
+      ),
       selftest(),
       notices.length > 0 && card("What has happened", notices),
     ],
