@@ -26,6 +26,7 @@ _LISTEN_S = 4.5
 _STARTUP_S = 30.0
 _DEMO_SPEED = 3.0
 _MOST_BYTES = 16 << 20
+_BOX_CONFIG = Path("/run/ldwbox/config.toml")
 
 demo_option = click.option("--demo", is_flag=True, help="Use the emulated ADC and OxTS.")
 
@@ -54,7 +55,7 @@ def doctor(
       ldwbox doctor --support support.zip
       ldwbox doctor --demo
     """
-    config = load_config(config_file)
+    config = _config(config_file)
     if not demo and (answer := _ask(config, bool(support))):
         findings, packed = answer
     else:
@@ -89,7 +90,7 @@ def selftest(config_file: Path | None, demo: bool, as_json: bool) -> None:
       ldwbox selftest --config box.toml
       ldwbox selftest --demo
     """
-    with _scratch_box(load_config(config_file), demo, None, 0.0) as box:
+    with _scratch_box(_config(config_file), demo, None, 0.0) as box:
         delays = run_selftest(box)
     if as_json:
         print_json(delays)
@@ -105,6 +106,11 @@ def selftest(config_file: Path | None, demo: bool, as_json: bool) -> None:
             for d in delays
         ],
     )
+
+
+def _config(path: Path | None) -> Config:
+    """On an installed box the service's own, or this would miss the service and compete for its wires."""
+    return load_config(path or (_BOX_CONFIG if _BOX_CONFIG.exists() else None))
 
 
 def _ask(config: Config, with_support: bool) -> tuple[list[Finding], bytes] | None:

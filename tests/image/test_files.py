@@ -3,6 +3,8 @@
 import os
 import re
 import shutil
+import tomllib
+from importlib.metadata import packages_distributions
 
 import pytest
 
@@ -69,6 +71,16 @@ def test_scripts_pass_shellcheck():
     done = run("shellcheck", "--external-sources", *scripts, cwd=IMAGE.parent)
     assert done.returncode == 0, done.stdout
     assert [path for path in scripts if path.suffix != ".sh" and not os.access(path, os.X_OK)] == []
+
+
+def test_a_release_is_tried_only_on_libraries_that_it_carries():
+    """Or else every box would refuse it as an upgrade."""
+    (tried,) = re.findall(r'for library in "(.*)"', (IMAGE / "prepare-release").read_text())
+    required = tomllib.loads((IMAGE.parent / "pyproject.toml").read_text())["project"]["dependencies"]
+    carried = {re.split("[<=>]", one)[0].lower() for one in required}
+    owners = packages_distributions()
+    for library in set(tried.split()) - {"spidev"}:  # That one is the system's.
+        assert owners[library.split(".")[0]][0].lower().replace("_", "-") in carried
 
 
 def test_the_firewall_loads_twice_in_a_namespace_of_its_own():

@@ -41,7 +41,7 @@ def unpacked(data):
         return {name: archive.read(name) for name in archive.namelist()}
 
 
-def test_it_holds_what_a_helper_needs(bench):
+def test_it_holds_findings_versions_the_log_the_exchanges_and_raw_input(bench):
     bench.rig.adc.junk_reply()
     bench.step(6)
     with bench.running():
@@ -92,11 +92,12 @@ def test_it_needs_no_login_and_holds_no_secret(bench, monkeypatch):
         assert [secret for secret in secrets if secret in everything] == []
 
 
-def test_the_doctor_saves_the_running_boxs_file(bench, tmp_path, capsys):
+def test_the_doctor_saves_the_running_boxs_file(bench, tmp_path, capsys, monkeypatch):
     with bench.running(), serving(bench.box) as greeting:
         port = greeting.split("/")[2].split(":")[1]
         (tmp_path / "box.toml").write_text(f"[page]\nport = {port}\n")
-        doctor = ["doctor", "--config", str(tmp_path / "box.toml"), "--json", "--support"]
+        monkeypatch.setattr("appliance.cli.doctor._BOX_CONFIG", tmp_path / "box.toml")
+        doctor = ["doctor", "--json", "--support"]
         assert run([*doctor, str(tmp_path)]) == 0
         assert json.loads(capsys.readouterr().out)[0]["name"] == "ADC"
         assert run([*doctor, str(tmp_path / "pin/support.zip")]) == 2
