@@ -44,6 +44,7 @@ def export(data: Path, test_id: str | None, out: Path, invalid_plots: bool) -> N
         made = export_to(stored, out, lambda fraction, _: report(fraction), invalid_plots)
     if made.lost:
         warn(lost_warning(made))
+    _say_open_points(stored)
     size = names.megabytes(sum(entry.bytes for entry in made.files))
     _say(f"Exported {_described(stored)} to {out}: {len(made.files) + 1} files, {size}.")
 
@@ -87,6 +88,7 @@ def verify(context: click.Context, bundle: Path) -> None:
 
     BUNDLE is a folder or a zip. Exits with 0 when all agrees, 1 on any difference, and 2 when it cannot be
     read as a bundle. A recomputed figure may differ by 0.1 mm or 0.1 ms; a verdict may not differ.
+    A distance that an earlier release judged may differ by its stored error budget.
 
     \b
     Examples:
@@ -104,6 +106,8 @@ def verify(context: click.Context, bundle: Path) -> None:
             _say(f"{label}: {line}")
         if lines[_SHOWN_LINES:]:
             _say(f"{label}: and {len(lines) - _SHOWN_LINES} more")
+    if found.stored:
+        _say_open_points(found.stored)
     if found.differences or found.stored is None:
         _say(f"{source.name} does NOT verify: {_counted(len(found.differences), 'difference')}.")
         context.exit(1)
@@ -112,12 +116,18 @@ def verify(context: click.Context, bundle: Path) -> None:
     _say(f"SHA-256 of {names.MANIFEST}: {found.digest}")
 
 
+def _say_open_points(stored: StoredTest) -> None:
+    for point in stored.summary.open_points:
+        _say(f"open point: {point.text}")
+
+
 def _described(stored: StoredTest) -> str:
     facts = [
         stored.setup.vehicle.name,
         "SIMULATED" if stored.test.simulated else "",
         _counted(len(stored.runs), "run"),
         stored.summary.overall,
+        "provisional" if stored.summary.provisional else "",
     ]
     return f"test {stored.test.id} ({', '.join(filter(None, facts))})"
 

@@ -31,21 +31,21 @@ def runs(data: Path, test_id: str | None, procedure: str | None, listing: bool, 
         print_summary(stored_test(data, test_id, procedure).summary, as_json)
         return
     with Store.for_reading(data) as store:
-        summaries = [store.get(known).summary for known in store.ids()]
+        tests = store.listing()
     if as_json:
-        keys = ("test", "vehicle", "procedure", "simulated", "overall", "passed", "counted")
-        print_json([{key: getattr(summary, key) for key in keys} for summary in summaries])
+        keys = ("vehicle", "procedure", "simulated", "overall", "passed", "counted", "provisional")
+        print_json([{"test": one.id} | {key: getattr(one, key) for key in keys} for one in tests])
     else:
         print_table(
             ["Test", "Vehicle", "Procedure", "Runs", "Overall"],
             [
                 [
-                    s.test or "",
-                    (s.vehicle or "") + (" (SIMULATED)" if s.simulated else ""),
-                    s.procedure,
-                    str(len(s.runs)),
-                    s.overall,
+                    one.id,
+                    one.vehicle + (" (SIMULATED)" if one.simulated else ""),
+                    one.procedure,
+                    str(one.runs),
+                    one.overall + (" (provisional)" if one.provisional else ""),
                 ]
-                for s in summaries
+                for one in tests
             ],
         )

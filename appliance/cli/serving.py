@@ -4,6 +4,9 @@ import logging
 import signal
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import click
@@ -11,6 +14,7 @@ from msgspec import structs
 
 from appliance.acquire.feed import STARTUP_S
 from appliance.box import Box, open_box
+from appliance.box.logend import keep_log_end
 from appliance.box.panel import lit_panel
 from appliance.box.watchdog import notify
 from appliance.cli.options import DEMO_DATA, config_option, data_option, load_config
@@ -103,25 +107,38 @@ def demo(
     stopping = _on_signal()
     with open_box(data, config, simulated=True, speed=speed or (None if headless else 1.0), seed=seed) as box:
         assert box.demo
-        if not empty:
-            _choose_test(box.store, chosen, rt_range, box.demo.first_gps_s)
+        if empty:
+            _serve(box, stopping)
+            return
+        test_id = _choose_test(box.store, chosen, rt_range, box.demo.first_gps_s)
         if headless:
             _drive_to_the_end(box, box.demo, stopping, as_json)
             return
-        if not empty:
-            box.demo.drive()
-        _serve(box, stopping)
+        box.demo.drive()
+        _serve(box, stopping, partial(_close_points, box.demo, test_id))
 
 
-def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool, first_gps_s: float) -> None:
-    for test_id in [*filter(None, [store.current_id]), *reversed(store.ids())]:
+def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool, first_gps_s: float) -> str:
+    open_ones = [
+        one.id
+        for one in reversed(store.listing())
+        if one.simulated and not one.closed and one.overall != "pass"
+    ]
+    for test_id in sorted(open_ones, key=lambda one: one != store.current_id):
         stored = store.get(test_id)
         unfinished = any(series.result == "incomplete" for series in stored.summary.series)
-        drivable = stored.test.simulated and not stored.test.closed and not stored.setup.missing()
-        if unfinished and drivable and procedure in (None, stored.test.procedure):
+        if unfinished and not stored.setup.missing() and procedure in (None, stored.test.procedure):
             store.change_settings(current=test_id)
-            return
-    create_demo_test(store, procedure or load_procedure(DEFAULT), rt_range, first_gps_s)
+            return test_id
+    return create_demo_test(store, procedure or load_procedure(DEFAULT), rt_range, first_gps_s).test.id
+
+
+def _close_points(vehicle: Demo, test_id: str) -> None:
+    with suppress(OSError):  # The page tells of a full disk, and the point stays open.
+        for point in vehicle.look_at_marginal_runs(test_id):
+            click.echo(
+                f"The simulated operator closed an open point by confirming it. {point.text}", err=True
+            )
 
 
 def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_json: bool) -> None:
@@ -139,6 +156,7 @@ def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_jso
                     raise InputError("the simulated vehicle does not start: see the messages above")
                 report(min(len(vehicle.truths), planned) / planned)
             box.station.archivist.wait_until(0)
+    _close_points(vehicle, box.store.get().test.id)
     stored = box.store.get()
     print_summary(stored.summary, as_json)
     found, worst_m = disagreements(stored, vehicle.truths)
@@ -152,7 +170,7 @@ def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_jso
     )
 
 
-def _serve(box: Box, stopping: threading.Event) -> None:
+def _serve(box: Box, stopping: threading.Event, each_second: Callable[[], None] = lambda: None) -> None:
     from web.server import serving
 
     with serving(box) as greeting, lit_panel(box):
@@ -161,6 +179,7 @@ def _serve(box: Box, stopping: threading.Event) -> None:
         while not stopping.wait(1.0):
             if box.feed.alive:
                 notify("WATCHDOG=1")
+            each_second()
         notify("STOPPING=1")
 
 
@@ -174,3 +193,4 @@ def _on_signal() -> threading.Event:
 
 def _log_to_stderr(level: int = logging.WARNING) -> None:
     logging.basicConfig(level=level, format="%(message)s")
+    keep_log_end()

@@ -17,13 +17,14 @@ from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import typed_reason
 from appliance.day.learning import Learner
 from appliance.day.line_check import LineChecker
-from appliance.day.stale import stale_courses
 from appliance.day.sun import sun_warning
 from appliance.day.survey import Surveyor
 from appliance.day.tasks import Tasks
+from appliance.export import histories
 from appliance.names import DEPARTURES
 from appliance.procedure.model import Procedure
 from appliance.storage import review
+from appliance.storage.stale import stale_courses
 
 _HOUR_S = 3600
 
@@ -83,6 +84,7 @@ class Desk:
             "rt_range": config.rcom.enabled,
             "unit_is_fixed": bool(config.ncom.sender),
             "auto_export": self.store.settings.auto_export,
+            "writes_mdf4": histories.writes_mdf4(),
             "can_shut_down": can_shut_down(config),
         }
 

@@ -4,18 +4,21 @@ from typing import Literal
 
 from msgspec import Struct
 
-from appliance.day.rejudging import differs, outdated_runs, unconfirmed
-from appliance.day.stale import stale_courses
+from appliance.day.rejudging import differs, outdated_runs, unconfirmed, waiting_runs
 from appliance.day.vehicle import tyre_warnings
 from appliance.judge.scoring import Series, aimed_mps
 from appliance.storage import sheets
+from appliance.storage.line_checks import lasts_at
 from appliance.storage.records import Run
+from appliance.storage.stale import stale_courses
 from appliance.storage.stored import StoredTest
 
-LINE_CHECK_LASTS_S = 12 * 3600.0
-"""After this the guide asks for another: the INS has been restarted, and the base perhaps moved."""
+StepName = Literal[
+    "tests", "sheets", "vehicle", "survey", "alerts", "check", "drive", "runs", "points", "report"
+]
 
-StepName = Literal["tests", "sheets", "vehicle", "survey", "alerts", "check", "drive", "runs", "report"]
+_RUNS_TO_LEARN_FROM = 3
+"""When this many have shown the box no alert, the operator is asked to teach it one."""
 
 
 class Step(Struct, frozen=True):
@@ -38,6 +41,9 @@ def steps(stored: StoredTest) -> list[Step]:
     survey = f"{surveyed} of {total} courses"
     if stale:
         survey = f"Tyre position changed: survey {_count(stale, 'course')} again"
+    logged = f"{_count(len(stored.runs), 'run')} logged"
+    if summary.open_points:
+        logged += f", {_count(len(summary.open_points), 'open point')}"
     return [
         Step("sheets", f"{_count(blank, 'field')} blank" if blank else "Filled in", not blank),
         Step("vehicle", tyres if measured else "Not measured", measured),
@@ -47,12 +53,15 @@ def steps(stored: StoredTest) -> list[Step]:
         ),
         Step("check", f"{checked} of {total} series", checked == total),
         Step("drive", f"{_count(left, 'valid run')} to go" if left else "All series complete", not left),
-        Step("runs", f"{_count(len(stored.runs), 'run')} logged", not left and not outdated_runs(stored)),
+        Step("runs", logged, not left and not summary.open_points),
         Step("report", "Test closed" if stored.test.closed else "PDF, Word, USB", stored.test.closed),
     ]
 
 
-def next_step(stored: StoredTest | None, simulated: bool, gps_now_s: float | None) -> Step:
+def next_step(
+    stored: StoredTest | None, simulated: bool, gps_now_s: float | None, offered: bool = False
+) -> Step:
+    """`offered` says that the box has found alerts in the runs so far."""
     if stored is None:
         return Step("tests", "Create a test")
     test, setup = stored.test, stored.setup
@@ -69,18 +78,25 @@ def next_step(stored: StoredTest | None, simulated: bool, gps_now_s: float | Non
     drivable = [one for one in unfinished if setup.course(one.marking, one.departure)]
     if unfinished and not drivable:
         return _for_series("survey", "Survey {}", unfinished[0])
-    if not setup.alerts:
+    if offered:
+        return Step("alerts", "Accept the alerts that were found")
+    if not setup.alerts and len(waiting_runs(stored)) >= _RUNS_TO_LEARN_FROM:
         return Step("alerts", "Learn the alerts")
-    if outdated := outdated_runs(stored):
+    if outdated := [number for number in outdated_runs(stored) if not stored.run(number).marks.void]:
+        if set(outdated) <= set(waiting_runs(stored)):
+            return Step("points", "Judge the runs that waited")
         names = unconfirmed(stored, outdated)
         if unchecked := [one for one in stored.summary.series if _name(one) in names]:
             return _for_series("check", "Line check on {}", unchecked[0])
-        return Step("runs", f"New set-up: review {_count(len(outdated), 'run')}")
+        return Step("points", f"New set-up: review {_count(len(outdated), 'run')}")
     if drivable:
         series = _in_hand(stored, drivable)
         if not _checked(stored, series, gps_now_s):
             return _for_series("check", "Line check on {}", series)
-        return _for_series("drive", f"Drive {{}}: {series.needed - series.counted} to go", series)
+        ahead = f"{series.needed - series.counted} to go" if setup.alerts else "the box will find the alerts"
+        return _for_series("drive", f"Drive {{}}: {ahead}", series)
+    if points := stored.summary.open_points:
+        return Step("points", f"Close {_count(len(points), 'open point')}")
     if any(item.code not in test.attested for item in test.procedure.attest):
         return Step("report", "Attest the conditions")
     if blank := sheets.missing(test):
@@ -135,7 +151,7 @@ def _in_hand(stored: StoredTest, drivable: list[Series]) -> Series:
 
 def _checked(stored: StoredTest, series: Series, gps_now_s: float | None) -> bool:
     check = stored.line_check(series.marking, series.departure)
-    return bool(check and check.passed and (gps_now_s or check.gps_s) - check.gps_s < LINE_CHECK_LASTS_S)
+    return bool(check and check.passed and lasts_at(check, gps_now_s or check.gps_s, stored.test.procedure))
 
 
 def _for_series(name: StepName, text: str, series: Series) -> Step:

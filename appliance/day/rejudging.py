@@ -1,8 +1,4 @@
-"""What becomes of judged runs when the set-up changes.
-
-If the old set-up was wrong, they are judged again. If it was right and the equipment has moved since,
-judging them again would falsify them, so they are kept. Only the operator knows which, and says so.
-"""
+"""Judging stored runs again, or keeping them, and closing open points."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,43 +7,24 @@ from msgspec import structs
 from appliance import VERSION
 from appliance.day.editing import editing, open_test
 from appliance.day.entry import typed_reason
-from appliance.day.stale import stale_courses
 from appliance.errors import InputError
-from appliance.setup.model import Setup
+from appliance.judge.open_points import OpenPoint
+from appliance.storage.open_points import confirmation
+from appliance.storage.outdated import JUDGED_AGAIN, KEPT, differs, outdated_runs, waiting_runs
 from appliance.storage.records import Change, Run
-from appliance.storage.review import Progress, outcome
+from appliance.storage.review import Progress, outcome, void_run
+from appliance.storage.stale import stale_courses
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
 
-_KEPT = "runs kept under their own set-up"
+__all__ = ["differs", "outdated_runs", "waiting_runs"]
+
 _OVERRIDDEN = "the operator went ahead without a line check that confirms the new set-up"
-
-
-def differs(stored: StoredTest, run: Run) -> bool:
-    """Whether the present set-up differs from the run's in something that bears on it."""
-
-    def bearing(setup: Setup) -> object:
-        vehicle, tyre = setup.vehicle, setup.vehicle.tyre_m(run.departure)
-        alerts = sorted(setup.alerts, key=lambda alert: alert.kind)
-        return tyre, vehicle.accuracy_m, setup.course(run.marking, run.departure), setup.signals, alerts
-
-    comparable = run.setup_id != stored.test.setup_id and stored.setup.course(run.marking, run.departure)
-    return bool(comparable) and bearing(stored.setups[run.setup_id]) != bearing(stored.setup)
-
-
-def outdated_runs(stored: StoredTest) -> list[int]:
-    """Those that wait for the operator's word."""
-    said = [one.new for one in stored.test.changes if one.what == _KEPT and isinstance(one.new, list)]
-    return [
-        run.number
-        for run in stored.runs
-        if not any(run.number in numbers for numbers in said) and differs(stored, run)
-    ]
 
 
 def unconfirmed(stored: StoredTest, numbers: Sequence[int]) -> list[str]:
     """The series in which judging these runs again would move distances, by a tyre position or an edge
-    that no line check has borne out."""
+    that no line check has borne out: neither a new one, nor the run's own that failed and now passes."""
     stale, names = stale_courses(stored), []
     for run in map(stored.run, numbers):
         then, now = stored.setups[run.setup_id], stored.setup
@@ -58,8 +35,9 @@ def unconfirmed(stored: StoredTest, numbers: Sequence[int]) -> list[str]:
             and then.vehicle.tyre_m(run.departure) == now.vehicle.tyre_m(run.departure)
         ):
             continue
-        check = stored.line_check(run.marking, run.departure)
-        if new.name in stale or not (check and check.passed):
+        latest, own = stored.line_check(run.marking, run.departure), stored.standing(run, now)
+        corrected = own.state == "passed" and own.check is not None and not own.check.passed
+        if new.name in stale or not (corrected or (latest and latest.passed)):
             names.append(new.name)
     return list(dict.fromkeys(names))
 
@@ -79,7 +57,29 @@ def keep_runs(store: Store, test_id: str, reason: str) -> None:
     reason = typed_reason(reason)
     with editing(store, test_id) as stored:
         if numbers := outdated_runs(stored):
-            store.save_test(test_id, [Change(what=_KEPT, new=numbers, reason=reason)])
+            store.save_test(test_id, [Change(what=KEPT, new=numbers, reason=reason)])
+
+
+def confirm_point(store: Store, test_id: str, code: str, text: str, reason: str) -> None:
+    reason = typed_reason(reason)
+    with editing(store, test_id) as stored:
+        point = _as_seen(stored, code, text)
+        keeping = Change(what=KEPT, new=list(point.runs), reason=reason)
+        store.save_test(test_id, [keeping if code.startswith("outdated") else confirmation(point, reason)])
+
+
+def void_point(store: Store, test_id: str, code: str, text: str, reason: str) -> None:
+    reason = typed_reason(reason)
+    for number in _as_seen(open_test(store, test_id), code, text).runs:
+        void_run(store, test_id, number, reason)
+
+
+def _as_seen(stored: StoredTest, code: str, text: str) -> OpenPoint:
+    """Only what the operator saw may be closed. A point that has gained a run since has another text."""
+    for point in stored.summary.open_points:
+        if (point.code, point.text) == (code, text):
+            return point
+    raise InputError("that open point has changed or been closed: look at the list again")
 
 
 def judge_runs(
@@ -90,22 +90,25 @@ def judge_runs(
     progress: Progress,
     vet: Callable[[StoredTest, Sequence[int]], str] = lambda *_: "",
 ) -> list[int]:
-    """By the present set-up. Gives the runs whose result changed. The judging is done outside the store's
-    lock, so that a run driven meanwhile is logged at once. `vet` sees each run under the set-up that is about
-    to judge it, and may refuse it or add to its reason."""
+    """By the present setup and release. Gives the runs whose result changed.
+
+    The judging is done outside the store's lock, so that a run driven meanwhile is logged at once. `vet` sees
+    each run under the setup that is about to judge it, and may refuse it or add to its reason.
+    """
     changed = []
     for done, number in enumerate(numbers, start=1):
         seen = open_test(store, test_id)
         old = seen.run(number)
-        if differs(seen, old):
+        if (changes_setup := differs(seen, old)) or old.software != VERSION:
             why = reason + vet(seen, [number])
-            judgement = seen.judge_again(old, seen.setup)
+            setup_id = seen.test.setup_id if changes_setup else old.setup_id
+            judgement = seen.judge_again(old, seen.setups[setup_id])
             with editing(store, test_id) as stored:
                 run = stored.run(number)
                 if (run.marks, stored.test.setup_id) != (old.marks, seen.test.setup_id):
                     raise InputError(f"run {number} or the set-up was changed meanwhile: judge again")
-                new = structs.replace(run, setup_id=seen.test.setup_id, judgement=judgement, software=VERSION)
-                change = Change(what="judged again", old=_outcome(run), new=_outcome(new), reason=why)
+                new = structs.replace(run, setup_id=setup_id, judgement=judgement, software=VERSION)
+                change = Change(what=JUDGED_AGAIN, old=_outcome(run), new=_outcome(new), reason=why)
                 store.save_run(test_id, new, [change])
             if (judgement.result, judgement.reasons) != (old.judgement.result, old.judgement.reasons):
                 changed.append(number)

@@ -12,7 +12,6 @@ from msgspec import Struct, structs
 from appliance.acquire.station import Station
 from appliance.day import parked
 from appliance.day.editing import change_setup, live_test, open_test, with_course
-from appliance.day.stale import SURVEYED
 from appliance.errors import InputError
 from appliance.judge.track import Fixes, edge_of
 from appliance.names import Departure, Marking
@@ -20,6 +19,7 @@ from appliance.setup.check import check_course
 from appliance.setup.model import MAX_EDGE_POINTS, Course, Point, Setup
 from appliance.setup.points import parse_points
 from appliance.storage.files import read_record, write_safely
+from appliance.storage.stale import SURVEYED
 from dsp.geometry import level_axes, separation_m, surface_point
 
 MIN_STEP_M = 2.0

@@ -5,9 +5,9 @@ from typing import Any
 
 from msgspec import structs
 
+from appliance import VERSION
 from appliance.day import guide, rejudging
 from appliance.day.line_check import LineChecker
-from appliance.day.stale import stale_courses
 from appliance.day.survey import Draft, Surveyor, draft_of
 from appliance.day.vehicle import tyre_warnings
 from appliance.errors import InputError
@@ -15,7 +15,10 @@ from appliance.judge.scoring import Row, Series, Summary
 from appliance.judge.track import gate_place
 from appliance.setup.check import check_course
 from appliance.storage import audit, sheets
+from appliance.storage.line_checks import lasts_at
+from appliance.storage.open_points import confirmations
 from appliance.storage.records import Change
+from appliance.storage.stale import stale_courses
 from appliance.storage.stored import StoredTest
 from appliance.units import utc_from_gps
 from dsp.alerts.profile import describe
@@ -51,13 +54,15 @@ def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_
         ],
         "series": [
             {
-                **_series_view(stored, one, surveyor, checker),
+                **_series_view(stored, one, surveyor, checker, gps_now_s if driving else None),
                 "stale": f"{one.marking} {one.departure}" in stale,
             }
             for one in summary.series
         ],
         "steps": guide.steps(stored),
         "outdated_runs": outdated,
+        "waiting_runs": rejudging.waiting_runs(stored),
+        "unattested": stored.unattested(),
         "unconfirmed": rejudging.unconfirmed(stored, outdated),
     }
 
@@ -69,14 +74,16 @@ def summary_view(summary: Summary) -> View:
 def run_view(stored: StoredTest, number: int) -> View:
     run = stored.run(number)
     row = next(row for row in stored.summary.runs if row.run == number)
+    confirmed = [change for change, point in confirmations(stored) if number in point.runs]
     return {
         **structs.asdict(row),
         "why": audit.reason_labels(row),
         "notes": run.notes,
         "marks": run.marks,
         "events": run.judgement.events,
-        "changes": audit_view(stored, run.changes),
+        "changes": audit_view(stored, sorted([*run.changes, *confirmed], key=lambda change: change.number)),
         "setup_id": run.setup_id,
+        "earlier_release": run.software if run.software != VERSION else None,
         "setup_differs": rejudging.differs(stored, run),
         "unconfirmed": rejudging.unconfirmed(stored, [number]),
     }
@@ -98,10 +105,15 @@ def _row_view(row: Row) -> View:
     return {**structs.asdict(row), "why": audit.reason_labels(row), "checks": None, "alerts": None}
 
 
-def _series_view(stored: StoredTest, series: Series, surveyor: Surveyor, checker: LineChecker) -> View:
+def _series_view(
+    stored: StoredTest, series: Series, surveyor: Surveyor, checker: LineChecker, gps_now_s: float | None
+) -> View:
     key = (series.marking, series.departure)
     course = stored.setup.course(*key)
     draft = surveyor.draft(stored.test.id, *key)
+    check = stored.line_check(*key)
+    if check and gps_now_s and series.result == "incomplete":
+        check = check if lasts_at(check, gps_now_s, stored.test.procedure) else None
     return {
         **structs.asdict(series),
         "surveyed": course is not None,
@@ -109,7 +121,7 @@ def _series_view(stored: StoredTest, series: Series, surveyor: Surveyor, checker
         "survey": _survey_view(draft or draft_of(stored.test.id, *key, course)),
         "rt_range": course and course.rt_range,
         "rt_range_waits": checker.wants_second_place(stored, *key),
-        "line_check": stored.line_check(*key),
+        "line_check": check,
         "aim_mps": guide.aim_mps(stored, series),
         "voided": sum(bool(run.marks.void) for run in stored.runs if (run.marking, run.departure) == key),
     }

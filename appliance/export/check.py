@@ -6,24 +6,23 @@ import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import groupby, islice, zip_longest
 from pathlib import Path
 
 from appliance import VERSION
 from appliance.errors import InputError
-from appliance.export import histories, names, provenance, run_log, same_result, views
+from appliance.export import earlier, histories, names, provenance, run_log, same_result, views
 from appliance.export.contents import Progress, part, raw_files, records
 from appliance.export.manifest import Entry, Manifest, is_record, sums_text
 from appliance.export.source import Source, UnreadableError
 from appliance.export.writing import write_file
+from appliance.judge.open_points import named_runs
 from appliance.judge.scoring import Summary
 from appliance.runlog.workbook import read_sheets
 from appliance.storage.files import NewerFormatError, decode_record
 from appliance.storage.mcap_file import read_recording
 from appliance.storage.records import Run
 from appliance.storage.stored import StoredTest, attachment_file, read_folder, recording_file, setup_file
-
-_SHOWN_FIELDS = 3
 
 
 @dataclass
@@ -118,8 +117,18 @@ def check_records(check: Check, root: Path, progress: Progress, recompute: bool)
 def verify(source: Source, scratch: Path, progress: Progress) -> Check:
     check = check_sums(source, part(progress, 0, 0.1), None if source.folder else scratch)
     check_records(check, source.folder or scratch, part(progress, 0.1, 1), recompute=True)
+    for release, runs in groupby(sorted(check.stored.runs if check.stored else (), key=_release), _release):
+        if release != VERSION:
+            check.notes.append(
+                f"ldwbox {release[:40]} judged {named_runs(run.number for run in runs)}, so only verdicts "
+                f"and distances were compared with those of {VERSION}"
+            )
     check.differences += [f"{name} was already lost or damaged at export" for name in check.manifest.lost]
     return check
+
+
+def _release(run: Run) -> str:
+    return run.software
 
 
 def _check_listing(check: Check, stored: StoredTest) -> None:
@@ -174,13 +183,14 @@ def _check_views(check: Check, stored: StoredTest) -> None:
     except (ArithmeticError, ValueError, TypeError) as error:
         raise InputError(f"{names.STORED} holds values that no test can have ({error})") from error
     for name, expected in fresh.items():
-        worded = name in (names.README, names.SETUP, names.PROCEDURE)
-        if name not in check.sound or (worded and not check.same_release):
+        if name not in check.sound:
             continue
         try:
-            problem = _view_difference(
-                name, check.source.read(check.sound[name]), expected, check.same_release
-            )
+            data = check.source.read(check.sound[name])
+            if check.same_release or name == names.SUMS:
+                problem = _view_difference(name, data, expected)
+            else:
+                problem = earlier.view_difference(name, data, expected, stored.summary)
         except InputError as error:
             check.differences.append(str(error))
         else:
@@ -188,12 +198,12 @@ def _check_views(check: Check, stored: StoredTest) -> None:
             check.differences += [f"{name} does not agree with the {basis}: {problem}"] * bool(problem)
 
 
-def _view_difference(name: str, data: bytes, expected: bytes, prose: bool) -> str:
+def _view_difference(name: str, data: bytes, expected: bytes) -> str:
     if data == expected:
         return ""
     if name == names.RESULTS:
         filed, fresh = (decode_record(one, Summary, name) for one in (data, expected))
-        return _first(same_result.differences(filed, fresh, prose))
+        return same_result.first(same_result.differences(filed, fresh))
     if name == names.RUN_LOG_XLSX:
         books = [
             [line for sheet in read_sheets(one, name).values() for line in sheet] for one in (data, expected)
@@ -230,17 +240,14 @@ def _recomputed(check: Check, stored: StoredTest, run: Run) -> Iterator[provenan
         yield f"its recording cannot be judged ({type(error).__name__})", run.judgement.result == "invalid"
         return
     check.recomputed += 1
+    if run.software != VERSION:
+        findings = list(earlier.against_today(run, fresh))
+    else:
+        problem = same_result.first(same_result.differences(run.judgement, fresh))
+        findings = [(f"its result does not recompute: {problem}", False)] if problem else []
+    yield from findings
     name = names.history_file(run.number, ".csv")
-    if problem := _first(same_result.differences(run.judgement, fresh, prose=run.software == VERSION)):
-        by = (
-            ""
-            if run.software == VERSION
-            else f" (ldwbox {run.software[:40]} judged it, and this is {VERSION})"
-        )
-        yield f"its result does not recompute{by}: {problem}", False
-    elif name in check.sound and not histories.same_motion(check.source.read(check.sound[name]), history):
-        yield f"{name} does not agree with the recording", False
-
-
-def _first(found: Iterator[str]) -> str:
-    return "; ".join(islice(found, _SHOWN_FIELDS))
+    if name in check.sound and all(accounted for _, accounted in findings):
+        data = check.source.read(check.sound[name])
+        if not histories.same_motion(data, history, measured_only=not check.same_release):
+            yield f"{name} does not agree with the recording", False

@@ -35,6 +35,7 @@ _MOTION: dict[str, tuple[str, int]] = {
     "rt_range_distance_m": ("m", 4),
 }
 """Each column's unit, and its places in a CSV."""
+_MEASURED = ("gps_s", "speed_mps", "lat_deg", "lon_deg", "pos_mode")
 _WARNING_PLACES = 4
 _MAT_TEXT_BYTES = 116
 _NOTHING: Floats = np.empty(0)
@@ -78,8 +79,12 @@ def histories(stored: StoredTest, run: Run, history: History | None) -> Historie
     return Histories(stored, run, zero_gps_s, motion, warnings)
 
 
+def writes_mdf4() -> bool:
+    return find_spec("asammdf") is not None
+
+
 def suffixes() -> list[str]:
-    return [".csv", ".mat", *([".mf4"] if find_spec("asammdf") else [])]
+    return [".csv", ".mat", *([".mf4"] if writes_mdf4() else [])]
 
 
 def encode(data: Histories, suffix: str) -> bytes:
@@ -100,29 +105,34 @@ def as_csv(data: Histories) -> bytes:
     return f"{','.join(columns)}\r\n{body}".encode()
 
 
-def same_motion(data: bytes, expected: bytes) -> bool:
-    """Whether two CSVs agree to their last place. The warning signals only picture what was judged."""
+def same_motion(data: bytes, expected: bytes, measured_only: bool = False) -> bool:
+    """Whether two CSVs agree to their last place. The warning signals only picture what was judged.
+
+    Another release may follow an edge or filter otherwise, so of its columns only the INS's own count.
+    """
     if data == expected:
         return True
-    (header, *rows), (fresh_header, *fresh_rows) = (one.splitlines() or [b""] for one in (data, expected))
-    if header != fresh_header or len(rows) != len(fresh_rows):
-        return False
     try:
-        filed, fresh = (
-            np.array([[float(cell or b"nan") for cell in row.split(b",")] for row in table], ndmin=2)
-            for table in (rows, fresh_rows)
-        )
+        filed, fresh = _columns(data), _columns(expected)
     except ValueError:
         return False
-    if filed.shape != fresh.shape or not rows:
-        return filed.shape == fresh.shape
+    if not measured_only and list(filed) != list(fresh):
+        return False
     return all(
-        np.allclose(
-            filed[:, i], fresh[:, i], rtol=0, atol=1.5 * 10.0 ** -max(_MOTION[name][1], 1), equal_nan=True
+        name in filed
+        and filed[name].shape == fresh[name].shape
+        and np.allclose(
+            filed[name], fresh[name], rtol=0, atol=1.5 * 10.0 ** -max(_MOTION[name][1], 1), equal_nan=True
         )
-        for i, name in enumerate(header.decode().split(","))
-        if name in _MOTION
+        for name in (_MEASURED if measured_only else _MOTION.keys() & fresh)
     )
+
+
+def _columns(data: bytes) -> dict[str, Floats]:
+    header, *rows = data.splitlines() or [b""]
+    names = header.decode().split(",")
+    table = np.array([[float(cell or b"nan") for cell in row.split(b",")] for row in rows])
+    return dict(zip(names, table.reshape(len(rows), len(names)).T, strict=True))
 
 
 def _peaks(rows_s: Floats, time_s: Floats, values: Floats) -> Floats:

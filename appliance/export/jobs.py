@@ -249,6 +249,8 @@ class Exporter:
             raise InputError(f"the export was cut short (code {process.returncode}): try again")
         if news.state == "failed":
             raise InputError(news.message)
+        if news.whole and task.what == "usb":
+            self._store.note_exported(task.stored)
         return news.message
 
     def _update(self, **fields: Any) -> None:

@@ -12,7 +12,7 @@ from appliance.storage.files import MAX_RECORD_BYTES, decode_record
 from appliance.storage.mcap_file import MAX_RECORDING_BYTES
 from appliance.storage.records import TestId
 
-VERSION = 1
+VERSION = 2
 
 MAX_MANIFEST_BYTES = 8_000_000
 MAX_FILES = 20_000

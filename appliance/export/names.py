@@ -20,7 +20,7 @@ STORED = "test/"
 """Holds the test's own folder, as a data folder has it."""
 
 _MAX_SLUG_LETTERS = 40
-_ATTACHMENT_FOLDERS = {"photo": "photographs", "manual": "manual"}
+_ATTACHMENT_FOLDERS = {"photo": "photographs", "manual": "manual", "logo": "logo"}
 
 
 def export_name(stored: StoredTest) -> str:

@@ -24,17 +24,17 @@ def perform(task: Task, pipe: IO[bytes]) -> None:
         pipe.write(msgspec.json.encode(news) + b"\n")
 
     try:
-        message = _do(task, lambda fraction, doing: tell(News(0.99 * fraction, doing)))
+        message, whole = _do(task, lambda fraction, doing: tell(News(0.99 * fraction, doing)))
     except InputError as error:
         tell(News(message=str(error), state="failed"))
     except OSError as error:
         problem = f"the box's disk cannot take the download ({error.strerror}): export to a USB stick"
         tell(News(message=problem, state="failed"))
     else:
-        tell(News(1.0, message, "done"))
+        tell(News(1.0, message, "done", whole))
 
 
-def _do(task: Task, progress: Progress) -> str:
+def _do(task: Task, progress: Progress) -> tuple[str, bool]:
     stored = task.stored
 
     def make_room(count: int) -> None:
@@ -53,8 +53,8 @@ def _do(task: Task, progress: Progress) -> str:
     else:
         make_room(_report_bytes(task))
         write_report(stored, task.target, progress, task.invalid_plots)
-        return "The report is ready."
-    return f"{message} Warning: {lost_warning(made)}." if made.lost else message
+        return "The report is ready.", False
+    return (f"{message} Warning: {lost_warning(made)}.", False) if made.lost else (message, True)
 
 
 def _has_room(task: Task, count: int) -> bool:

@@ -4,6 +4,7 @@ A result recomputes from whatever set-up, procedure and marks the record names. 
 ones in the recording's own header, or else the audit trail must lead from those to these.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,6 +34,8 @@ def against_recording(stored: StoredTest, run: Run, recording: Recording | None)
             pairs["vehicle"] = stored.setup.vehicle.name, header.setup.vehicle.name
         if header.procedure != test.procedure:
             yield f"the test's procedure is not the {header.procedure.name} that it was recorded under", False
+        if _order(run.software) < _order(header.software):
+            yield f"it names ldwbox {run.software[:40]}, which is older than the one that recorded it", False
         yield from _setup(stored, run, header)
     for what, (filed, recorded) in pairs.items():
         if filed != recorded:
@@ -58,6 +61,10 @@ def operator_marks(run: Run) -> Iterator[Finding]:
             yield _finding(f"its {label} onset was set by hand", last if accounted else None)
     if (notes := _entries(run, "notes")) and notes[-1].new != run.notes:
         yield _finding("its notes were changed", None)
+
+
+def _order(release: str) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]{1,9}", release)]
 
 
 def _renamed(stored: StoredTest) -> bool:

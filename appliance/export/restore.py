@@ -1,11 +1,8 @@
 """`ldwbox import`: a bundle's test into a data folder, whole or not at all, and never at a loss."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
-
-import msgspec
 
 from appliance.errors import InputError
 from appliance.export import names
@@ -17,7 +14,7 @@ from appliance.export.source import Source
 from appliance.export.writing import staging, sync_tree
 from appliance.storage.files import set_aside, sha256, write_safely
 from appliance.storage.store import Store
-from appliance.storage.stored import StoredTest
+from appliance.storage.stored import TEST_FILE, StoredTest
 
 
 @dataclass(frozen=True)
@@ -65,8 +62,9 @@ def import_bundle(source: Source, data: Path, progress: Progress) -> Imported:
 def _update(store: Store, check: Check, incoming: StoredTest) -> Imported:
     here = store.get(incoming.test.id)
     receipt = _receipt(store, here)
-    untouched = receipt.is_file() and receipt.read_bytes() == _forms_digest(here)
-    found = lineage(here, incoming, forms_typed_here=not untouched)
+    imported = receipt.read_bytes() if receipt.is_file() else None
+    untouched = imported == _forms_digest(here)
+    found = lineage(here, incoming, not untouched, not untouched and imported != _forms_digest(incoming))
     if found.only_here and found.only_there:
         raise InputError(
             f"{check.source.name} and {store.root} each have something of test {here.test.id} "
@@ -113,4 +111,4 @@ def _receipt(store: Store, stored: StoredTest) -> Path:
 
 
 def _forms_digest(stored: StoredTest) -> bytes:
-    return hashlib.sha256(msgspec.json.encode(stored.test)).hexdigest().encode()
+    return sha256(stored.folder / TEST_FILE).encode()

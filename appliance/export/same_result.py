@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -10,6 +11,7 @@ TOLERANCE = 1e-4
 """In each figure's own unit, so 0.1 mm and 0.1 ms."""
 FREQUENCY_TOLERANCE_HZ = 0.01
 
+_SHOWN_FIELDS = 3
 _PROSE = {"warnings", "advice", "detail", "label"}
 _FIGURE = re.compile(r"([-+]?[0-9]{1,12}(?:\.[0-9]{1,12})?)")
 
@@ -22,6 +24,10 @@ def differences(stored: object, fresh: object, prose: bool = True) -> Iterator[s
     """
     old, new = (msgspec.json.decode(msgspec.json.encode(one)) for one in (stored, fresh))
     return _walk(old, new, (), prose)
+
+
+def first(found: Iterator[str]) -> str:
+    return "; ".join(islice(found, _SHOWN_FIELDS))
 
 
 def _walk(old: Any, new: Any, path: tuple[str, ...], prose: bool) -> Iterator[str]:

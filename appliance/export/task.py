@@ -34,3 +34,5 @@ class News(Struct, frozen=True):
     fraction: float = 0.0
     message: str = ""
     state: Literal["running", "done", "failed"] = "running"
+    whole: bool = False
+    """A bundle was made, and nothing of the test was lost."""

@@ -66,7 +66,8 @@ def _readme(stored: StoredTest) -> str:
     lines = [
         *title_rows(stored, "Lane departure warning test"),
         f"Procedure: {one_line(summary.procedure)}",
-        f"Result: {summary.overall} ({summary.passed} of {summary.counted} counted runs passed)",
+        f"Result: {summary.verdict} ({summary.passed} of {summary.counted} counted runs passed)",
+        *(f"Open point: {one_line(point.text)}" for point in summary.open_points),
         f"Exported by: ldwbox {VERSION}",
     ]
     return "\n".join([*lines, "", _GUIDE])

@@ -1,6 +1,6 @@
 """What someone must settle before a verdict is final. Every output shows this one list."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
 from msgspec import Struct
@@ -16,6 +16,14 @@ class OpenPoint(Struct, frozen=True):
 def marginal_point(run: int, warnings: Iterable[str]) -> OpenPoint:
     why = "; ".join(warning.removeprefix("marginal: ") for warning in warnings)
     return OpenPoint("marginal", f"Run {run} counts and is marginal{why and ': '}{why}.", (run,))
+
+
+def stated_points(stated: Mapping[int, Sequence[str]]) -> tuple[OpenPoint, ...]:
+    """For runs that rest on what a setup states and a logger's file cannot show."""
+    runs = tuple(run for run, phrases in stated.items() if phrases)
+    phrases = "; ".join(dict.fromkeys(phrase for run in runs for phrase in stated[run]))
+    text = f"The recording of {named_runs(runs)} cannot show what the setup states: {phrases}."
+    return (OpenPoint("stated", text, runs),) if runs else ()
 
 
 def named_runs(numbers: Iterable[int]) -> str:

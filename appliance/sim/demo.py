@@ -8,12 +8,14 @@ from msgspec import Struct
 from appliance.acquire.acquirer import Batch
 from appliance.acquire.station import Station
 from appliance.errors import InputError
+from appliance.judge.open_points import OpenPoint
 from appliance.names import Departure, Marking
 from appliance.setup.model import Arm
 from appliance.sim import site
 from appliance.sim.rig import SimRig, SimState
 from appliance.sim.script import Script, Truth, plan
 from appliance.sim.world import Spot
+from appliance.storage.open_points import confirmation
 from appliance.storage.stored import StoredTest
 from appliance.units import gps_from_utc
 
@@ -21,6 +23,8 @@ FIRST_GPS_S = gps_from_utc(datetime(2026, 6, 15, 17, 0, tzinfo=UTC))
 MAX_SPEED = 1000.0
 
 _BREAK_S = 300
+_RUNS_BEFORE_LOOKING = 3
+_LOOKED = "The simulated operator looked at the plots, and the onset is right"
 
 
 class DemoStatus(Struct, frozen=True):
@@ -45,8 +49,7 @@ class Demo:
 
     def _next_start_gps_s(self) -> float:
         """A little later than anything stored or seen, so that GPS time never runs back."""
-        store = self._station.store
-        seen = [gps_s for one in store.ids() for gps_s in _times_gps_s(store.get(one))]
+        seen = [one.last_gps_s for one in self._station.store.listing()]
         return float(
             int(max([FIRST_GPS_S - _BREAK_S, self._state.gps_s if self._state else 0.0, *seen])) + _BREAK_S
         )
@@ -100,6 +103,25 @@ class Demo:
         ]
         return plan(stored.test.procedure, stored.summary, courses, self._seed)
 
+    def look_at_marginal_runs(self, test_id: str) -> list[OpenPoint]:
+        """The simulated operator confirms each a few runs later, or at the end of the day. Gives those."""
+        store = self._station.store
+        if test_id != store.current_id:
+            return []
+        with store.editing(test_id) as stored:
+            summary = stored.summary
+            over = all(series.result != "incomplete" for series in summary.series)
+            points = [
+                point
+                for point in summary.open_points
+                if point.code == "marginal"
+                and (over or stored.runs[-1].number - point.runs[0] >= _RUNS_BEFORE_LOOKING)
+                and not stored.test.closed
+            ]
+            if points:
+                store.save_test(test_id, [confirmation(point, _LOOKED) for point in points])
+        return points
+
     def stop(self) -> None:
         """Finish the run under way, and brake."""
         self._driving = False
@@ -129,14 +151,6 @@ class Demo:
     def _order(self, command: str, **arguments: object) -> None:
         self._orders += 1
         self._station.send(command, **arguments)
-
-
-def _times_gps_s(stored: StoredTest) -> list[float]:
-    return [
-        *(gps_s for run in stored.runs for gps_s in run.judgement.events.values()),
-        *(check.gps_s for check in stored.test.line_checks),
-        *(change.gps_s for change in stored.changes() if change.gps_s),
-    ]
 
 
 def disagreements(stored: StoredTest, truths: list[Truth]) -> tuple[list[str], float]:

@@ -84,7 +84,7 @@ def create_demo_test(store: Store, procedure: Procedure, rt_range: bool, first_g
     today = utc_from_gps(first_gps_s).date()
     dates = {"calibrated": f"{today.year}-01-01", "due": f"{today.year + 1}-01-01"}
     rng = np.random.default_rng(int(first_gps_s))
-    stated = dict.fromkeys(("range", "accuracy", "serial"), _SIMULATED)
+    stated = dict.fromkeys(("range", "accuracy", "serial", "calibrated_by"), _SIMULATED)
     return store.create(
         procedure,
         setup,

@@ -11,6 +11,8 @@ from appliance.units import MPS_PER_KPH
 
 LAGS_S: dict[Kind, float] = {"audible": 0.0, "haptic": 0.03, "visual": 0.08, "discrete": 0.0}
 """How long each output of the vehicle takes after its decision to warn."""
+_MARGINAL_M = 0.015
+"""A pass by this little is inside the error budget, and so an open point."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,8 @@ def _story(procedure: Procedure, index: int, seed: int) -> list[Script]:
         for number, failure in enumerate(_failures(procedure, plain)[:spare]):
             if (1 + 3 * number) % len(series) == index:
                 runs[-1 - number % len(runs)] = failure
+        if index == 0:
+            runs[1] = replace(runs[1], alert_m=procedure.warning.latest_m + _MARGINAL_M)
         if index == 2:
             runs[0] = replace(runs[0], unplugged=("haptic",) if procedure.warning.kinds_needed == 1 else ())
         if index % 2 == 0:

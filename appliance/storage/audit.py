@@ -65,6 +65,8 @@ def _parts(stored: StoredTest, change: Change, units: Units) -> tuple[str, str, 
         return what, _outcome(stored, old, units), _outcome(stored, new, units)
     if what.startswith(_SETUP):
         return what, _settings(old, units), _settings(new, units)
+    if what == "open point confirmed":
+        return what, old["text"], ""
     if what == "closed":
         return "test closed" if new else "test reopened", "", ""
     if what.startswith("attested: "):

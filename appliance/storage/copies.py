@@ -5,6 +5,7 @@ copy has a checksum, so it is believed when both claim the same revision and dif
 """
 
 import logging
+import re
 import sqlite3
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -20,8 +21,19 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+BOX = ""
+"""In the place of a test's ID, for what belongs to no test."""
+_VERSION = re.compile(rb'"version":[0-9]+')
+
 _DATABASE_ERRORS = (sqlite3.Error, UnicodeDecodeError, MemoryError)
 """A damaged schema reaches Python as the last two."""
+
+
+def flipped_version(filed: bytes, mirrored: bytes) -> bool:
+    """Whether a file is its checksummed copy but for one bit of the version. A newer release that was cut
+    off between its two writes would have changed more, if only the revision."""
+    same_otherwise = _VERSION.sub(b"", filed, count=1) == _VERSION.sub(b"", mirrored, count=1)
+    return same_otherwise and (int.from_bytes(filed) ^ int.from_bytes(mirrored)).bit_count() == 1
 
 
 class Copies:
@@ -53,8 +65,12 @@ class Copies:
     def mirrored(self, test_id: str) -> dict[str, bytes]:
         return self._use(lambda db: db.records(test_id)) or {}
 
-    def keep_only(self, test_ids: list[str]) -> None:
-        self._use(lambda db: db.keep_only(test_ids))
+    def forget(self, test_id: str) -> None:
+        self._use(lambda db: db.forget([test_id]))
+
+    def keep_only(self, test_ids: list[str]) -> set[str]:
+        """Gives those of them that the database knows."""
+        return self._use(lambda db: db.keep_only([BOX, *test_ids])) or set()
 
     def choose(
         self, test_id: str, name: str, kind: type[T], mirrored: bytes | None
@@ -69,7 +85,8 @@ class Copies:
             try:
                 sound.append((decode_record(data, kind, path, VERSION), data))
             except NewerFormatError:
-                raise
+                if not (mirrored and flipped_version(data, mirrored)):
+                    raise
             except InputError:
                 continue
         best = max(sound, key=lambda copy: getattr(copy[0], "revision", 0), default=None)

@@ -2,7 +2,8 @@
 
 import sqlite3
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 
 from appliance.storage.files import NewerFormatError, set_aside
@@ -39,7 +40,7 @@ class Database:
         try:
             self._db.text_factory = bytes
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            if len(MIGRATIONS) < version < 1000:
+            if len(MIGRATIONS) < version < 1000 and not self._flipped(version):
                 raise NewerFormatError(
                     f"{path} has schema version {version}, from a newer ldwbox: upgrade this one"
                 )
@@ -48,6 +49,14 @@ class Database:
         except BaseException:
             self._db.close()
             raise
+
+    def _flipped(self, version: int) -> bool:
+        """Whether the version is one bit off ours while the schema is ours. It is then damage."""
+        with closing(sqlite3.connect(":memory:")) as ours:
+            ours.text_factory = bytes
+            ours.executescript(";".join(MIGRATIONS))
+            schemas = [set(db.execute("SELECT sql FROM sqlite_master")) for db in (ours, self._db)]
+        return (version ^ len(MIGRATIONS)).bit_count() == 1 and schemas[0] == schemas[1]
 
     def _prepare(self, version: int) -> None:
         if self._db.execute("PRAGMA quick_check(1)").fetchone()[0] != b"ok" or not 0 <= version <= len(
@@ -76,15 +85,17 @@ class Database:
         with self._db:
             self._db.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", rows)
 
-    def keep_only(self, test_ids: list[str]) -> None:
-        """Forget tests whose folders someone has removed."""
+    def keep_only(self, test_ids: list[str]) -> set[str]:
+        """Forget tests whose folders someone has removed. Gives the others that it holds."""
         known = {
             row[0].decode(errors="replace") for row in self._db.execute("SELECT DISTINCT test FROM records")
         }
+        self.forget(known - set(test_ids))
+        return known & set(test_ids)
+
+    def forget(self, test_ids: Iterable[str]) -> None:
         with self._db:
-            self._db.executemany(
-                "DELETE FROM records WHERE test = ?", [(gone,) for gone in known - set(test_ids)]
-            )
+            self._db.executemany("DELETE FROM records WHERE test = ?", [(gone,) for gone in test_ids])
 
     def close(self) -> None:
         self._db.close()

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from appliance.judge.results import Judgement, Marks
 from appliance.names import Departure, Marking
 from appliance.procedure.model import Procedure
 
-VERSION = 1
+VERSION = 2
 
 TestId = Annotated[str, Meta(pattern=r"^[0-9]{3,6}-[0-9a-f]{6}\Z")]
 SetupId = Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\Z")]
@@ -17,6 +17,14 @@ FileName = Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\.[a-z0-9]{2,4}\Z")]
 
 class Record(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pass
+
+
+class Versioned(Record, frozen=True, kw_only=True):
+    version: int = VERSION
+
+    def __post_init__(self) -> None:
+        """Whatever was read, what is written has today's fields, and an older release must be told so."""
+        structs.force_setattr(self, "version", VERSION)
 
 
 class Change(Record, frozen=True, kw_only=True):
@@ -33,6 +41,17 @@ class Change(Record, frozen=True, kw_only=True):
     """None when the box had no GPS time: it keeps no other."""
 
 
+class Pose(Record, frozen=True, kw_only=True):
+    """Of the INS, under the names of an NCOM fix."""
+
+    lat_deg: Annotated[float, Meta(ge=-90, le=90)]
+    lon_deg: float
+    alt_m: float
+    heading_rad: float
+    pitch_rad: float
+    roll_rad: float
+
+
 class LineCheck(Record, frozen=True, kw_only=True):
     marking: Marking
     departure: Departure
@@ -42,13 +61,15 @@ class LineCheck(Record, frozen=True, kw_only=True):
     gps_s: float
     setup_id: SetupId
     rt_range_m: float | None = None
+    pose: Pose | None = None
+    """Release 1.0.0 kept none."""
 
 
 class Attachment(Record, frozen=True, kw_only=True):
-    """A photograph or a page of the owner's manual, upright, as JPEG or PNG in the test's files/."""
+    """A photograph, a page of the owner's manual or the lab's logo: upright JPEG or PNG in files/."""
 
     file: FileName
-    section: Literal["photo", "manual"]
+    section: Literal["photo", "manual", "logo"]
     caption: str = ""
 
 
@@ -62,12 +83,12 @@ class Instrument(Record, frozen=True, kw_only=True):
     calibrated: str = ""
     due: str = ""
     """Dates are ISO 8601, or empty."""
+    calibrated_by: str = ""
 
 
-class Test(Record, frozen=True, kw_only=True):
+class Test(Versioned, frozen=True, kw_only=True):
     __test__ = False
 
-    version: int = VERSION
     id: TestId
     procedure: Procedure
     setup_id: SetupId
@@ -86,8 +107,7 @@ class Test(Record, frozen=True, kw_only=True):
     """Rises with each save, so that the newer of the two stored copies is known."""
 
 
-class Run(Record, frozen=True, kw_only=True):
-    version: int = VERSION
+class Run(Versioned, frozen=True, kw_only=True):
     number: Annotated[int, Meta(ge=1, le=99_999)]
     marking: Marking | None
     departure: Departure | None

@@ -13,32 +13,34 @@ from pathlib import Path
 from typing import Any, Self
 
 import msgspec
-from msgspec import Struct, structs
+from msgspec import structs
 
 from appliance.errors import InputError
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
 from appliance.storage import loading
 from appliance.storage.copies import Copies
-from appliance.storage.files import NewerFormatError, make_folder, read_record, sync_folder, write_safely
+from appliance.storage.files import NewerFormatError, make_folder, sync_folder
+from appliance.storage.line_checks import held
+from appliance.storage.listing import Listed, Listing
 from appliance.storage.lock import take_lock
 from appliance.storage.records import Change, Run, Test
-from appliance.storage.stored import TEST_FILE, StoredTest, numbers_in, run_file, setup_file
+from appliance.storage.settings import read_settings, write_settings
+from appliance.storage.stored import (
+    TEST_FILE,
+    StoredTest,
+    has_unlogged_runs,
+    numbers_in,
+    run_file,
+    setup_file,
+)
 
 log = logging.getLogger(__name__)
 
 _TEST_ID = re.compile(r"[0-9]{3,6}-[0-9a-f]{6}")
-_CACHED_TESTS = 8
+_REMOVING = "removing-"
+_CACHED_TESTS = 3
 _LOCK_PATIENCE_S = 1.5
-
-
-class Settings(Struct, frozen=True, kw_only=True):
-    """What the box remembers apart from any test."""
-
-    version: int = 1
-    current: str = ""
-    auto_export: bool = False
-    ncom_sender: str = ""
 
 
 class Store:
@@ -55,6 +57,8 @@ class Store:
         self._mutex = threading.RLock()
         self._cache: dict[str, StoredTest] = {}
         self._numbers: dict[str, int] = {}
+        self._opened: set[str] = set()
+        self._listing = Listing(self.root)
         self._lock = None
         if writable:
             make_folder(self.root / "tests")
@@ -68,8 +72,8 @@ class Store:
                 f"{self.root} holds no tests: give the --data folder that the runs were stored in"
             )
         try:
-            self.settings = self._read_settings()
             self._copies = Copies(self.root, writable, self.tell)
+            self.settings = read_settings(self.root, self._copies)
             self._ids = self._list()
             if writable:
                 self._recover()
@@ -82,9 +86,7 @@ class Store:
     def for_reading(cls, root: Path) -> Self:
         """Works beside a running box. With none running, runs that a crash cut short are taken in first."""
         root = Path(root)
-        if any(
-            numbers_in(folder, ".mcap") - numbers_in(folder, ".json") for folder in (root / "tests").glob("*")
-        ):
+        if any(map(has_unlogged_runs, (root / "tests").glob("*"))):
             with suppress(InputError, OSError):
                 cls(root, patience_s=0).close()
         return cls(root, writable=False)
@@ -97,6 +99,10 @@ class Store:
 
     def close(self) -> None:
         with self._mutex:
+            if self._lock and not self._lock.closed:
+                for stored in self._cache.values():
+                    self._listing.get(stored.test.id) or self._listing.put(stored)
+                self._listing.save(self._ids)
             self._copies.close()
             if self._lock:
                 self._lock.close()
@@ -126,9 +132,21 @@ class Store:
         if stored := self._cache.get(wanted):
             return stored
         with self._mutex:
-            return self._cache.get(wanted) or self._keep(
-                loading.load(self._copies, wanted, self.tell), changed=False
-            )
+            return self._cache.get(wanted) or self._load(wanted)
+
+    def listing(self) -> list[Listed]:
+        """Oldest first. A test that cannot be read is told of and left out."""
+        lines = []
+        for test_id in self.ids():
+            with self._mutex:
+                if line := self._listing.get(test_id):
+                    lines.append(line)
+                elif test_id in self._ids and (stored := self._readable(test_id, newer_too=True)):
+                    lines.append(self._listing.put(stored))
+        if self.writable:
+            with self._mutex:
+                self._listing.save(self._ids)
+        return lines
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.root).free
@@ -137,14 +155,33 @@ class Store:
         with self._writing():
             settings = structs.replace(self.settings, **values)
             if settings != self.settings:
-                write_safely(self.root / "box.json", msgspec.json.encode(settings))
+                write_settings(self.root, self._copies, settings)
                 self.settings = settings
                 self.revision += 1
+
+    def note_exported(self, stored: StoredTest) -> None:
+        """This state of a test is safe on a stick."""
+        self._remember(exported={**self.settings.exported, stored.test.id: stored.saves})
+
+    def remove(self, test_id: str) -> None:
+        """For good. It goes by one rename, so that a cut leaves the whole test or none of it."""
+        with self._writing():
+            folder = self._copies.folder(test_id)
+            doomed = folder.rename(folder.with_name(_REMOVING + test_id))
+            sync_folder(folder.parent)
+            self._drop(test_id)
+            shutil.rmtree(doomed, ignore_errors=True)
+            self._copies.forget(test_id)
+            self._remember(
+                exported={key: saves for key, saves in self.settings.exported.items() if key != test_id},
+                last_removed=max(self.settings.last_removed, _age(test_id)[0]),
+            )
+            self.tell(f"test {test_id} was removed from the box")
 
     def create(self, procedure: Procedure, setup: Setup, **fields: Any) -> StoredTest:
         """Make a test and switch to it. `fields` are those of `Test`."""
         with self._writing():
-            counter = max((int(known.split("-")[0]) for known in self._ids), default=0) + 1
+            counter = max([self.settings.last_removed, *(_age(known)[0] for known in self._ids)]) + 1
             # The random part keeps tests from different boxes apart when they meet on one laptop.
             test = Test(
                 id=f"{counter:03d}-{secrets.token_hex(3)}",
@@ -154,6 +191,8 @@ class Store:
             )
             stored = self._with_setup(StoredTest(self._copies.folder(test.id), test), setup)
             self._copies.save(test.id, TEST_FILE, msgspec.json.encode(test))
+            make_folder(stored.folder / "runs")  # A full card would have no room for it later.
+            self._opened.add(test.id)
             self._keep(stored)
             self._ids = [*self._ids, test.id]
             self.change_settings(current=test.id)
@@ -180,10 +219,15 @@ class Store:
     def save_run(
         self, test_id: str, run: Run, changes: Iterable[Change] = (), setup: Setup | None = None
     ) -> StoredTest:
-        """Add or replace a run, with its audit entries, in one write. Give the set-up if it may be new."""
+        """Add or replace a run, with its audit entries, in one write. Give the setup if it may be new.
+
+        A run's first record is held to its line check here, however the run came in.
+        """
         with self.editing(test_id) as stored:
             if setup:
                 stored = self._with_setup(stored, setup)
+            if not run.revision:
+                run = held(run, stored.standing(run), stored.test.procedure)
             dated = self._dated(stored, (structs.replace(change, run=run.number) for change in changes))
             run = structs.replace(run, changes=(*run.changes, *dated), revision=run.revision + 1)
             run = self._save(stored.test.id, run_file(run.number), run, Run)
@@ -226,6 +270,7 @@ class Store:
                 name: (folder / name).read_bytes() for name in staged.files() if name.endswith(".json")
             }
             self._copies.mirror(test_id, records)
+            self._opened.add(test_id)
             return self._keep(loading.load(self._copies, test_id, self.tell))
 
     @contextmanager
@@ -249,8 +294,24 @@ class Store:
         others = [(key, value) for key, value in self._cache.items() if key != stored.test.id]
         others.sort(key=lambda item: item[0] == self.current_id)
         self._cache = dict([*others[-_CACHED_TESTS:], (stored.test.id, stored)])
-        self.revision += changed
+        if changed:
+            self._listing.forget(stored.test.id)
+            self.revision += 1
         return stored
+
+    def _drop(self, test_id: str) -> None:
+        self._ids = [known for known in self._ids if known != test_id]
+        self._cache = {key: value for key, value in self._cache.items() if key != test_id}
+        self._listing.forget(test_id)
+        self.revision += 1
+
+    def _remember(self, **values: Any) -> None:
+        """Settings that must hold for today even if the card is too full to take them."""
+        with self._writing():
+            with suppress(OSError):
+                self.change_settings(**values)
+            self.settings = structs.replace(self.settings, **values)
+            self.revision += 1
 
     def _with_setup(self, stored: StoredTest, setup: Setup) -> StoredTest:
         name = setup.fingerprint()
@@ -292,33 +353,45 @@ class Store:
         ]
         return sorted(whole, key=_age)
 
-    def _read_settings(self) -> Settings:
-        try:
-            return read_record(self.root / "box.json", Settings)
-        except NewerFormatError:
-            raise
-        except InputError:
-            return Settings()
-
     def _recover(self) -> None:
-        self._copies.keep_only(self._ids)
+        """Only the tests that need it are loaded now. The others are repaired when they are first used."""
+        for doomed in (self.root / "tests").glob(f"{_REMOVING}*"):
+            shutil.rmtree(doomed, ignore_errors=True)
+        mirrored = self._copies.keep_only(self._ids)
         for test_id in self.ids():
-            try:
-                stored = self.get(test_id)
-            except NewerFormatError:
+            if test_id not in mirrored or has_unlogged_runs(self._copies.folder(test_id)):
+                self._readable(test_id)
+        while (current := self.current_id) and not self._readable(current):
+            continue
+
+    def _readable(self, test_id: str, newer_too: bool = False) -> StoredTest | None:
+        """Or else the test is told of, and left alone from now on."""
+        try:
+            return self.get(test_id)
+        except InputError as error:
+            if isinstance(error, NewerFormatError) and not newer_too:
                 raise
-            except InputError as error:
-                self.tell(str(error))
-                self._ids = [known for known in self._ids if known != test_id]
-                continue
-            for run, setup in loading.unlogged_runs(stored):
-                name = f"run {run.number} of test {test_id}"
-                try:
-                    self.save_run(test_id, run, setup=setup)
-                except OSError as error:
-                    self.tell(f"{name} could not be logged ({error.strerror}): free some space")
-                else:
-                    self.tell(f"{name} was recovered from its recording as {run.judgement.result}")
+            self.tell(str(error))
+            self._drop(test_id)
+            return None
+
+    def _load(self, test_id: str) -> StoredTest:
+        """After the first time, a recording with no record is a run that is still being stored."""
+        stored = self._keep(loading.load(self._copies, test_id, self.tell), changed=False)
+        if not self.writable or test_id in self._opened:
+            return stored
+        self._opened.add(test_id)
+        for run, setup in loading.unlogged_runs(stored):
+            name = f"run {run.number} of test {test_id}"
+            try:
+                stored = self.save_run(test_id, run, setup=setup)
+            except OSError as error:
+                self.tell(f"{name} could not be logged ({error.strerror}): free some space")
+            else:
+                self.tell(
+                    f"{name} was recovered from its recording as {stored.run(run.number).judgement.result}"
+                )
+        return stored
 
 
 def _age(test_id: str) -> tuple[int, str]:

@@ -1,5 +1,6 @@
 """A test as it stands at one instant, and where its files lie in its folder."""
 
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,9 @@ from appliance.names import Departure, Marking
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
 from appliance.storage.files import NewerFormatError, read_record, sha256
+from appliance.storage.line_checks import Standing, held, held_to, same_geometry, standing
 from appliance.storage.mcap_file import read_recording
+from appliance.storage.open_points import open_points
 from appliance.storage.records import VERSION, Change, LineCheck, Run, Test
 
 TEST_FILE = "test.json"
@@ -40,7 +43,16 @@ def attachment_file(name: str) -> str:
 
 def numbers_in(folder: Path, suffix: str) -> set[int]:
     """Run numbers for which a test's folder has a file with this suffix."""
-    return {int(path.stem) for path in (folder / "runs").glob(f"*{suffix}") if path.stem.isdecimal()}
+    try:
+        names = os.listdir(folder / "runs")  # noqa: PTH208 - each start lists every test, and paths are slow
+    except OSError:
+        return set()
+    stems = (name.removesuffix(suffix) for name in names if name.endswith(suffix))
+    return {int(stem) for stem in stems if stem.isdecimal()}
+
+
+def has_unlogged_runs(folder: Path) -> bool:
+    return bool(numbers_in(folder, ".mcap") - numbers_in(folder, ".json"))
 
 
 @dataclass(frozen=True)
@@ -56,11 +68,19 @@ class StoredTest:
     def setup(self) -> Setup:
         return self.setups[self.test.setup_id]
 
+    @property
+    def saves(self) -> int:
+        """Rises with every change to the test or its runs."""
+        return self.test.revision + sum(run.revision for run in self.runs)
+
     def run(self, number: int) -> Run:
-        for run in self.runs:
-            if run.number == number:
-                return run
-        raise InputError(f"test {self.test.id} has no run {number}")
+        if number not in self._by_number:
+            raise InputError(f"test {self.test.id} has no run {number}")
+        return self._by_number[number]
+
+    @cached_property
+    def _by_number(self) -> dict[int, Run]:
+        return {run.number: run for run in self.runs}
 
     def recording_path(self, run: Run) -> Path:
         return self.folder / recording_file(run.number)
@@ -85,7 +105,19 @@ class StoredTest:
             raise InputError(
                 f"{path} is missing or has changed since it was recorded: restore it from an export"
             )
-        return judge_file(path, setup or self.setups[run.setup_id], procedure or self.test.procedure, run)
+        setup, procedure = setup or self.setups[run.setup_id], procedure or self.test.procedure
+        fresh = structs.replace(run, judgement=judge_file(path, setup, procedure, run))
+        return held(fresh, self.standing(fresh, setup, procedure), procedure).judgement
+
+    def standing(self, run: Run, setup: Setup | None = None, procedure: Procedure | None = None) -> Standing:
+        """What the line check before a run says of it, by default under what the run was judged by."""
+        test = structs.replace(self.test, procedure=procedure) if procedure else self.test
+        return self._standing(held_to(test, run), setup or self.setups[run.setup_id], test.procedure)
+
+    def _standing(self, check: LineCheck | None, setup: Setup, procedure: Procedure) -> Standing:
+        if check is None:
+            return Standing("missing")
+        return standing(check, self.setups[check.setup_id], setup, procedure)
 
     def changes(self) -> list[Change]:
         """The whole audit trail in order."""
@@ -93,11 +125,16 @@ class StoredTest:
         return sorted(trail, key=lambda change: change.number)
 
     def line_check(self, marking: str | None, departure: str | None) -> LineCheck | None:
-        """A series' latest line check, if it was made with the tyre position and edge now in force."""
+        """A series' latest line check, if it was made with the tire position and edge now in force, or
+        failed and still does with them."""
         for check in reversed(self.test.line_checks):
             if (check.marking, check.departure) == (marking, departure):
-                then, now = (_geometry(setup, check) for setup in (self.setups[check.setup_id], self.setup))
-                return check if then == now else None
+                if same_geometry(check, self.setups[check.setup_id], self.setup):
+                    return check
+                found = self._standing(check, self.setup, self.test.procedure)
+                return (
+                    structs.replace(check, distance_m=found.distance_m) if found.state == "failed" else None
+                )
         return None
 
     @cached_property
@@ -112,24 +149,34 @@ class StoredTest:
             )
             for run in self.runs
         ]
+        scored = score(self.test.procedure, rows)
         return structs.replace(
-            score(self.test.procedure, rows),
+            scored,
             test=self.test.id,
             vehicle=self.setup.vehicle.name,
             simulated=self.test.simulated,
             warnings=tuple(self._warnings()),
+            open_points=open_points(self, scored),
         )
 
+    def unattested(self) -> list[str]:
+        """The conditions that the box cannot measure and nobody has vouched for."""
+        return [item.text for item in self.test.procedure.attest if item.code not in self.test.attested]
+
     def _warnings(self) -> list[str]:
-        driven = dict.fromkeys((run.marking, run.departure) for run in self.runs if run.marking)
-        checks = {f"{marking} {side}": self.line_check(marking, side) for marking, side in driven}
-        absent = [name for name, check in checks.items() if check is None]
-        failed = [name for name, check in checks.items() if check and not check.passed]
-        unattested = [item.text for item in self.test.procedure.attest if item.code not in self.test.attested]
+        driven = [
+            (f"{run.marking} {run.departure}", self.standing(run).state)
+            for run in self.runs
+            if "gate" in run.judgement.events and not run.marks.void
+        ]
+
+        def series(wanted: str) -> str:
+            return ", ".join(dict.fromkeys(name for name, state in driven if state == wanted))
+
         warnings = {
-            "no line check": ", ".join(absent),
-            "the line check failed": ", ".join(failed),
-            "not measured and not attested": "; ".join(unattested),
+            "no line check": series("missing"),
+            "the line check failed": series("failed"),
+            "not measured and not attested": "; ".join(self.unattested()),
         }
         return [f"{what}: {which}" for what, which in warnings.items() if which]
 
@@ -141,11 +188,6 @@ class StoredTest:
             *(name(run.number) for run in self.runs for name in (recording_file, run_file)),
             TEST_FILE,
         ]
-
-
-def _geometry(setup: Setup, check: LineCheck) -> object:
-    course = setup.course(check.marking, check.departure)
-    return course and course.edge, setup.vehicle.tyre_m(check.departure)
 
 
 def judge_file(path: Path, setup: Setup, procedure: Procedure, run: Run) -> Judgement:
@@ -196,5 +238,6 @@ def read_folder(folder: Path) -> StoredTest:
             raise InputError(
                 f"{folder / run_file(number)} holds run {runs[-1].number}: restore it from a copy"
             )
-    setups = {name: read_record(folder / setup_file(name), Setup) for name in setups_named(test, tuple(runs))}
+    named = setups_named(test, tuple(runs))
+    setups = {name: read_record(folder / setup_file(name), Setup, VERSION) for name in named}
     return StoredTest(folder, test, tuple(runs), setups)

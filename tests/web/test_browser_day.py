@@ -140,7 +140,7 @@ def survey(phone):
 
 
 def learn_the_alerts(phone):
-    phone.follow_next("Learn the alerts")
+    phone.go("alerts")
     phone.do("Record")
     phone.do("Play the alert")
     phone.look("13-recording")
@@ -193,10 +193,10 @@ def drive(phone):
     for number in range(5, 40, 5):
         phone.page.wait_for_function(
             "n => Number(document.querySelector('.verdict')?.innerText.match(/Run (\\d+)/)[1]) >= n"
-            " || document.querySelector('.next').innerText.includes('report')",
+            " || document.querySelector('.next').innerText.includes('open point')",
             arg=number,
         )
-    phone.sees("Take the report", ".next")
+    phone.sees("Close 1 open point", ".next")
     phone.page.locator("button:disabled", has_text="Stop").wait_for()
     hurry(phone, 1)
     phone.look("20-driven")
@@ -205,6 +205,7 @@ def drive(phone):
 def review(phone):
     phone.tap("Runs", "nav")
     phone.sees("28 of 30 runs passed")
+    phone.sees("PASS, provisional")
     phone.look("21-runs", whole=False)
     phone.go("run/1")
     phone.page.get_by_role("img", name="Bird's-eye view").wait_for()
@@ -261,13 +262,20 @@ def review(phone):
     phone.do("Park on the line")
     phone.do("Record the check")
     phone.follow_next("New set-up")
-    phone.sees("The set-up has changed")
+    phone.sees("The setup has changed")
     phone.look("27-outdated", whole=False)
-    phone.tap("It was wrong: judge again")
+    phone.tap("Judge again")
     phone.tap("Survey corrected")
-    phone.do("Judge again")
+    phone.do("Judge again", "dialog")
     phone.sees("Judged again: no result changed")
-    phone.tap("Audit trail")
+    phone.page.get_by_role("link", name="Look at run").click()
+    phone.page.get_by_role("img", name="Bird's-eye view").wait_for()
+    phone.look("27-marginal")
+    phone.tap("Confirm")
+    phone.tap("Looked at the plots: the result is right")
+    phone.do("Confirm", "dialog")
+    phone.go("audit")
+    phone.sees("Open point confirmed")
     phone.sees("The first beep was a door")
     phone.look("28-audit", whole=False)
 
@@ -307,4 +315,4 @@ def test_a_whole_day_from_an_empty_box(browser, demo):
     with urllib.request.urlopen(f"{url}api/runs") as response:
         summary = json.load(response)
     assert (summary["overall"], summary["counted"], summary["simulated"]) == ("pass", 30, True)
-    assert summary["warnings"] == []
+    assert summary["warnings"] == summary["open_points"] == []

@@ -2,7 +2,7 @@
 
 import re
 
-from appliance.day import corrections
+from appliance.day import corrections, lifecycle
 from tests.appliance.day.rig import park
 from tests.appliance.day.test_stale import set_tyres, survey
 from tests.web.phone import holds
@@ -39,16 +39,18 @@ def test_a_corrected_tyre_leads_to_the_survey_and_judging_again_needs_an_overrid
     assert "READY" not in phone.page.inner_text("main")
     phone.look("62-check-failed")
 
-    phone.go("runs")
-    phone.tap("It was wrong: judge again")
+    phone.go("points")
+    phone.sees("Stale survey")
+    phone.look("63-points")
+    phone.tap("Judge again")
     phone.tap("Tyre positions corrected")
     phone.look("63-unconfirmed", whole=False)
-    phone.tap("Judge again")
+    phone.tap("Judge again", "dialog")
     phone.sees("would move the distances of solid left", "dialog .error")
     phone.page.get_by_role("checkbox", name="Go ahead without it").click()
-    phone.do("Judge again")
+    phone.do("Judge again", "dialog")
     phone.sees("Judged again")
-    phone.tap("Audit trail")
+    phone.go("audit")
     phone.sees("Tyre positions corrected (the operator went ahead without a line check")
     phone.sees("To: 1.500 s after the gate")
     phone.look("64-audit")
@@ -99,3 +101,21 @@ def test_a_refusal_keeps_the_case_of_a_files_name(site):
             {"name": name, "mimeType": "text/plain", "buffer": b"text"}
         )
         phone.sees(f"{name}: it is not a JPEG", ".toast")
+
+
+def test_space_is_freed_by_exporting_a_test_and_removing_it(site, tmp_path):
+    old = site.bench.stored.test
+    lifecycle.create(site.bench.station, "Next car", old.procedure)
+    phone = site.phone("space")
+    phone.tap(f"Remove {old.id}")
+    phone.tap("Remove", "dialog")
+    phone.sees("Export it to a stick first", "dialog")
+    phone.tap("Cancel")
+    (tmp_path / "usb" / "STICK").mkdir(parents=True)
+    (tmp_path / "usb" / "STICK" / ".mounted").touch()
+    phone.do(f"Export {old.id}")
+    phone.sees("safe to pull")
+    phone.look("67-space")
+    phone.tap(f"Remove {old.id}")
+    phone.do("Remove", "dialog")
+    assert old.id not in site.bench.store.ids()

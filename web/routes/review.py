@@ -4,7 +4,7 @@ import io
 
 from flask import Blueprint, request, send_file
 
-from appliance.day import corrections, lifecycle, plots, rejudging, views
+from appliance.day import corrections, lifecycle, plots, rejudging, space, views
 from appliance.export.compare_tests import Comparison, compare, to_csv
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.file import parse_procedure
@@ -65,6 +65,16 @@ def keep_runs(test_id: str, *, reason: str) -> None:
     rejudging.keep_runs(desk().store, test_id, reason)
 
 
+@route(routes, "POST", "/tests/<test_id>/points/confirm")
+def confirm_point(test_id: str, *, code: str, text: str, reason: str) -> None:
+    rejudging.confirm_point(desk().store, test_id, code, text, reason)
+
+
+@route(routes, "POST", "/tests/<test_id>/points/void")
+def void_point(test_id: str, *, code: str, text: str, reason: str) -> None:
+    rejudging.void_point(desk().store, test_id, code, text, reason)
+
+
 @route(routes, "GET", "/tests/<test_id>/audit")
 def audit(test_id: str) -> object:
     stored = desk().store.get(test_id)
@@ -79,6 +89,16 @@ def view_under(test_id: str, *, procedure: str) -> None:
 @route(routes, "POST", "/tests/<test_id>/view.toml")
 def view_under_file(test_id: str) -> None:
     desk().view_under(test_id, parse_procedure(*text_upload()))
+
+
+@route(routes, "GET", "/space")
+def holdings() -> object:
+    return space.holdings(desk().store)
+
+
+@route(routes, "POST", "/tests/<test_id>/remove")
+def remove(test_id: str, *, typed_id: str = "") -> None:
+    space.remove(desk().box, test_id, typed_id)
 
 
 @route(routes, "GET", "/compare")

@@ -10,10 +10,12 @@ import { compare, viewUnder } from "./screens/compare.js";
 import { drive } from "./screens/drive.js";
 import { health, more } from "./screens/more.js";
 import { pictures } from "./screens/pictures.js";
+import { points } from "./screens/points.js";
 import { report } from "./screens/report.js";
 import { run } from "./screens/run.js";
 import { audit, runs } from "./screens/runs.js";
 import { instruments, sheets } from "./screens/sheets.js";
+import { space } from "./screens/space.js";
 import { stepLink, steps } from "./screens/steps.js";
 import { survey } from "./screens/survey.js";
 import { procedure, tests } from "./screens/tests.js";
@@ -28,9 +30,9 @@ const TABS = [
     { steps, sheets, instruments, pictures, vehicle, survey, alerts, check },
   ],
   ["Drive", "M4 21 9 3M20 21 15 3M12 5v2M12 11v3M12 18v3", { drive }],
-  ["Runs", "M3 4v16h18M6 15l4-5 4 3 6-7", { runs, run, audit }],
+  ["Runs", "M3 4v16h18M6 15l4-5 4 3 6-7", { runs, run, points, audit }],
   ["Report", "M6 3h8l5 5v13H6zM13 3v6h6M9 14h7M9 17h5", { report }],
-  ["More", "M4 12h2M11 12h2M18 12h2", { more, tests, procedure, health, compare, view: viewUnder }],
+  ["More", "M4 12h2M11 12h2M18 12h2", { more, tests, procedure, health, space, compare, view: viewUnder }],
 ];
 const SCREENS = new Map(TABS.flatMap(([, , screens]) => Object.entries(screens)));
 const WITHOUT_A_TEST = ["more", "tests", "health"];

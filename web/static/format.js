@@ -87,5 +87,7 @@ export const seriesName = (one) => (one.marking ? sentence(`${one.marking} ${one
 export const sameSeries = (a, b) => a?.marking === b?.marking && a?.departure === b?.departure;
 export const kindName = (kind) => sentence(box.words.kinds[kind]);
 export const reasons = (row) => sentence(row.why.join(", "));
+/** Driven before any alert was learned, and sound otherwise: it will be judged when one is. */
+export const isWaiting = (row) => box.test.waiting_runs.includes(row.run) && row.reasons.join() === "sensor";
 export const bytes = (size) =>
   size >= 1e9 ? `${(size / 1e9).toFixed(1)} GB` : `${Math.round(size / 1e6)} MB`;

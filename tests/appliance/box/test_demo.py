@@ -29,6 +29,8 @@ def test_the_demo_drives_a_whole_test_that_agrees_with_its_truth_and_gives_a_rep
     if procedure == shipped()[0]:
         assert reasons >= {"late", "no_warning", "yaw_rate", "incomplete"}
         assert (len(summary["runs"]), summary["passed"], summary["counted"]) == (40, 28, 30)
+        assert "closed an open point" in done.stderr
+    assert summary["open_points"] == []
     ldwbox("report", "--data", tmp_path / "data", "--out", tmp_path / "report.pdf")
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
 

@@ -120,7 +120,7 @@ def test_an_alert_is_learned_from_a_run_which_then_counts(bench):
     learner.from_run(test_id, 1, WIRING)
     for kind in WIRING:
         learner.accept(test_id, learner.lesson.number, kind)
-    assert next_text(bench) == "New set-up: review 1 run"
+    assert next_text(bench) == "Judge the runs that waited"
     assert judge_again(bench) == [1]
     judgement = bench.stored.runs[0].judgement
     assert (judgement.result, judgement.distance_m) == ("pass", pytest.approx(0.25, abs=0.005))

@@ -7,11 +7,11 @@ from msgspec import structs
 
 from appliance.day import guide, rejudging, vehicle
 from appliance.day.editing import change_setup
-from appliance.day.stale import stale_courses
 from appliance.errors import InputError
 from appliance.setup.file import dump_setup
 from appliance.setup.points import dump_points
 from appliance.sim import site
+from appliance.storage.stale import stale_courses
 from tests.appliance.day.rig import park
 from tests.appliance.day.test_day import judge_again
 from tests.appliance.day.test_parked import TAPE

@@ -109,6 +109,16 @@ def test_copies_that_have_gone_their_own_ways_are_refused(data, bundle, tmp_path
     assert_left_alone(laptop / "tests", said, "import", export(data, tmp_path / "later"), "--data", laptop)
 
 
+def test_forms_typed_in_both_are_refused_also_when_more_was_typed_here(data, bundle, tmp_path):
+    take(bundle, laptop := tmp_path / "laptop")
+    type_in(laptop, colour="red")
+    type_in(laptop, body_style="so that its revision is the higher")
+    assert "older" in take(bundle, laptop)
+    type_in(data, driver="typed on the box")
+    later = export(data, tmp_path / "later")
+    assert_left_alone(laptop / "tests", "in the bundle: the field driver", "import", later, "--data", laptop)
+
+
 def test_forms_filled_in_on_a_laptop_go_back_to_the_box(data, tmp_path):
     type_in(data, driver="typed on the box")
     take(export(data, tmp_path / "out"), laptop := tmp_path / "laptop")

@@ -233,9 +233,9 @@ def test_links_and_zip_names_that_lead_outside_are_refused(bundle, tmp_path):
 
 @pytest.mark.parametrize("name", ["manifest.json", "test/test.json", RUN])
 def test_a_newer_format_is_refused_by_name(bundle, tmp_path, name):
-    edit_json(bundle / name, lambda record: record.update(version=2, novelty=1))
+    edit_json(bundle / name, lambda record: record.update(version=3, novelty=1))
     reseal(bundle)
-    assert_refused(bundle, tmp_path, f"{name} has format version 2")
+    assert_refused(bundle, tmp_path, f"{name} has format version 3")
 
 
 def test_what_is_no_bundle_is_refused(bundle, tmp_path):

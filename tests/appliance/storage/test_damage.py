@@ -172,7 +172,7 @@ def test_data_from_a_newer_release_is_refused_untouched(data, what):
     reopened(data)
     [path] = data.glob("tests/*/runs/0001.json")
     if what == "record":
-        path.write_bytes(path.read_bytes().replace(b'{"version":1', b'{"version":2', 1))
+        path.write_bytes(path.read_bytes().replace(b'{"version":2', b'{"version":4', 1))
     else:
         db = sqlite3.connect(data / "runs.sqlite")
         db.execute("PRAGMA user_version=2")
@@ -182,6 +182,29 @@ def test_data_from_a_newer_release_is_refused_untouched(data, what):
         Store(data)
     assert path.read_bytes() == before
     assert not list(data.rglob("*.damaged-*"))
+
+
+@pytest.mark.parametrize(
+    "pattern", ["box.json", "tests/*/test.json", "tests/*/runs/0002.json", "tests/*/setups/*"]
+)
+def test_a_flipped_bit_in_a_version_is_damage_and_no_newer_release(data, shown, pattern):
+    [path] = data.glob(pattern)
+    whole = path.read_bytes()
+    at = whole.index(b'"version":') + len(b'"version":')
+    for bit in range(8):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 1 << bit]) + whole[at + 1 :])
+        stored, _ = reopened(data)
+        assert (stored.test, stored.runs, stored.setups) == (shown.test, shown.runs, shown.setups)
+        assert pattern == "box.json" or path.read_bytes() == whole
+
+
+def test_a_flipped_bit_in_the_databases_version_has_it_rebuilt(data):
+    reopened(data)
+    db = sqlite3.connect(data / "runs.sqlite")
+    db.execute("PRAGMA user_version=3")
+    db.close()
+    assert "rebuilt" in reopened(data)[1][0]
+    assert logged(data) == LOG
 
 
 def test_run_numbers_are_never_reused(data, shown):

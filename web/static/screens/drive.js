@@ -2,12 +2,23 @@
 
 import { box } from "../box.js";
 import { h } from "../dom.js";
-import { amount, figure, inOurUnits, reasons, sameSeries, sentence, seriesName, unitOf } from "../format.js";
+import {
+  amount,
+  figure,
+  inOurUnits,
+  isWaiting,
+  reasons,
+  sameSeries,
+  sentence,
+  seriesName,
+  unitOf,
+} from "../format.js";
 import { note, toneOf } from "../ui.js";
 import { driveControls } from "./demo.js";
-import { findSeries, lineFault, matrix, scoreCell } from "./steps.js";
+import { pointsLink } from "./points.js";
+import { findSeries, lineFault, matrix, problemLink, scoreCell } from "./steps.js";
 
-const VERDICTS = { pass: "✓ PASS", fail: "✕ FAIL", invalid: "! INVALID" };
+const VERDICTS = { pass: "✓ PASS", fail: "✕ FAIL", invalid: "! INVALID", waiting: "WAITING" };
 const ROLLING_MPS = 3;
 const NEWS_LASTS_S = 30;
 
@@ -110,6 +121,7 @@ function distanceGauge(place, running) {
 
 /** Why a run came out as it did, in a sentence. */
 export function explanation(row) {
+  if (isWaiting(row)) return "It is stored, and will be judged once the alerts are learned.";
   if (row.result === "invalid") return row.advice.length ? inOurUnits(row.advice[0]) : reasons(row);
   const limits = box.test.procedure.warning;
   const place = (metres) =>
@@ -121,6 +133,7 @@ export function explanation(row) {
 }
 
 export function verdict(row, href) {
+  const result = isWaiting(row) ? "waiting" : row.result;
   const remarks = [
     row.result !== "invalid" && !row.counted && "not counted",
     row.marginal && "marginal",
@@ -128,13 +141,13 @@ export function verdict(row, href) {
   ];
   return h(
     href ? "a.verdict" : "div.verdict",
-    { href, class: toneOf(row.result), role: href ? null : "status", "aria-live": "polite" },
+    { href, class: toneOf(result), role: href ? null : "status", "aria-live": "polite" },
     h(
       "div.caption",
       h("span", `Run ${row.run} · ${seriesName(row)}`),
       h("span", remarks.find(Boolean), href && " ›"),
     ),
-    h("div.figure", VERDICTS[row.result]),
+    h("div.figure", VERDICTS[result]),
     h("p", explanation(row)),
   );
 }
@@ -165,7 +178,7 @@ function readiness(series) {
     blocking
       ? h(
           "a.banner.bad",
-          { href: blocking.code === "test" ? "#/steps" : "#/health", role: "alert" },
+          { href: problemLink(blocking), role: "alert" },
           "✕ NOT READY",
           h("small", blocking.text),
         )
@@ -217,6 +230,7 @@ export function drive() {
       ),
       rtRangeLine(place),
       !live && matrix(test.series, cell),
+      !live && pointsLink(),
       driveControls(),
     ],
   };

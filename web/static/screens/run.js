@@ -20,7 +20,8 @@ import {
   warnings,
 } from "../ui.js";
 import { verdict } from "./drive.js";
-import { askToJudge, changeList, taskState } from "./runs.js";
+import { marginalCard } from "./points.js";
+import { askToJudge, changeList, judging } from "./runs.js";
 
 const QUANTITY_OF_UNIT = { "m/s": "lateral", "deg/s": "yaw", m: "distance" };
 const VOID_REASONS = ["Cone struck", "Turn signal on", "Sudden steering", "Braking or acceleration"];
@@ -170,6 +171,7 @@ export function run(number) {
           "aria-label": "The run's sound",
         }),
       alertCard(one, path),
+      marginalCard(one.run),
       h("h2", "Checks"),
       h("ul.list", { "aria-label": "Checks" }, one.checks.map(checkLine)),
       field(`${test.id}-run-${number}-notes`, "Notes", {
@@ -179,10 +181,12 @@ export function run(number) {
         disabled: test.closed,
         save: (text) => send(`${path}/notes`, { text }),
       }),
-      one.setup_differs && [
-        taskState("judge", "Judging again").view,
-        button("Judge by the present set-up", () => askToJudge(one.unconfirmed, one.run)),
-      ],
+      judging(),
+      one.earlier_release && hint(`ldwbox ${one.earlier_release} judged this run, and its result stands.`),
+      (one.setup_differs || one.earlier_release) &&
+        button(one.setup_differs ? "Judge by the present set-up" : "Judge by this release", () =>
+          askToJudge(one.unconfirmed, one.run),
+        ),
       one.changes.length > 0 && fold(`Changes to this run (${one.changes.length})`, changeList(one.changes)),
     ],
   };

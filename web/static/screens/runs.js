@@ -2,9 +2,10 @@
 
 import { box, load, send, seriesPath, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, prefs, reasons, sameSeries, sentence, seriesName } from "../format.js";
+import { amount, isWaiting, prefs, reasons, sameSeries, seriesName } from "../format.js";
 import { withReason } from "../forms.js";
-import { badge, button, card, entry, hint, note, pending, progress, row, tick, warnings } from "../ui.js";
+import { badge, button, entry, hint, note, pending, progress, row, tick, warnings } from "../ui.js";
+import { pointsLink } from "./points.js";
 import { findSeries, lineFault, matrix, scoreCell } from "./steps.js";
 
 /** The progress or failure of the box's latest long job, if it is of this kind and for this test. */
@@ -23,7 +24,9 @@ export function taskState(name, doing) {
 export function overall(summary) {
   return h(
     "div.caption",
-    badge(summary.overall, summary.overall.toUpperCase()),
+    summary.open_points?.length
+      ? badge("warning", `${summary.overall.toUpperCase()}, provisional`)
+      : badge(summary.overall, summary.overall.toUpperCase()),
     h("span", `${summary.passed} of ${summary.counted} runs passed`),
   );
 }
@@ -33,20 +36,21 @@ export function runLine(one) {
     one.distance_m != null && amount("distance", one.distance_m, true),
     reasons(one),
     one.result !== "invalid" && !one.counted && "extra",
-    one.warnings.length > 0 && "! warning",
+    one.marginal ? "! marginal" : one.warnings.length > 0 && "! warning",
     one.notes,
   ];
   return parts.filter(Boolean).join(" · ");
 }
 
 function log(rows) {
+  const mark = (one) => badge(isWaiting(one) ? "waiting" : one.result);
   if (!rows.length)
     return hint("No runs yet. A run starts by itself when the vehicle passes a gate at test speed.");
   const line = (one) =>
     h(
       "li",
       { key: one.run },
-      entry(`#/run/${one.run}`, h("b.number", one.run), seriesName(one), runLine(one), badge(one.result)),
+      entry(`#/run/${one.run}`, h("b.number", one.run), seriesName(one), runLine(one), mark(one)),
     );
   return h("ol.list", { "aria-label": "Run log" }, rows.map(line).reverse());
 }
@@ -69,43 +73,18 @@ export function askToJudge(unconfirmed, run) {
   return withReason({
     title: "Judge again",
     text: "The raw data stays as it is. Old and new results go into the audit trail.",
-    choices: ["Tyre positions corrected", "Survey corrected", "Alert learned"],
+    choices: ["Tyre positions corrected", "Survey corrected", "Alert learned", "New release"],
     confirm: "Judge again",
     extra,
     work: ({ reason }) => send(path, { reason, run, override }),
   });
 }
 
-function judgeAgain() {
-  const outdated = box.test.outdated_runs;
-  const { view, running, result } = taskState("judge", "Judging again from the raw data");
-  const path = testPath("/keep-runs");
-  const keep = () =>
-    withReason({
-      title: "Keep their results",
-      text: "The new set-up then applies only to runs still to come.",
-      choices: ["INS mounted again", "Sensors moved", "Course laid out again"],
-      confirm: "Keep them",
-      work: ({ reason }) => send(path, { reason }),
-    });
-  if (!outdated.length)
-    return (
-      result &&
-      note(
-        "good",
-        `Judged again: ${result.length ? `the result changed for run ${result.join(", ")}` : "no result changed"}`,
-      )
-    );
-  return card(
-    "The set-up has changed",
-    hint(`An earlier one judged ${count(outdated.length, "run")}. Was it wrong, or was it right on the day?`),
-    box.test.unconfirmed.length > 0 && unconfirmedNote(box.test.unconfirmed),
-    view,
-    !running && [
-      button("It was wrong: judge again", () => askToJudge(box.test.unconfirmed)),
-      button("It was right: keep them", keep),
-    ],
-  );
+/** How judging again is getting on, or how it came out. */
+export function judging() {
+  const { view, result } = taskState("judge", "Judging again from the raw data");
+  const outcome = result?.length ? `the result changed for run ${result.join(", ")}` : "no result changed";
+  return view ?? (result && note("good", `Judged again: ${outcome}`));
 }
 
 function oneSeries(series) {
@@ -133,7 +112,7 @@ function oneSeries(series) {
             { href: fault ? fault.href : `#/check/${series.marking}/${series.departure}` },
             fault
               ? note("bad", `${fault.title}: ${fault.text}`)
-              : note("warn", "No line check has been made: tap to do one"),
+              : note("warn", "No line check is in force: tap to do one"),
           ),
       log(rows),
       row(
@@ -165,9 +144,9 @@ export function runs(marking, departure) {
   return {
     body: [
       overall(test),
-      judgeAgain(),
+      pointsLink(),
       matrix(test.series, cell),
-      warnings(test.warnings),
+      warnings(test.unattested.map((text) => `not measured and not attested: ${text}`)),
       log(test.runs),
       h("a.button", { href: "#/audit" }, "Audit trail"),
     ],

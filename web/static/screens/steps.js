@@ -23,10 +23,13 @@ export function stepLink(step) {
 export const findSeries = (marking, departure) =>
   box.test.series.find((one) => one.marking === marking && one.departure === departure);
 
+/** Where a problem can be dealt with. */
+export const problemLink = (problem) => ({ test: "#/steps", disk: "#/space" })[problem.code] ?? "#/health";
+
 export function problems(skipped = []) {
   const shown = box.lost ? [] : box.status.problems.filter((problem) => !skipped.includes(problem.code));
   return shown.map((problem) =>
-    h("a.plain", { href: "#/health" }, note(problem.blocking ? "bad" : "warn", problem.text)),
+    h("a.plain", { href: problemLink(problem) }, note(problem.blocking ? "bad" : "warn", problem.text)),
   );
 }
 

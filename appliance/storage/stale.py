@@ -5,9 +5,15 @@ errors cancel in every distance. Correcting the position alone undoes that. The 
 position each point was first taken with, also when the point has since been reused in reverse.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from appliance.names import DEPARTURES, Departure
 from appliance.setup.model import Arm, Point
-from appliance.storage.stored import StoredTest
+
+if TYPE_CHECKING:
+    from appliance.storage.stored import StoredTest
 
 SURVEYED = "surveyed"
 """The audit trail's reason for a course whose new edge points were taken by parking on them."""
