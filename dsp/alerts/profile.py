@@ -7,12 +7,11 @@ import msgspec
 from dsp.alerts import light
 from dsp.alerts.light import LightModel
 from dsp.alerts.types import Component, Hertz, Kind, Level, Seconds
-from dsp.alerts.vibration.model import VibrationModel
 
 __all__ = ["VERSION", "Hertz", "Profile", "Tonal", "bare_profile", "describe"]
 
 VERSION = 2
-"""Of a profile that is learned today. Fields that came with it are UNSET in version 1, and not encoded."""
+"""Of a profile that is learned today: its frequency is that of the first note, and not of the strongest."""
 
 
 class Tonal(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -50,7 +49,6 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     tonal: Tonal | None = None
     light: LightModel | None = None
     version: int = 1
-    vibration: VibrationModel | msgspec.UnsetType = msgspec.UNSET
 
     def __post_init__(self) -> None:
         if self.version > VERSION:
