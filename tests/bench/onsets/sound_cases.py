@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
+from tests.bench.onsets import splits
 from tests.bench.onsets.material import (
     SEEDS,
     Case,
@@ -21,7 +22,11 @@ RATE_HZ = 16_000
 LENGTH_S = 6.0
 STYLES = ("beep", "pulsed", "chord", "melody", "glide", "buzzer", "strike")
 CHIMES = {"beep-663hz": 663, "falling-740hz": 740, "glides-2750hz": 2750, "two-strikes-785hz": 785}
-CABINS = ("road", "music", "talk", "wipers")
+PLAYINGS = {
+    "in-car-beeps": (600, [(0.2, 0.58), (0.58, 0.92), (0.92, 1.26), (1.26, 1.6), (1.6, 1.94)]),
+    "in-car-two-notes": (587, [(0.0, 1.95), (2.0, 3.95), (4.0, 5.95)]),
+}
+"""The strongest tone of each recording from a car, and the spans that hold one playing. Model-labelled."""
 RUNS_A_VEHICLE = 5
 
 
@@ -72,6 +77,79 @@ class Recorded:
         return recording(f"chimes/{self.style}.wav", RATE_HZ)
 
 
+@dataclass
+class InCar:
+    """A chime recorded in a car. Its first playing here is the sample, and the others are the runs."""
+
+    style: str
+    hz: float
+    spans_s: list
+    sampled: bool = False
+
+    def play(self, rng):
+        span_s = self.spans_s[rng.integers(1, len(self.spans_s)) if self.sampled else 0]
+        self.sampled = True
+        first, last = (round(t * RATE_HZ) for t in span_s)
+        return faded(recording(f"chimes/{self.style}.wav", RATE_HZ)[first:last], 0.01, 0.02)
+
+
+@dataclass(frozen=True)
+class TwoNotes:
+    """A soft note, and a louder one of another pitch that rings on."""
+
+    seed: int
+    hz: float
+    style = "two notes"
+
+    def play(self, rng):
+        own = np.random.default_rng(self.seed)
+        first_hz = self.hz * own.choice([0.67, 0.75, 0.8, 0.89, 1.12, 1.26, 1.33, 1.5, 2.5])
+        t = np.arange(round(0.7 * RATE_HZ)) / RATE_HZ
+        x, second_s = np.zeros(2 * len(t)), own.uniform(0.15, 0.4)
+        envelope = np.exp(-t / own.uniform(0.1, 0.4))
+        overtone, attack_s = own.uniform(0, 0.3), own.uniform(0.002, 0.015)
+        for at_s, hz, size in ((0, first_hz, own.uniform(0.3, 0.9)), (second_s, self.hz, 1)):
+            note = np.sin(2 * np.pi * hz * t) + overtone * (hz < 3000) * np.sin(4 * np.pi * hz * t)
+            add(x, RATE_HZ, at_s, faded(size * note * envelope, attack_s, 0.05))
+        return x
+
+
+@dataclass(frozen=True)
+class Rumble:
+    """A loudspeaker's imitation of a rumble strip: a rough buzz that is never twice the same."""
+
+    seed: int
+    hz: float
+    style = "rumble"
+
+    def play(self, rng):
+        own = np.random.default_rng(self.seed)
+        count, orders = round(own.uniform(0.5, 1.2) * RATE_HZ), np.arange(1, 7)
+        turns = np.cumsum(self.hz * (1 + 0.01 * coloured(rng, count, RATE_HZ, 5, 2))) / RATE_HZ
+        sizes = np.append(1, own.uniform(0.2, 1, 5)) / orders ** own.uniform(0.7, 2)
+        x = np.sin(2 * np.pi * (np.outer(turns, orders) + rng.random(6))) @ sizes
+        x *= 1 + 0.15 * coloured(rng, count, RATE_HZ, 15, 2)
+        return faded(x + 0.1 * coloured(rng, count, RATE_HZ, 200, 2), own.uniform(0.005, 0.03), 0.03)
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A stretch of the recording of a real rumble strip, another each time."""
+
+    split: str
+    style = "rumble strip"
+    hz = 80
+
+    def play(self, rng):
+        x = recording("cabin/rumble-strip.wav", RATE_HZ)
+        return faded(stretch(x, self.split, round(0.8 * RATE_HZ), rng, len(x) // 2), 0.01, 0.03)
+
+
+def faded(x, in_s, out_s):
+    t = np.arange(len(x)) / RATE_HZ
+    return x * np.minimum(np.minimum(t / in_s, t[::-1] / out_s), 1)
+
+
 class Cabin:
     """Direct sound and a tail with a quarter to all of its energy."""
 
@@ -119,7 +197,7 @@ def radio(rng, count):
 
 def background(kind, split, rng, count):
     if kind == "real":
-        name = rng.choice(CABINS)
+        name = rng.choice(splits.CABINS[split])
         x = recording(f"cabin/{name}.wav", RATE_HZ)[RATE_HZ // 10 :]
         return name, stretch(x, split, count, rng, len(x) // (6 if name == "music" else 2))
     name = rng.choice(["road", "talk", "radio", "engine"])
@@ -155,36 +233,81 @@ def intruder(rng, chime, cabin, loudness):
     )
 
 
-def cases(kind, split, count, snr_db, present):
-    """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency."""
+def _between(rng, low, high):
+    return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+
+def made_up(rng, split, vehicle):
+    return Chime(STYLES[vehicle % len(STYLES)], rng.integers(1 << 30), _between(rng, 500, 3200))
+
+
+def low(rng, split, vehicle):
+    return Chime(STYLES[vehicle % len(STYLES)], rng.integers(1 << 30), _between(rng, 180, 375))
+
+
+def two_notes(rng, split, vehicle):
+    return TwoNotes(rng.integers(1 << 30), _between(rng, 500, 2400))
+
+
+def rumble(rng, split, vehicle):
+    return Strip(split) if vehicle % 4 == 3 else Rumble(rng.integers(1 << 30), _between(rng, 60, 150))
+
+
+def real(rng, split, vehicle):
+    names = splits.CHIMES[split]
+    name = names[vehicle % len(names)]
+    if name in CHIMES:
+        return Recorded(name, CHIMES[name])
+    hz, spans_s = PLAYINGS[name]
+    return InCar(name, hz, list(rng.permutation(spans_s)))
+
+
+def usual(rng, split, vehicle):
+    """Made-up and real chimes by turns."""
+    return (made_up, real)[vehicle % 2](rng, split, vehicle // 2)
+
+
+def any_sound(rng, split, vehicle):
+    families = (made_up, real, low, two_notes, made_up, real, rumble)
+    return families[vehicle % len(families)](rng, split, vehicle // len(families) * 2 + vehicle % 7 // 4)
+
+
+def cases(kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s=None, intruders=0.25):
+    """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency.
+
+    kind says whether backgrounds are "real". The sample stands 40 dB above its own quiet, and a run's
+    gain differs from the sample's by gain_db, one way or the other. `intruders` is the share with one.
+    """
     for vehicle in range(-(-count // RUNS_A_VEHICLE)):
-        rng = np.random.default_rng([SEEDS[split], kind == "real", present, vehicle])
-        chime = Chime(
-            STYLES[vehicle % len(STYLES)],
-            rng.integers(1 << 30),
-            np.exp(rng.uniform(np.log(500), np.log(3200))),
-        )
-        if kind == "real" and vehicle % 2:
-            names = list(CHIMES)[: 3 if split == "develop" else 4]
-            chime = Recorded(name := names[vehicle // 2 % len(names)], CHIMES[name])
-        cabin = Cabin(rng)
-        played = cabin.hear(chime.play(rng), rng)
-        sample = 0.003 * coloured(rng, len(played) + round(1.5 * RATE_HZ), RATE_HZ, 80, 1.2)
-        gain = np.sqrt(band_power(sample, RATE_HZ, chime.hz, 0.05) * 10**4 / loudest_power(played, chime.hz))
-        add(sample, RATE_HZ, 1.0, played * gain)
+        rng = np.random.default_rng([SEEDS[split], kind == "real", present, vehicle, round(snr_db), gain_db])
+        chime, cabin = draw(rng, split, vehicle), Cabin(rng)
+
+        def heard(cut_s=None, chime=chime, cabin=cabin, rng=rng):
+            x = chime.play(rng)
+            if cut_s:
+                x = faded(x[: round((first_tenth_s(x, RATE_HZ) + cut_s) * RATE_HZ)], 1e-9, 0.005)
+            return x if isinstance(chime, InCar) else cabin.hear(x, rng)
+
+        played = heard()
+        learned = loudest_power(played, chime.hz)
+        sample = coloured(rng, len(played) + round(1.5 * RATE_HZ), RATE_HZ, 80, 1.2)
+        sample *= np.sqrt(learned / 10**4 / band_power(sample, RATE_HZ, chime.hz, 0.05))
+        add(sample, RATE_HZ, 1.0, played)
         sample = sample[:, None]
         for _ in range(min(RUNS_A_VEHICLE, count - vehicle * RUNS_A_VEHICLE)):
             name, x = background(kind, split, rng, round(LENGTH_S * RATE_HZ))
-            loudness = band_power(x, RATE_HZ, chime.hz, 0.05) * 10 ** (snr_db / 10)
+            played = heard(cut_s)
+            # A cut alert may lack its loudest note, so its level is the whole one's.
+            loudness = loudest_power(heard() if cut_s else played, chime.hz)
+            x *= np.sqrt(loudness / 10 ** (snr_db / 10) / band_power(x, RATE_HZ, chime.hz, 0.05))
             at_s, onset_s = rng.integers(2.5 * RATE_HZ, 4.5 * RATE_HZ) / RATE_HZ, None
-            if rng.random() < (0.25 if present else 0.5):
+            if rng.random() < intruders:
                 what, other = intruder(rng, chime, cabin, loudness)
                 add(x, RATE_HZ, rng.uniform(0.3, at_s - 1.6), other)
                 name += "+" + what
             if present:
-                played = cabin.hear(chime.play(rng), rng)
-                add(x, RATE_HZ, at_s, played * np.sqrt(loudness / loudest_power(played, chime.hz)))
+                add(x, RATE_HZ, at_s, played)
                 onset_s = at_s + first_tenth_s(played, RATE_HZ)
-            yield Case(
-                x[:, None], RATE_HZ, sample, chime.hz, onset_s, f"{chime.style} {chime.hz:.0f} Hz, {name}"
-            )
+            x *= 10 ** (rng.choice([-1, 1]) * gain_db / 20)
+            label = f"{chime.style} {chime.hz:.0f} Hz, {name}"
+            yield Case(x[:, None], RATE_HZ, sample, chime.hz, onset_s, label)

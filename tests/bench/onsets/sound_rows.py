@@ -1,13 +1,38 @@
-"""The benchmark's rows for sound."""
+"""The benchmark's rows for sound. Each alert is inserted into a background."""
 
-from itertools import chain
+from dataclasses import replace
 
+from tests.bench.onsets import sound_cases
 from tests.bench.onsets.material import Row
-from tests.bench.onsets.sound_cases import cases
+from tests.bench.onsets.sound_cases import any_sound, low, made_up, real, rumble, two_notes, usual
 
 
-def _mixed(split, count):
-    return chain(*(cases("real", split, count // 2, 20, present) for present in (True, False)))
+def _row(name, draw, snr_db=20, clean=None, *, present=True, sampled=True, background="real", **options):
+    def cases(split, count):
+        for case in sound_cases.cases(background, split, count, snr_db, present, draw=draw, **options):
+            yield case if sampled else replace(case, sample=None)
+
+    return Row(f"{name}, {snr_db} dB", "audible", cases, clean, real=background == "real")
 
 
-ROWS = [Row("Sound at 20 dB", "audible", _mixed)]
+ROWS = [
+    _row("Made-up chimes", made_up, clean=0.98),
+    _row("Made-up chimes and backgrounds", made_up, clean=0.98, background="synthetic"),
+    _row("Real chimes, one playing as the sample", real, clean=0.98),
+    _row("Chimes below 375 Hz", low, clean=0.98),
+    _row("Two notes", two_notes, clean=0.98),
+    _row("Cut to 0.12 s", usual, clean=0.98, cut_s=0.12),
+    _row("Rumble below 150 Hz", rumble, clean=0.98),
+    _row("Sample 20 dB off in gain", any_sound, clean=0.98, gain_db=20),
+    _row("Any sound", any_sound, 15, clean=0.8),
+    _row("Any sound", any_sound, 10),
+    _row("Any sound", any_sound, 6),
+    _row("Sample 20 dB off in gain", any_sound, 10, gain_db=20),
+    _row("No sound alert", any_sound, present=False, intruders=0),
+    _row("No sound alert", any_sound, 15, present=False, intruders=0),
+    _row("No sound alert, but a thump or another chime", any_sound, present=False, intruders=1),
+    _row("No sound alert, sample 20 dB off in gain", any_sound, present=False, gain_db=20),
+    _row("Frequency only", any_sound, sampled=False),
+    _row("Frequency only", any_sound, 15, sampled=False),
+    _row("Frequency only, no sound alert", any_sound, present=False, sampled=False),
+]
