@@ -40,6 +40,9 @@ REASON_LABELS = {
     "no_warning": "no warning",
 }
 
+CAME_BACK = "over the limit before the alert"
+"""A run log's remark on a late alert whose distance alone would pass. `score` reads it back."""
+
 
 def capitalized(text: str) -> str:
     """With a capital first letter. Unlike `str.capitalize`, it leaves "PPS" and "RTK" as they are."""

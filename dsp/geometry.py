@@ -14,6 +14,8 @@ import numpy as np
 import pymap3d
 from numpy.typing import ArrayLike, NDArray
 
+from dsp.bends import curvatures
+
 Floats = NDArray[np.float64]
 
 EARTH_RADIUS_M = 6_371_000.0
@@ -88,7 +90,10 @@ def ground_point(motion: Motion, arm_m: Sequence[float]) -> tuple[Floats, Floats
 
 
 class Edge:
-    """A line through two or more (lat, lon) points in driving order. It runs on straight past both ends."""
+    """A line through two or more (lat, lon) points in driving order.
+
+    It follows a bend that they show as a curve, and runs on straight past both ends.
+    """
 
     def __init__(self, points_deg: Sequence[Sequence[float]]) -> None:
         lat, lon = np.asarray(points_deg, float).T
@@ -118,6 +123,8 @@ class Edge:
             axis=-1,
         )
         self._directions = chords / np.maximum(np.linalg.norm(chords, axis=1, keepdims=True), 1e-9)
+        self._chord_middles = (first + last) / 2
+        self._curvatures, self._curvature_doubts = curvatures(points, self._stations, DIRECTION_BASE_M)
 
     def locate(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> tuple[Floats, Floats]:
         """Metres along the edge from its first point, and to its right, in the shape of the input."""
@@ -153,12 +160,26 @@ class Edge:
     def error_gain(self, station_m: float) -> float:
         """How much an error in each surveyed point moves the edge here: at most 1 between the points."""
         if 0 <= station_m <= self.length_m:
-            i = min(int(np.searchsorted(self._stations, station_m, "right")) - 1, len(self._lengths) - 1)
+            i = self._segment(station_m)
             along = (station_m - self._stations[i]) / self._lengths[i]
         else:
             base_m = min(max(self._lengths[0 if station_m < 0 else -1], DIRECTION_BASE_M), self.length_m)
             along = 1 + max(-station_m, station_m - self.length_m) / base_m
         return float(np.hypot(along, 1 - along))
+
+    def bend_error(self, station_m: float) -> tuple[float, float]:
+        """How far a bend that the points only hint at may move the edge about here: meters and radians."""
+        i = self._segment(station_m)
+        doubt, length_m = self._curvature_doubts[i], self._lengths[i]
+        beyond_m = max(-station_m, station_m - self.length_m, 0.0)
+        turn_rad = (abs(self._curvatures[i]) + doubt) * beyond_m
+        error_m = doubt * length_m * (length_m / 8 + beyond_m / 2) + turn_rad * beyond_m / 2
+        return float(error_m), float(doubt * length_m / 2 + turn_rad)
+
+    def _segment(self, station_m: float) -> int:
+        return int(
+            np.clip(np.searchsorted(self._stations, station_m, "right") - 1, 0, len(self._lengths) - 1)
+        )
 
     def _plane(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
         return np.asarray((surface_point(lat_deg, lon_deg) - self._origin) @ self._axes.T)
@@ -175,15 +196,20 @@ class Edge:
                 near = every[from_first <= from_first.min() + 2 * reach]
                 index[at : at + _CHUNK] = near[self._gaps(chunk, near).argmin(axis=1)]
 
-        units, directions = self._units[index], self._directions[index]
+        units, curvature = self._units[index], self._curvatures[index]
         along = np.sum((points - self._starts[index]) * units, axis=1)
         foot = np.clip(along, 0, self._lengths[index])
+        turn = curvature * (self._stations[index] + foot - self._chord_middles[index])
+        north, east = self._directions[index].T
+        cos, sin = np.cos(turn), np.sin(turn)
+        directions = np.stack([north * cos - east * sin, north * sin + east * cos], axis=-1)
+        bulge = curvature * foot * (self._lengths[index] - foot) / 2
         away = points - self._starts[index] - foot[:, None] * units
         beyond = ((index == 0) & (along < 0)) | ((index == len(self._lengths) - 1) & (along > foot))
         right = np.where(
             beyond,
             _rightward(directions, away),
-            np.copysign(np.linalg.norm(away, axis=1), _rightward(units, away)),
+            np.copysign(np.linalg.norm(away, axis=1), _rightward(units, away)) + bulge,
         )
         station = self._stations[index] + foot + np.where(beyond, np.sum(directions * away, axis=1), 0)
         return station, right, directions

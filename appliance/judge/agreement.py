@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from appliance.judge.track import Fixes, Floats
+from appliance.procedure.model import DataQuality
 from dsp.geometry import level_axes, surface_point
+from sensors.ncom import FIXED_MODES
 
 STEP_S = 0.1
 """Steps are tested, not sums: over 5 s a sound unit's position wanders 18 cm from its velocity."""
@@ -34,8 +36,12 @@ class Step:
     forward_m: float = 0.0
 
 
-def largest_step(fixes: Fixes) -> Step:
-    """Of usable, ordered fixes. Sideways is across the heading, so it does not depend on the survey."""
+def largest_step(fixes: Fixes, limits: DataQuality) -> Step:
+    """Of usable, ordered fixes. Sideways is across the heading, so it does not depend on the survey.
+
+    A unit that owns up to a poor position is left to the checks of its fix. A sound one moves by
+    decimeters as it settles, some seconds after it first reports RTK fixed.
+    """
     if len(fixes) < 2:
         return Step()
     gps_s = fixes["gps_s"]
@@ -46,7 +52,9 @@ def largest_step(fixes: Fixes) -> Step:
     first = np.arange(len(fixes) - 1)
     last = np.maximum(np.searchsorted(gps_s, gps_s[:-1] + 1.04 * STEP_S) - 1, first + 1)
     steps = (unexplained[last] - unexplained[first]) * np.exp(-1j * fixes["heading_rad"][first])
-    steps = steps[gps_s[last] - gps_s[first] <= _LONGEST_STEP_S]
+    sure = np.isin(fixes["pos_mode"], list(FIXED_MODES))
+    sure &= ~(np.fmax(fixes["north_acc_m"], fixes["east_acc_m"]) > limits.max_position_error_m)
+    steps = steps[sure[first] & sure[last] & (gps_s[last] - gps_s[first] <= _LONGEST_STEP_S)]
     return Step(float(np.abs(steps.imag).max(initial=0)), float(np.abs(steps.real).max(initial=0)))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from appliance.judge.agreement import SOUND_HEADING_DEG, SOUND_STEP_M
 from appliance.judge.results import AlertResult, Budget, Marks, Onset
 from appliance.judge.timebase import Stretch
 from appliance.judge.track import Track, edge_of, gate_place
@@ -20,6 +21,8 @@ _HEADING_ACCURACY_RAD = math.radians(0.1)
 _MANUAL_ONSET_S = 0.01
 _BRIDGED_GAP_S = 0.5
 _RETRY_STEP_S = 0.5
+_QUIET_S = 1.0
+"""Left before the search at the start of a short recording, for the detectors to see the background."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,12 @@ class Scene:
     track: Track
     stretch: Stretch | None
     search_gps_s: tuple[float, float]
+    """From the gate to the run's farthest point."""
+    approach_gps_s: float
+    """An alert from here to the gate is not this departure's, but casts doubt on it."""
+    heading_offset_deg: float
+    step_m: float
+    """How far the INS's heading and position disagree with its velocity."""
 
 
 def signal_lag_s(stretch: Stretch, alert: Alert) -> float:
@@ -39,10 +48,11 @@ def signal_lag_s(stretch: Stretch, alert: Alert) -> float:
     return stretch.skew_s(alert.channels) - alert.delay_s
 
 
-def measure(scene: Scene, alert: Alert, marks: Marks) -> AlertResult:
+def measure(scene: Scene, alert: Alert, marks: Marks) -> tuple[AlertResult, float | None]:
+    """The alert, and the GPS time of one that began in the approach."""
     if alert.kind in marks.faulty:
-        return AlertResult(state="sensor_fault", detail=f"marked faulty: {marks.faulty[alert.kind]}")
-    finding = _find(scene, alert)
+        return AlertResult(state="sensor_fault", detail=f"marked faulty: {marks.faulty[alert.kind]}"), None
+    finding, earlier_s = _find(scene, alert)
     stretch = scene.stretch
 
     def onset(seconds: float | None) -> Onset | None:
@@ -62,7 +72,8 @@ def measure(scene: Scene, alert: Alert, marks: Marks) -> AlertResult:
         if not manual and refined and refined.gps_s is not None:
             onset_s = abs(used.gps_s - refined.gps_s) + (finding.uncertainty_s or 0.0)
         budget = _budget(scene, used, onset_s)
-    return AlertResult(
+    earlier = None if manual else onset(earlier_s)
+    result = AlertResult(
         state="detected" if manual else finding.state,
         standard=standard,
         refined=refined,
@@ -74,6 +85,7 @@ def measure(scene: Scene, alert: Alert, marks: Marks) -> AlertResult:
         marginal=bool(finding.marginal) and not manual,
         detail=finding.detail,
     )
+    return result, earlier.gps_s if earlier else None
 
 
 def known(value: float | None) -> float | None:
@@ -81,16 +93,19 @@ def known(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _find(scene: Scene, alert: Alert) -> Finding:
+def _find(scene: Scene, alert: Alert) -> tuple[Finding, float | None]:
+    """The departure's alert, and when one began in the approach, in seconds of the signal."""
     stretch = scene.stretch
     signal = stretch.signal(alert.channels) if stretch else None
     if stretch is None or signal is None:
-        return Finding("sensor_fault", detail="its channel was not recorded")
+        return Finding("sensor_fault", detail="its channel was not recorded"), None
     rate_hz, lag_s = stretch.format.rate_hz, signal_lag_s(stretch, alert)
-    opens_s, closes_s = (stretch.sample(gps_s - lag_s) / rate_hz for gps_s in scene.search_gps_s)
+    approach_s, opens_s, closes_s = (
+        stretch.sample(gps_s - lag_s) / rate_hz for gps_s in (scene.approach_gps_s, *scene.search_gps_s)
+    )
     opens_s, closes_s = max(opens_s, 0.0), min(closes_s, len(signal) / rate_hz)
     if closes_s <= opens_s:
-        return Finding("sensor_fault", detail="there are no samples of the departure")
+        return Finding("sensor_fault", detail="there are no samples of the departure"), None
 
     def search(from_s: float) -> Finding:
         return find_alert(
@@ -102,21 +117,23 @@ def _find(scene: Scene, alert: Alert) -> Finding:
             threshold=scene.procedure.onset.threshold,
         )
 
+    def too_soon(finding: Finding) -> bool:
+        return finding.refined_s is not None and finding.refined_s < opens_s
+
     try:
-        first = finding = search(opens_s)
+        earliest = search(min(max(approach_s, _QUIET_S), opens_s))
+        if not too_soon(earliest):
+            return earliest, None
         # An alert still sounding from before the gate is not this departure's. If no other follows it,
         # it stands: calling the run "no warning" would be the worse mistake.
         from_s = opens_s
-        while (
-            finding.refined_s is not None
-            and finding.refined_s < opens_s
-            and from_s + _RETRY_STEP_S < closes_s
-        ):
+        first = finding = search(from_s)
+        while too_soon(finding) and from_s + _RETRY_STEP_S < closes_s:
             from_s = min(max(from_s, finding.end_s or 0.0) + _RETRY_STEP_S, closes_s - _RETRY_STEP_S / 2)
             finding = search(from_s)
     except SampleError as error:
-        return Finding("sensor_fault", detail=str(error))
-    return finding if finding.state == "detected" else first
+        return Finding("sensor_fault", detail=str(error)), None
+    return finding if finding.state == "detected" else first, earliest.refined_s
 
 
 def _place(track: Track, gps_s: float) -> Onset:
@@ -135,9 +152,14 @@ def _budget(scene: Scene, onset: Onset, onset_s: float) -> Budget | None:
     station_m = gate_place(course)[0] + track.at(track.past_gate_m, onset.gps_s)
     clock_s = stretch.fit.error_s(stretch.sample(onset.gps_s)) if stretch and stretch.fit else 0.0
     speed_mps = abs(onset.lateral_velocity_mps)
+    edge, forward_m = edge_of(course.edge), abs(scene.setup.tyre_m(course.departure)[0])
+    # What the INS is seen to get wrong, and a bend between the points, are biases: they add in full.
+    seen_m = scene.step_m if scene.step_m > SOUND_STEP_M else 0.0
+    if abs(scene.heading_offset_deg) > SOUND_HEADING_DEG:
+        seen_m += math.radians(abs(scene.heading_offset_deg)) * forward_m
     parts = (
-        COVERAGE * math.hypot(position_m, heading_rad * scene.setup.tyre_m(course.departure)[0]),
-        COVERAGE * course.accuracy_m * edge_of(course.edge).error_gain(station_m),
+        COVERAGE * math.hypot(position_m, heading_rad * forward_m) + seen_m,
+        COVERAGE * course.accuracy_m * edge.error_gain(station_m) + edge.bend_error(station_m)[0],
         COVERAGE * scene.setup.vehicle.accuracy_m,
         clock_s * speed_mps,
         float(onset_s) * speed_mps,

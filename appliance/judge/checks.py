@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from msgspec import structs
 
+from appliance.judge.events import DRIFTING_MPS
 from appliance.judge.results import Check
 from appliance.judge.track import Floats, Track
+from appliance.names import capitalized
 from appliance.procedure.model import Event, Procedure
 from appliance.units import EPSILON, MPS_PER_KPH
 from dsp.series import window
@@ -40,11 +42,12 @@ def limited(
     )
 
 
-def driving_checks(track: Track, procedure: Procedure, events: Events) -> list[Check]:
+def driving_checks(track: Track, procedure: Procedure, events: Events, alerted: bool = True) -> list[Check]:
+    """Without `alerted`, the `alert` event is the point that stands in for a missing one."""
     return [
         _speed(track, procedure, events),
         *_yaw_rate(track, procedure, events),
-        *_lateral_velocity(track, procedure, events),
+        *_lateral_velocity(track, procedure, events, alerted),
         *_path(track, procedure, events),
     ]
 
@@ -94,7 +97,7 @@ def _yaw_rate(track: Track, procedure: Procedure, events: Events) -> list[Check]
     ]
 
 
-def _lateral_velocity(track: Track, procedure: Procedure, events: Events) -> list[Check]:
+def _lateral_velocity(track: Track, procedure: Procedure, events: Events, alerted: bool) -> list[Check]:
     limits = procedure.lateral_velocity
     code, label = "lateral_velocity", "Lateral velocity"
     if "alert" not in events:
@@ -113,7 +116,11 @@ def _lateral_velocity(track: Track, procedure: Procedure, events: Events) -> lis
     target = limits.target_mps(velocity)
     mend = "turn in less" if velocity > target else "turn in a little more"
     advice = f"Lateral velocity {velocity:.2f} m/s: {mend}, and aim for {target:.2f} m/s."
-    checks = [limited(code, label, velocity, (limits.min_mps, limits.max_mps), "m/s", (when, when), advice)]
+    detail = _mistimed(track, events, when, limits.min_mps) if alerted and velocity < limits.min_mps else ""
+    if detail:
+        advice = f"{capitalized(detail)}: check that it was the lane warning, and hold straight to the gate."
+    check = limited(code, label, velocity, (limits.min_mps, limits.max_mps), "m/s", (when, when), advice)
+    checks = [structs.replace(check, detail=detail)]
     if limits.steady_mps is not None:
         span = _steady_span(track, procedure, events)
         _, worst = _worst(track, track.lateral_mps, span, target)
@@ -121,6 +128,18 @@ def _lateral_velocity(track: Track, procedure: Procedure, events: Events) -> lis
         band = (target - limits.steady_mps, target + limits.steady_mps)
         checks.append(limited(code, "Steady lateral velocity", worst, band, "m/s", span, advice))
     return checks
+
+
+def _mistimed(track: Track, events: Events, when: float, min_mps: float) -> str:
+    """Why the tire was too slow at the alert, when the steering is not to blame."""
+    distance_m = track.at(track.distance_m, when)
+    _, before_mps = window(track.gps_s, track.lateral_mps, min(events["gate"], when), when)
+    velocity = before_mps[-1]
+    if before_mps.max() >= min_mps:
+        return "the alert came as the tire was moving back from the line" if velocity < 0 else ""
+    if velocity <= DRIFTING_MPS or track.lateral_mps[track.gps_s >= when].max(initial=0) >= 2 * min_mps:
+        return f"the alert came before any drift toward the line, {distance_m:.2f} m inside the lane"
+    return ""
 
 
 def _steady_span(track: Track, procedure: Procedure, events: Events) -> tuple[float, float]:

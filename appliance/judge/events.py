@@ -8,7 +8,7 @@ from appliance.judge.track import Track
 from appliance.procedure.model import Procedure
 from dsp.series import crossings
 
-_DRIFTING_MPS = 0.05
+DRIFTING_MPS = 0.05
 _STEER_LEAD_S = 0.5
 """Steering starts a little before the drift that it causes can be told from noise."""
 _GATE_REACH_M = 5.0
@@ -53,7 +53,7 @@ def find_path(track: Track, procedure: Procedure) -> Path | None:
     halfway = reaches(
         track, gate, (track.at(track.distance_m, gate) + track.at(track.distance_m, deepest)) / 2
     )
-    straight = track.gps_s[(track.lateral_mps <= _DRIFTING_MPS) & (track.gps_s <= (halfway or deepest))]
+    straight = track.gps_s[(track.lateral_mps <= DRIFTING_MPS) & (track.gps_s <= (halfway or deepest))]
     steer = max(gate, float(straight[-1]) - _STEER_LEAD_S) if len(straight) else gate
 
     if layout.approach_s is not None:

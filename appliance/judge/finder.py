@@ -1,8 +1,10 @@
 """Find runs in the stream of fixes, the same way on the box and in a file.
 
 Passing a course's gate, in its direction and near a test speed, makes that course a candidate. One
-lane can serve several courses, so there may be more than one; the run belongs to the first whose edge
-the tyre gets all the way over, and is abandoned when no candidate is left.
+lane can serve several courses, on both of its sides and one after another, so there may be more than
+one. The side is that on which the tire gets farthest. Of that side's candidates, the run belongs to the
+one whose surveyed stretch it left, and then to the one whose gate it went through. It ends when the
+tire is all the way over that edge, and is abandoned when no candidate is left.
 """
 
 import math
@@ -12,7 +14,17 @@ import numpy as np
 
 from appliance.judge.recording import Ending
 from appliance.judge.timebase import MAX_NCOM_LAG_S
-from appliance.judge.track import Fixes, Floats, edge_of, follow, in_order, joined
+from appliance.judge.track import (
+    Fixes,
+    Floats,
+    Track,
+    beyond_survey_m,
+    edge_of,
+    follow,
+    gate_miss_m,
+    in_order,
+    joined,
+)
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, Setup
 from appliance.units import MPS_PER_KPH
@@ -31,6 +43,9 @@ _APPROACH_MPS = 3.0
 _TURNED_RAD = math.radians(15)
 _BRIDGED_S = 10.0
 _RETREAT_M = 1.0
+_DRIFT_M = 0.3
+"""Farther than a driver who means to go straight wanders."""
+_WENT_BACK = "the vehicle went back into the lane"
 _BACKGROUND_S = 5.0
 _PLOT_STEP_S = 0.05
 
@@ -56,10 +71,36 @@ class _Candidate:
     course: Course
     gate_gps_s: float
     target_mps: float
+    at_gate_m: float
+    """The tire's distance there."""
+    through_gate: bool
+    distance_m: float
     nearest_m: float = math.inf
+    left_stretch: bool = False
+    """Whether the tire met the line, or has come nearest to it, within the surveyed stretch."""
     why: str = ""
     """Set once it is given up."""
     plot: Plot = field(default_factory=list)
+
+    @property
+    def departed(self) -> bool:
+        """The tire was inside the lane at the gate, and went toward the line after it."""
+        return self.at_gate_m > 0 and self.nearest_m < self.at_gate_m - _DRIFT_M
+
+    @property
+    def claim(self) -> tuple[bool, bool, bool, float]:
+        """Where all else is equal, the vehicle is on the course whose gate it passed last."""
+        return self.departed, self.left_stretch, self.through_gate, self.gate_gps_s
+
+    def note(self, track: Track) -> None:
+        for row in zip(track.gps_s, track.distance_m, track.lateral_mps, track.speed_mps, strict=True):
+            if not self.plot or row[0] > self.plot[-1][0] + _PLOT_STEP_S - 1e-3:
+                self.plot.append((float(row[0]), float(row[1]), float(row[2]), float(row[3])))
+        nearest = int(np.argmin(np.maximum(track.distance_m, 0)))
+        if self.nearest_m > 0 and track.distance_m[nearest] < self.nearest_m:
+            self.left_stretch = not beyond_survey_m(self.course, float(track.past_gate_m[nearest]))
+        self.nearest_m = min(self.nearest_m, float(track.distance_m.min()))
+        self.distance_m = float(track.distance_m[-1])
 
 
 def lead_in_s(procedure: Procedure) -> float:
@@ -111,32 +152,53 @@ class RunFinder:
                 fixes = fixes[step_s > 0]
         if not len(fixes):
             return events
-        was_running = self.running
-        self._watch_gates(fixes if self._last is None else joined([self._last, fixes]))
+        passed = self._watch_gates(fixes if self._last is None else joined([self._last, fixes]))
+        if any(new.through_gate for new in passed) and any(
+            old.departed and old.distance_m > old.nearest_m + _DRIFT_M for old in self._candidates
+        ):
+            # The last departure is over, and this gate begins another.
+            events += self.abandon(_WENT_BACK)
+        if passed and not self.running:
+            events.append(Began(passed[0].course, passed[0].gate_gps_s))
+        self._candidates += passed
         self._last = fixes[-1:]
-        if self.running and not was_running:
-            events.append(Began(self._candidates[0].course, self._candidates[0].gate_gps_s))
         return events + self._watch_candidates(fixes)
 
     def abandon(self, why: str) -> list[Ended]:
         if not self._candidates or self._last is None:
             return []
         nearest = min(self._candidates, key=lambda candidate: candidate.nearest_m)
-        return [self._end(nearest, nearest.why or why, float(self._last["gps_s"][0]))]
+        owner = max(self._beside(nearest), key=lambda candidate: candidate.claim)
+        return [self._end(owner, owner.why or why, float(self._last["gps_s"][0]))]
 
-    def _watch_gates(self, fixes: Fixes) -> None:
+    def _beside(self, one: _Candidate) -> list[_Candidate]:
+        """The candidates on the same side, itself among them."""
+        return [other for other in self._candidates if other.course.departure == one.course.departure]
+
+    def _outranked(self, over: _Candidate) -> bool:
+        """Whether another course has the better claim to a departure that has reached this one's end."""
+        rivals = [r for r in self._beside(over) if not r.why and (r.nearest_m < 0 or not over.left_stretch)]
+        # An edge run on past its end may cut across the lane before the vehicle has steered at all.
+        return any(
+            r.claim > over.claim or (r.left_stretch and not over.left_stretch and r.at_gate_m > 0)
+            for r in rivals
+        )
+
+    def _watch_gates(self, fixes: Fixes) -> list[_Candidate]:
         ends = surface_point(fixes["lat_deg"][[0, -1]], fixes["lon_deg"][[0, -1]])
         before, after = np.sum((ends[:, None] - self._gates) * self._ways, axis=2)
         self._watch_approach(fixes[-1], ends[1], after)
+        passed = []
         for i in np.flatnonzero((before < 0) & (after >= 0)):
             offsets = surface_point(fixes["lat_deg"], fixes["lon_deg"]) - self._gates[i]
             past_m = offsets @ self._ways[i]
             at = int(np.argmax(past_m >= 0))
             share = past_m[at - 1] / (past_m[at - 1] - past_m[at])
             aside_m = float(np.linalg.norm(offsets[at - 1] + share * (offsets[at] - offsets[at - 1])))
-            self._pass_gate(
-                int(i), fixes[at], aside_m, float(np.interp(share, [0, 1], fixes["gps_s"][at - 1 : at + 1]))
-            )
+            gps_s = float(np.interp(share, [0, 1], fixes["gps_s"][at - 1 : at + 1]))
+            if candidate := self._pass_gate(int(i), fixes[at : at + 1], aside_m, gps_s):
+                passed.append(candidate)
+        return passed
 
     def _watch_approach(self, fix: np.void, here: Floats, past_m: Floats) -> None:
         self.approaching = None
@@ -152,44 +214,47 @@ class RunFinder:
                 int(np.argmin(np.where(ahead, aside_m - 0.01 * past_m, np.inf)))
             ]
 
-    def _pass_gate(self, index: int, fix: np.void, aside_m: float, gps_s: float) -> None:
-        course = self._setup.courses[index]
+    def _pass_gate(self, index: int, there: Fixes, aside_m: float, gps_s: float) -> _Candidate | None:
+        course, fix = self._setup.courses[index], there[0]
         way = level_axes(fix["lat_deg"], fix["lon_deg"]) @ self._ways[index]
         nose = np.array([math.cos(fix["heading_rad"]), math.sin(fix["heading_rad"])])
-        if aside_m > GATE_HALF_WIDTH_M or way @ nose < math.cos(GATE_ANGLE_RAD):
-            return
+        if aside_m > _APPROACH_HALF_WIDTH_M or way @ nose < math.cos(GATE_ANGLE_RAD):
+            return None
         speed_mps = math.hypot(fix["vn_mps"], fix["ve_mps"])
         target_mps = self._procedure.speed.target_mps(speed_mps)
-        if abs(speed_mps - target_mps) <= self._procedure.course.capture_kph * MPS_PER_KPH:
-            self._candidates.append(_Candidate(course, gps_s, target_mps))
-        elif speed_mps > target_mps / 2:
+        at_speed = abs(speed_mps - target_mps) <= self._procedure.course.capture_kph * MPS_PER_KPH
+        if aside_m > GATE_HALF_WIDTH_M:
+            if at_speed and not self.running:
+                self.skipped = gps_s, f"passed {aside_m:.1f} m beside the {course.name} gate, so no run began"
+            return None
+        if at_speed:
+            distance_m = float(follow(there, self._setup, course).distance_m[0])
+            through = (
+                abs(gate_miss_m(self._setup, course, distance_m)) <= self._procedure.course.gate_tolerance_m
+            )
+            return _Candidate(course, gps_s, target_mps, distance_m, through, distance_m)
+        if speed_mps > target_mps / 2:
             self.skipped = (
                 gps_s,
                 f"passed the {course.name} gate at {speed_mps / MPS_PER_KPH:.0f} km/h, so no run began",
             )
+        return None
 
     def _watch_candidates(self, fixes: Fixes) -> list[Ended]:
         now_gps_s = float(fixes["gps_s"][-1])
-        # The latest gate first: where two courses lie along one line, the vehicle is on the later.
-        for candidate in reversed(self._candidates):
-            if candidate.why:
-                continue
-            track = follow(fixes, self._setup, candidate.course)
-            for i in range(len(fixes)):
-                if not candidate.plot or track.gps_s[i] > candidate.plot[-1][0] + _PLOT_STEP_S - 1e-3:
-                    columns = (track.gps_s, track.distance_m, track.lateral_mps, track.speed_mps)
-                    gps_s, distance_m, lateral_mps, speed_mps = (float(column[i]) for column in columns)
-                    candidate.plot.append((gps_s, distance_m, lateral_mps, speed_mps))
-            candidate.nearest_m = min(candidate.nearest_m, float(track.distance_m.min()))
+        followed = [(c, follow(fixes, self._setup, c.course)) for c in self._candidates if not c.why]
+        for candidate, track in followed:
+            candidate.note(track)
+        for candidate, track in followed:
             over = (track.distance_m <= self._procedure.course.end_m) & (track.gps_s >= candidate.gate_gps_s)
-            if over.any():
+            if over.any() and not self._outranked(candidate):
                 return [self._end(candidate, "", float(track.gps_s[over.argmax()]))]
             if track.speed_mps[-1] < candidate.target_mps / 2:
                 candidate.why = "the vehicle slowed down"
             elif abs(track.heading_rad[-1]) > _TURNED_RAD:
                 candidate.why = "the vehicle turned away"
             elif track.distance_m[-1] > candidate.nearest_m + _RETREAT_M:
-                candidate.why = "the vehicle went back into the lane"
+                candidate.why = _WENT_BACK
             elif now_gps_s > candidate.gate_gps_s + MAX_DEPARTURE_S:
                 candidate.why = "the vehicle stayed in the lane"
         if self._candidates and (not self.courses or now_gps_s > self._candidates[0].gate_gps_s + MAX_RUN_S):

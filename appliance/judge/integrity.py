@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec import structs
 
+from appliance.judge.agreement import largest_step
 from appliance.judge.checks import limited
 from appliance.judge.results import Check, Marks
 from appliance.judge.timebase import Timebase
@@ -29,12 +30,6 @@ def plain(code: str, label: str, problem: str, mend: str, detail: str = "") -> C
     )
 
 
-def _around(track: Track, span: Span) -> slice:
-    """The fixes within a span and the one on each side of it."""
-    first = int(np.searchsorted(track.gps_s, span[0], "right")) - 1
-    return slice(max(first, 0), int(np.searchsorted(track.gps_s, span[1])) + 1)
-
-
 def worst_fix(fixes: Fixes) -> tuple[str, bool]:
     """The name of the poorest GNSS state among fixes, and whether that is still RTK fixed."""
     if np.any(fixes["nav_status"] != LOCKED):
@@ -47,7 +42,7 @@ def worst_fix(fixes: Fixes) -> tuple[str, bool]:
 
 
 def fix_checks(track: Track, limits: DataQuality, span: Span) -> list[Check]:
-    fixes = track.fixes[_around(track, span)]
+    fixes = track.between(*span)
     name, fixed = worst_fix(fixes)
     mend = "wait for RTK fixed, and check the base station's radio"
     check = plain("gps_fix", "GNSS fix", "" if fixed else f"the fix fell to {name}", mend)
@@ -61,11 +56,18 @@ def fix_checks(track: Track, limits: DataQuality, span: Span) -> list[Check]:
                 "gps_fix", "INS accuracy", worst_m, (None, limits.max_position_error_m), "m", span, advice
             )
         )
+    step = largest_step(fixes, limits)
+    for way, step_m, limit_m in (
+        ("sideways", step.sideways_m, limits.max_step_m),
+        ("forward", step.forward_m, limits.max_forward_step_m),
+    ):
+        advice = f"The position jumped {step_m:.2f} m {way}: check the antenna's view and the base station."
+        checks.append(limited("gps_fix", f"Position step {way}", step_m, (None, limit_m), "m", span, advice))
     return checks
 
 
 def ncom_checks(track: Track, limits: DataQuality, span: Span) -> list[Check]:
-    times = track.gps_s[_around(track, span)]
+    times = track.between(*span)["gps_s"]
     # NCOM counts whole milliseconds; rounding undoes the float error of so large a number of seconds.
     steps_s = np.round(np.diff(np.r_[min(span[0], times[0]), times, max(span[1], times[-1])]), 4)
     gap_s = float(steps_s.max())
@@ -91,7 +93,7 @@ def sample_checks(timebase: Timebase, limits: DataQuality, span: Span, interrupt
         problem = stretch.problem if stretch else "there is no PPS signal"
         if "edge ends" in problem:
             mend = "correct pps_edge, or the wiring"
-        elif "from where" in problem:
+        elif "from where" in problem or "late" in problem:
             mend = "check that the OxTS has a fix and its NCOM is not delayed, or for a file its start time"
         return [samples, plain("time_base", "PPS clock", problem, mend)]
     first, last = (float(np.clip(stretch.sample(gps_s), 0, len(stretch.raw))) for gps_s in span)

@@ -91,7 +91,7 @@ class Judgement(Struct, frozen=True, kw_only=True):
     advice: tuple[str, ...] = ()
     """Sentences for the driver, the most useful first."""
     marginal: bool = False
-    """A limit lies within the error budget, or the evidence for an alert is thin."""
+    """A limit lies within the error budget, or some evidence is thin; the warnings say which."""
     decided_by: Kind | None = None
     distance_m: float | None = None
     lateral_velocity_mps: float | None = None

@@ -2,24 +2,26 @@
 
 from collections.abc import Iterable, Mapping
 
-from appliance.judge import integrity, rt_range
+from appliance.judge import agreement, doubts, integrity, rt_range
 from appliance.judge.alerts import Scene, measure
 from appliance.judge.checks import driving_checks, limited
 from appliance.judge.events import Path, find_path, reaches
+from appliance.judge.place import place_checks
 from appliance.judge.recording import Recording
-from appliance.judge.results import AlertResult, Check, Judgement, Marks
+from appliance.judge.results import AlertResult, Check, Judgement, Marks, Onset
 from appliance.judge.timebase import Timebase, align
-from appliance.judge.track import decode_fixes, edge_of, follow, gate_place
-from appliance.judge.verdict import Decision, decide, disagreements, timing_fault
+from appliance.judge.track import Track, decode_fixes, follow
+from appliance.judge.verdict import Decision, decide, timing_fault
 from appliance.names import KIND_LABELS, Kind
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
+from dsp.series import window
 
-_ADVICE_ORDER = ("operator", "data_gap", "incomplete", "gps_fix", "time_base", "sensor")
-_METHODS_APART_S = 0.1
-_SURVEY_WARNING_M = 10.0
-_SURVEY_LIMIT_M = 150.0
-"""This far past the last surveyed point, nothing says that the line is there, or what marking it has."""
+_ADVICE_ORDER = ("operator", "data_gap", "incomplete", "gps_fix", "time_base", "sensor", "gate")
+_APPROACH_S = 3.0
+"""The approach is looked at for this long at least, also where the test itself starts at the gate."""
+_CAME_BACK_M = 0.02
+"""Less is noise in the position, and within every error budget."""
 
 
 def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks) -> Judgement:
@@ -39,8 +41,21 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         )
 
     timebase = align(recording, setup.signals, offset_s, path.gate, path.deepest)
-    scene = Scene(setup, course, procedure, track, timebase.stretch, (path.gate, path.deepest))
-    alerts = {alert.kind: measure(scene, alert, marks) for alert in setup.alerts}
+    approach = min(path.start, path.gate - _APPROACH_S)
+    scene = Scene(
+        setup,
+        course,
+        procedure,
+        track,
+        timebase.stretch,
+        search_gps_s=(path.gate, path.deepest),
+        approach_gps_s=approach,
+        heading_offset_deg=_heading_offset_deg(track, approach, path),
+        step_m=agreement.largest_step(track.between(approach, path.deepest), procedure.data).sideways_m,
+    )
+    measured = {alert.kind: measure(scene, alert, marks) for alert in setup.alerts}
+    alerts = {kind: alert for kind, (alert, _) in measured.items()}
+    passed_over = {kind: gps_s for kind, (_, gps_s) in measured.items() if gps_s is not None}
     decision = _decide(scene, alerts)
     deciding = alerts[decision.kind] if decision.kind else None
     onset = deciding.used if deciding else None
@@ -49,7 +64,8 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
 
     span = (min(events["start"], events["gate"]), events["end"])
     checks = [
-        *driving_checks(track, procedure, events),
+        *driving_checks(track, procedure, events, alerted=onset is not None),
+        *place_checks(scene, events),
         *integrity.fix_checks(track, procedure.data, span),
         _completion(scene, recording, path, complete),
         *integrity.ncom_checks(
@@ -57,32 +73,40 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         ),
         *integrity.sample_checks(timebase, procedure.data, span, interrupted),
         _sensors(alerts, decision.measurable),
-        *integrity.operator_checks(procedure, marks),
     ]
     if deciding and distance_m is None:
         checks.append(
             integrity.plain("data_gap", "Position at the alert", "the INS gave none", "drive the run again")
         )
-    if (beyond_m := _unsurveyed_m(scene, events)) > _SURVEY_LIMIT_M:
-        problem = f"the departure came {beyond_m:.0f} m outside the surveyed edge"
-        checks.append(integrity.plain("incomplete", "Place", problem, "steer sooner, or survey farther"))
-    failed = _failed(checks)
-    fault = timing_fault(procedure.warning, distance_m)
+    unmeasured = _codes(checks, "not_measured")
+    checks += integrity.operator_checks(procedure, marks)
+    invalid = _codes(checks, "failed") or unmeasured
+
+    farthest_m = _farthest_m(track, path.gate, onset)
+    was_over = farthest_m != distance_m and timing_fault(procedure.warning, farthest_m) == "late"
+    fault = timing_fault(procedure.warning, distance_m, was_over)
+    lateral = next(check for check in checks if check.code == "lateral_velocity")
+    marginal = [
+        *doubts.about_the_alerts(scene, alerts, passed_over, None if invalid else fault),
+        *doubts.about_the_ins(scene, events),
+        *doubts.about_the_limits(scene, deciding, farthest_m),
+        *doubts.about_the_bend(scene, events, lateral),
+    ]
+    warnings = [*marginal, *doubts.warnings(scene, alerts, events)]
+    if was_over:
+        warnings.append(f"the tire had been {-(farthest_m or 0):.2f} m over the line before the alert came")
     cross_check = rt_range.cross_check(recording, course, track, events.get("alert", events["end"]))
-    doubts = _doubts(procedure, alerts, deciding)
-    warnings = [*doubts, *_warnings(scene, alerts, events)]
     if cross_check and not cross_check.agrees:
         apart_m = abs(cross_check.distance_m - cross_check.ours_m)
         warnings.append(
             f"the RT-Range's distance (unconfirmed) is {apart_m:.2f} m from ours: repeat the line check"
         )
-    lateral = next(check for check in checks if check.code == "lateral_velocity")
     return Judgement(
-        result="invalid" if failed else "fail" if fault else "pass",
-        reasons=failed or ((fault,) if fault else ()),
+        result="invalid" if invalid else "fail" if fault else "pass",
+        reasons=invalid or ((fault,) if fault else ()),
         warnings=tuple(warnings),
         advice=_advice(checks),
-        marginal=bool(doubts),
+        marginal=bool(marginal),
         decided_by=decision.kind,
         distance_m=distance_m,
         lateral_velocity_mps=lateral.value,
@@ -102,11 +126,28 @@ def unjudged(code: str, problem: str, marks: Marks, interrupted: bool = False) -
         )
     if marks.void:
         checks.append(Check(code="operator", label="Voided", state="failed", detail=marks.void))
-    return Judgement(result="invalid", reasons=_failed(checks), advice=_advice(checks), checks=tuple(checks))
+    return Judgement(
+        result="invalid", reasons=_codes(checks, "failed"), advice=_advice(checks), checks=tuple(checks)
+    )
 
 
-def _failed(checks: Iterable[Check]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(check.code for check in checks if check.state == "failed"))
+def _codes(checks: Iterable[Check], state: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(check.code for check in checks if check.state == state))
+
+
+def _heading_offset_deg(track: Track, approach_gps_s: float, path: Path) -> float:
+    """On the approach, or for a vehicle that was still turning in then, on the way to the line."""
+    spans = ((approach_gps_s, path.gate), (path.gate, path.deepest))
+    offsets = (agreement.heading_offset_deg(track.between(*span)) for span in spans)
+    return next((offset for offset in offsets if offset is not None), 0.0)
+
+
+def _farthest_m(track: Track, gate_gps_s: float, onset: Onset | None) -> float | None:
+    """The least distance up to an alert: its own, unless the tire had been farther and come back."""
+    if onset is None or onset.gps_s is None or onset.distance_m is None:
+        return None
+    least_m = float(window(track.gps_s, track.distance_m, min(gate_gps_s, onset.gps_s), onset.gps_s)[1].min())
+    return least_m if least_m < onset.distance_m - _CAME_BACK_M else onset.distance_m
 
 
 def _advice(checks: Iterable[Check]) -> tuple[str, ...]:
@@ -176,64 +217,3 @@ def _sensors(alerts: Mapping[Kind, AlertResult], measurable: bool) -> Check:
     return integrity.plain(
         "sensor", "Alert sensors", problem, "check its cable and place", f"working: {', '.join(working)}"
     )
-
-
-def _doubts(
-    procedure: Procedure, alerts: Mapping[Kind, AlertResult], deciding: AlertResult | None
-) -> list[str]:
-    doubts = [
-        f"marginal evidence of the {KIND_LABELS[kind]} alert" + (f": {alert.detail}" if alert.detail else "")
-        for kind, alert in alerts.items()
-        if alert.marginal
-    ]
-    if deciding and deciding.budget and deciding.used and deciding.used.distance_m is not None:
-        error_m = deciding.budget.total_m
-        doubts += [
-            f"marginal: the limit of {limit_m:+.2f} m lies within the distance's error of {error_m:.3f} m"
-            for limit_m in (procedure.warning.earliest_m, procedure.warning.latest_m)
-            if limit_m is not None and abs(deciding.used.distance_m - limit_m) <= error_m
-        ]
-    return doubts
-
-
-def _warnings(scene: Scene, alerts: Mapping[Kind, AlertResult], events: Mapping[str, float]) -> list[str]:
-    limits = scene.procedure.warning
-    distances = {
-        kind: a.used.distance_m for kind, a in alerts.items() if a.used and a.used.distance_m is not None
-    }
-    warnings = disagreements(limits, distances)
-    for kind, alert in alerts.items():
-        label = KIND_LABELS[kind]
-        if alert.state == "sensor_fault":
-            warnings.append(f"{label} sensor fault: {alert.detail}")
-        elif alert.state == "none" and distances:
-            warnings.append(f"the kinds of alert would give different verdicts: no {label} alert was seen")
-        elif alert.manual:
-            warnings.append(f"the {label} onset was set by hand")
-        standard_s, refined_s = (onset and onset.gps_s for onset in (alert.standard, alert.refined))
-        if standard_s and refined_s and abs(standard_s - refined_s) > _METHODS_APART_S:
-            apart_ms = abs(standard_s - refined_s) * 1000
-            warnings.append(f"the {label} alert's standard and refined onsets lie {apart_ms:.0f} ms apart")
-        if refined_s and refined_s < events["gate"]:
-            warnings.append(f"the {label} alert began before the gate")
-    if alerts and not set(alerts) & set(limits.kinds):
-        wanted = " or ".join(KIND_LABELS[kind] for kind in limits.kinds)
-        warnings.append(f"{scene.procedure.name} asks for {wanted}, and the set-up has no such alert")
-
-    stretch, asked = scene.stretch, scene.setup.signals.pps_edge
-    if stretch and stretch.fit and stretch.pulses and stretch.pulses.edge != asked:
-        warnings.append(
-            f"the PPS pulse starts with a {stretch.pulses.edge} edge, so that was used, not the {asked} one"
-        )
-    if (beyond_m := _unsurveyed_m(scene, events)) > _SURVEY_WARNING_M:
-        warnings.append(
-            f"the departure lies {beyond_m:.0f} m outside the surveyed edge: survey a point beyond it"
-        )
-    return warnings
-
-
-def _unsurveyed_m(scene: Scene, events: Mapping[str, float]) -> float:
-    if "alert" not in events:
-        return 0.0
-    station_m = gate_place(scene.course)[0] + scene.track.at(scene.track.past_gate_m, events["alert"])
-    return max(-station_m, station_m - edge_of(scene.course.edge).length_m)

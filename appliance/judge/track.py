@@ -46,6 +46,11 @@ class Track:
     def at(self, values: Floats, gps_s: float) -> float:
         return float(np.interp(gps_s, self.gps_s, values))
 
+    def between(self, first_gps_s: float, last_gps_s: float) -> Fixes:
+        """The fixes within a span and the one on each side of it."""
+        first = int(np.searchsorted(self.gps_s, first_gps_s, "right")) - 1
+        return self.fixes[max(first, 0) : int(np.searchsorted(self.gps_s, last_gps_s)) + 1]
+
     def knows(self, gps_s: float, max_gap_s: float) -> bool:
         """Whether fixes lie close enough on both sides of an instant to interpolate."""
         after = int(np.searchsorted(self.gps_s, gps_s))
@@ -67,6 +72,18 @@ def gate_place(course: Course) -> tuple[float, float]:
     """The gate's station along the edge, and its distance inside the lane."""
     station, right = edge_of(course.edge).locate(*course.gate)
     return float(station), inward(course.departure) * float(right)
+
+
+def gate_miss_m(setup: Setup, course: Course, distance_m: float) -> float:
+    """How far the vehicle's center lies from the gate's, toward the line, with the tire at this distance."""
+    half_width_m = (setup.tyre_m("right")[1] - setup.tyre_m("left")[1]) / 2
+    return gate_place(course)[1] - half_width_m - distance_m
+
+
+def beyond_survey_m(course: Course, past_gate_m: float) -> float:
+    """How far a place lies outside the surveyed stretch; 0 within it."""
+    station_m = gate_place(course)[0] + past_gate_m
+    return max(-station_m, station_m - edge_of(course.edge).length_m, 0.0)
 
 
 def usable(fixes: Fixes) -> Fixes:

@@ -34,13 +34,16 @@ def decide(
     return Decision(kind, measurable)
 
 
-def timing_fault(limits: WarningLimits, distance_m: float | None) -> str | None:
-    """The reason why an alert at this distance fails, or None when it passes."""
+def timing_fault(limits: WarningLimits, distance_m: float | None, was_over: bool = False) -> str | None:
+    """The reason why an alert at this distance fails, or None when it passes.
+
+    `was_over` says that the tire had passed the limit before the alert, and come back.
+    """
     if distance_m is None:
         return "no_warning"
-    if limits.earliest_m is not None and distance_m > limits.earliest_m + EPSILON:
-        return "early"
-    return "late" if distance_m < limits.latest_m - EPSILON else None
+    if was_over or distance_m < limits.latest_m - EPSILON:
+        return "late"
+    return "early" if limits.earliest_m is not None and distance_m > limits.earliest_m + EPSILON else None
 
 
 def disagreements(limits: WarningLimits, distances_m: Mapping[Kind, float]) -> list[str]:

@@ -10,7 +10,7 @@ from appliance.errors import InputError
 from appliance.judge.results import AlertResult, Onset
 from appliance.judge.scoring import Row, Summary, score
 from appliance.judge.verdict import decide, disagreements, timing_fault
-from appliance.names import KIND_LABELS, KINDS, REASON_LABELS, Kind, State
+from appliance.names import CAME_BACK, KIND_LABELS, KINDS, REASON_LABELS, Kind, State
 from appliance.procedure.file import DEFAULT, load_procedure, shipped
 from appliance.procedure.model import Procedure
 from appliance.runlog import words
@@ -226,7 +226,7 @@ def _judged(
         if not kind and distances_m and measurable:
             wanted = f"{limits.kinds_needed} of {', '.join(map(_label, limits.kinds))}"
             warnings.append(f"its alerts are not enough for {rules.procedure.name}, which needs {wanted}")
-    fault = timing_fault(limits, deciding.distance_m)
+    fault = timing_fault(limits, deciding.distance_m, was_over=CAME_BACK in entry.notes.casefold())
     blank = [_label(k) for k in rules.kinds if k not in alerts]
     if blank and (fault or not measurable):
         warnings.append(f"its {' and '.join(blank)} distance is blank, and could change the result")

@@ -59,6 +59,8 @@ _CAUSES = {
     "data_gap": r"\bdata (?:gap|lost|loss|drop)|\b(?:lost|missing|dropped) (?:data|samples)",
     "time_base": r"\bpps\b|\btime base\b",
     "sensor": SENSOR_FAULT.pattern,
+    "gate": r"\bgate\b",
+    "line_check": r"\bline check\b",
     "operator": r"\bvoided\b|\bcones?\b|\bturn signal\b|\bbrak(?:e|ed|es|ing)\b|\boperator\b",
 }
 _RUN = re.compile(r"(?:run ?|#|no\.? ?)?([0-9]{1,6})(?:[.,]0*|\)| ?[a-z]|(?: ?(?:-|to) ?([0-9]{1,6})))?")
