@@ -223,15 +223,14 @@ class RunFinder:
         speed_mps = math.hypot(fix["vn_mps"], fix["ve_mps"])
         target_mps = self._procedure.speed.target_mps(speed_mps)
         at_speed = abs(speed_mps - target_mps) <= self._procedure.course.capture_kph * MPS_PER_KPH
-        if aside_m > GATE_HALF_WIDTH_M:
+        distance_m = float(follow(there, self._setup, course).distance_m[0])
+        miss_m = abs(gate_miss_m(self._setup, course, distance_m))
+        if miss_m > GATE_HALF_WIDTH_M:
             if at_speed and not self.running:
-                self.skipped = gps_s, f"passed {aside_m:.1f} m beside the {course.name} gate, so no run began"
+                self.skipped = gps_s, f"passed {miss_m:.1f} m beside the {course.name} gate, so no run began"
             return None
         if at_speed:
-            distance_m = float(follow(there, self._setup, course).distance_m[0])
-            through = (
-                abs(gate_miss_m(self._setup, course, distance_m)) <= self._procedure.course.gate_tolerance_m
-            )
+            through = miss_m <= self._procedure.course.gate_tolerance_m
             return _Candidate(course, gps_s, target_mps, distance_m, through, distance_m)
         if speed_mps > target_mps / 2:
             self.skipped = (

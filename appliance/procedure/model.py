@@ -109,6 +109,8 @@ class OnsetMethod(Table, frozen=True, kw_only=True):
 class DataQuality(Table, frozen=True, kw_only=True):
     max_ncom_gap_s: Annotated[float, Meta(gt=0, le=2)] = 0.1
     max_pps_holdover_s: Annotated[float, Meta(ge=1, le=30)] = 3.5
+    max_pps_phase_s: Annotated[float, Meta(ge=0.02, le=0.2)] = 0.05
+    """How far the PPS may lie from where NCOM's arrival puts the second, beyond a serial link's delay."""
     max_position_error_m: Small = 0.1
     """The INS's own estimate, where it gives one: an integer fix alone does not prove centimetres."""
     min_rate_hz: Annotated[float, Meta(ge=0, le=1000)] = 0.0

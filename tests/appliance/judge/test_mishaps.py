@@ -130,7 +130,7 @@ def test_a_pass_beside_the_gate_is_noted():
     drive = Drive(departure="right", gate_miss_m=1.9)
     finder = RunFinder(drive.setup, NCAP)
     assert not [event for piece in np.array_split(drive.fixes(), 12) for event in finder.feed(piece)]
-    assert "2.2 m beside the solid right gate" in finder.skipped[1]
+    assert "1.9 m beside the solid right gate" in finder.skipped[1]
 
 
 @both_sides

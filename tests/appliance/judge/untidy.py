@@ -243,6 +243,8 @@ class Drive:
 
         marking, gate_s = "solid", GATE_S
         left_s = min(reaches(0.0), times[np.argmin(distance_m)])
+        if self.steers_back and self.alerts_s:
+            left_s = min(left_s, self.alerts_s[-1])
         if self.next_gate_m is not None and at(station_m, left_s) > self.next_gate_m:
             marking, gate_s = "dashed", float(np.interp(self.next_gate_m, station_m, times))
         over_s = reaches(procedure.course.end_m)
