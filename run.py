@@ -4,7 +4,8 @@
     python3 run.py demo [OPTIONS]      any ldwbox command works in place of demo
     python3 run.py test [PYTEST OPTIONS]
 
-The first use makes an environment in .venv and installs what is needed there.
+The first use makes an environment in .venv and installs what is needed there. The libraries for
+MDF4, TDMS and MAT 7.3 are added the first time that a command is given such a file.
 """
 
 import hashlib
@@ -16,6 +17,8 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 VENV = HERE / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+NEED_LOGGERS = (b"MDF     ", b"UnFinMF ", b"TDSm", b"MATLAB 7.3")
+"""How the files begin that only the `loggers` extra can read."""
 
 
 def must(command: "list[object]", problem: str) -> None:
@@ -26,7 +29,8 @@ def must(command: "list[object]", problem: str) -> None:
 def prepare(extra: str) -> None:
     """Install once for each state of pyproject.toml. The tests' tools include all that the commands need."""
     state = hashlib.sha256((HERE / "pyproject.toml").read_bytes() + bytes(HERE)).hexdigest()[:16]
-    if PYTHON.exists() and any((VENV / f"ready-{state}{known}").exists() for known in (extra, "[dev]")):
+    enough = (extra, extra or "[loggers]", "[dev]")
+    if PYTHON.exists() and any((VENV / f"ready-{state}{known}").exists() for known in enough):
         return
     print("Setting up .venv, which takes a minute or two the first time.", file=sys.stderr)
     if not PYTHON.exists() or not list(VENV.glob("*/pip*")):
@@ -39,6 +43,17 @@ def prepare(extra: str) -> None:
     (VENV / f"ready-{state}{extra}").touch()
 
 
+def needs_loggers(word: str) -> bool:
+    path = Path(word.partition("=")[2] if word.startswith("--") else word)
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(16).startswith(NEED_LOGGERS)
+    except OSError:
+        return False
+
+
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("run.py: ldwbox needs Python 3.11 or later")
@@ -47,7 +62,7 @@ def main() -> None:
         os.chdir(HERE)
         arguments = ["-m", "pytest", "--numprocesses", "auto", "--dist", "loadfile", *sys.argv[2:]]
     else:
-        prepare("")
+        prepare("[loggers]" if any(map(needs_loggers, sys.argv[2:])) else "")
         arguments = ["-P", "-m", "appliance", *sys.argv[1:]]
     if os.name == "nt":
         sys.exit(subprocess.call([str(PYTHON), *arguments]))

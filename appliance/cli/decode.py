@@ -11,9 +11,14 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from appliance.cli.lists import unit_option
+from appliance.cli.output import warn
 from appliance.cli.progress import progress
+from appliance.errors import InputError
 from sensors import ncom, rcom
 from sensors.files import read_chunks
+from sensors.files.formats import recognize
+from sensors.files.oxts import choose_unit, survey_packets
 from sensors.ncom.minutes import Hindsight
 
 _CHUNK_BYTES = 1 << 18
@@ -25,8 +30,12 @@ Columns = dict[str, tuple[NDArray[Any], int]]
 
 @click.command()
 @click.argument("file", type=click.Path(readable=False, path_type=Path))
-def decode(file: Path) -> None:
+@unit_option
+@click.option("--lanes", is_flag=True, help="The RT-Range's lane packets in a capture or XCOM file.")
+def decode(file: Path, unit: str | None, lanes: bool) -> None:
     """Print an OxTS NCOM recording as CSV.
+
+    The file may be plain NCOM, a network capture (pcap or pcapng) or XCOM.
 
     There is one row for each packet, with the values that OxTS's own decoder gives. An empty cell means
     that the unit marked the value as not valid. A recording of RT-Range lane packets (RCOM) is printed
@@ -35,16 +44,20 @@ def decode(file: Path) -> None:
     \b
     Examples:
       ldwbox decode drive.ncom > drive.csv
-      ldwbox decode drive.ncom | head
+      ldwbox decode capture.pcap --unit 38123 | head
       ldwbox decode lanes.rcom > lanes.csv
     """
     # A bar would be drawn through rows that go to the same terminal.
     with nullcontext(lambda _: None) if sys.stdout.isatty() else progress("Decoding") as report:
-        holds_lanes, chunks = _sniff(file, _reported(file, report))
+        holds_lanes, chunks, warnings = _packets(file, unit, lanes, report)
         decoder = rcom.RcomDecoder() if holds_lanes else ncom.NcomDecoder()
         hindsight = Hindsight()
         batches = hindsight.fill(map(decoder.feed, chunks))
-        _print_csv(map(_lane_columns if holds_lanes else _fix_columns, batches))
+        _print_csv(
+            map(_lane_columns, batches) if holds_lanes else map(_fix_columns, _one_unit(file, batches))
+        )
+    for warning in warnings:
+        warn(warning)
     if holds_lanes:
         _warn(file, "these are RT-Range lane packets, whose layout and signs are unconfirmed on a real unit")
     if decoder.skipped_bytes:
@@ -56,7 +69,22 @@ def decode(file: Path) -> None:
 
 
 def _warn(file: Path, text: str) -> None:
-    click.echo(f"warning: {file}: {text}", err=True)
+    warn(f"{file}: {text}")
+
+
+def _packets(
+    file: Path, unit: str | None, lanes: bool, report: Callable[[float], None]
+) -> tuple[bool, Iterable[bytes], list[str]]:
+    """Whether they are lane packets, their bytes, and warnings. A pipe can only be a plain stream."""
+    format = recognize(file) if file.is_file() else ""
+    if format in ("", "NCOM", "CSV") and unit is None:
+        return *_sniff(file, _reported(file, report)), []
+    found = survey_packets(file)
+    if lanes or ("rcom" in found.others and not found.units):
+        if "rcom" not in found.others:
+            raise InputError(f"{file}: it holds no RT-Range packets: leave out --lanes")
+        return True, found.chunks("rcom"), found.warnings
+    return False, choose_unit([found], unit).chunks(report), found.warnings
 
 
 def _reported(file: Path, report: Callable[[float], None]) -> Iterator[bytes]:
@@ -87,6 +115,15 @@ def _sniff(file: Path, chunks: Iterator[bytes]) -> tuple[bool, Iterable[bytes]]:
     if not holds_lanes and not fixes.packets:
         raise ncom.not_ncom(file)
     return holds_lanes, chain(head, chunks)
+
+
+def _one_unit(file: Path, batches: Iterable[NDArray[Any]]) -> Iterator[NDArray[Any]]:
+    serials: set[int] = set()
+    for fixes in batches:
+        serials.update(np.unique(fixes["serial"][fixes["serial"] >= 0]).tolist())
+        yield fixes
+    if len(serials) > 1:
+        _warn(file, f"its rows mix the OxTS units {' and '.join(map(str, sorted(serials)))}")
 
 
 def _fix_columns(fixes: NDArray[Any]) -> Columns:

@@ -13,6 +13,7 @@ from sensors.blocks import SensorError
 COMMANDS = {
     "demo": "serving:demo",
     "serve": "serving:serve",
+    "inspect": "inspect:inspect",
     "analyze": "analyze:analyze",
     "onset": "onset:onset",
     "decode": "decode:decode",

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from appliance.errors import InputError
-from appliance.setup.model import Alert, Course, Point, Setup, Vehicle
+from appliance.setup.model import Alert, Course, Point, Setup, Signals, Vehicle
 from dsp.geometry import Edge, separation_m, surface_point
 
 WIDTH_M = (0.8, 3.2)
@@ -41,7 +41,7 @@ def check_setup(setup: Setup) -> list[str]:
                 f"{one.name} and {other.name} have the same gate and direction, so their runs cannot be "
                 "told apart: survey each marking where it lies"
             )
-    _check_alerts(setup.alerts, setup.signals.pps)
+    _check_alerts(setup.alerts, setup.signals)
     for alert in setup.alerts:
         if alert.delay_s > 0.05:
             warnings.append(
@@ -219,8 +219,10 @@ def _far_mend(point: Point, near: Point, what: str) -> str:
     return "check the digits, and that latitude comes first"
 
 
-def _check_alerts(alerts: Sequence[Alert], pps: int) -> None:
-    users = {pps: "the PPS"}
+def _check_alerts(alerts: Sequence[Alert], signals: Signals) -> None:
+    # A log with navigation may need no PPS; if it turns out to, `analyze` looks for a clash again.
+    has_pps = signals.stated.clock == "pps" and not signals.stated.navigation
+    users = {signals.named(signals.pps): "the PPS"} if has_pps else {}
     for alert in alerts:
         name = f"the {alert.kind} alert"
         if sum(other.kind == alert.kind for other in alerts) > 1:
@@ -233,7 +235,7 @@ def _check_alerts(alerts: Sequence[Alert], pps: int) -> None:
             raise InputError(f"{name} has the profile of a {alert.profile.kind} alert: learn it again")
         if alert.kind in ("audible", "haptic") and alert.profile.frequency_hz is None:
             raise InputError(f"{name} has no frequency: give frequency_hz or a sample")
-        for channel in alert.channels:
+        for channel in map(signals.named, alert.channels):
             if channel in users:
                 both = (
                     f"twice by {name}" if users[channel] == name else f"by both {users[channel]} and {name}"

@@ -10,14 +10,18 @@ from msgspec import Meta
 
 from appliance import tomlfile
 from appliance.errors import InputError
-from appliance.names import Departure, Kind, Marking
+from appliance.names import KINDS, Departure, Kind, Marking
 from appliance.setup.check import check_point, check_setup
 from appliance.setup.model import (
+    MAX_CHANNEL,
     MAX_EDGE_POINTS,
     Accuracy,
     Alert,
     Channel,
+    Clock,
     Course,
+    Logger,
+    Navigation,
     Part,
     RtRangeLine,
     Setup,
@@ -26,8 +30,10 @@ from appliance.setup.model import (
 )
 from appliance.setup.signal_file import learn_sample
 from appliance.tomlfile import toml_value
+from dsp.alerts.profile import VERSION as PROFILE_VERSION
 from dsp.alerts.profile import Hertz, Profile, bare_profile
 from dsp.alerts.types import SampleError
+from sensors.files import text
 from sensors.files.text import shown
 
 # A Windows path in double quotes would be read as escapes: "sounds\beep.wav" holds a backspace.
@@ -48,7 +54,7 @@ class _Course(Part, frozen=True):
 
 class _Alert(Part, frozen=True):
     kind: Kind
-    channels: Annotated[tuple[Channel, ...], Meta(min_length=1, max_length=3)]
+    channels: Annotated[tuple[Any, ...], Meta(min_length=1, max_length=3)]
     sample: Annotated[str, Meta(max_length=1000)] = ""
     frequency_hz: Hertz | None = None
     delay_s: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
@@ -56,11 +62,27 @@ class _Alert(Part, frozen=True):
     profile: str = ""
 
 
+class _Signals(Part, frozen=True):
+    pps: Any = 1
+    pps_edge: Literal["falling", "rising"] = "falling"
+    clock: Clock = Logger().clock
+    clock_accuracy_s: Annotated[float, Meta(ge=0, le=1)] = Logger().clock_accuracy_s
+
+
+class _Wire(Part, frozen=True):
+    """A channel is typed as a number or as a name, and is then checked as the one that it is."""
+
+    pps: Channel = 1
+    channels: Channel = 1
+    name: Annotated[str, Meta(min_length=1, max_length=200)] = "?"
+
+
 class _File(Part, frozen=True):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     vehicle: Vehicle = Vehicle()
     course: Annotated[tuple[_Course, ...], Meta(max_length=12)] = ()
-    signals: Signals = Signals()
+    signals: _Signals = _Signals()
+    navigation: Navigation | None = None
     alert: Annotated[tuple[_Alert, ...], Meta(max_length=8)] = ()
 
 
@@ -73,7 +95,9 @@ def load_setup(path: Path | str) -> tuple[Setup, list[str]]:
 
     def learned(alert: _Alert) -> tuple[Profile, list[str]]:
         sample = _beside(path, alert.sample)
-        return learn_sample(sample, alert.kind, alert.frequency_hz, channels=len(alert.channels))
+        choice = list(filter(_is_name, alert.channels))
+        count = len(alert.channels)
+        return learn_sample(sample, alert.kind, alert.frequency_hz, channels=count, choice=choice)
 
     setup, warnings = _read(tomlfile.read_toml_bytes(path), str(path), learned)
     if missing := setup.missing():
@@ -96,6 +120,10 @@ def parse_setup(data: bytes, name: str) -> tuple[Setup, list[str]]:
     setup, warnings = _read(data, name, unlearned)
     if setup == Setup():
         raise InputError(f"{name}: there is no set-up in it: check that it is the right file")
+    if setup.signals.logger:
+        warnings.append(
+            f"{name}: it describes another logger's files, and runs that the box records need channel numbers"
+        )
     return setup, warnings
 
 
@@ -112,9 +140,15 @@ def dump_setup(setup: Setup) -> str:
         blocks.append(
             f"[[course]]\n{_lines(fields)}# latitude, longitude, in driving order\nedge = [\n{points}]\n"
         )
-    blocks.append(f"[signals]\n{_lines(msgspec.to_builtins(setup.signals))}")
+    signals = setup.signals
+    clock = msgspec.to_builtins(msgspec.structs.replace(signals.stated, names=(), navigation=None))
+    wiring = {"pps": signals.named(signals.pps), "pps_edge": signals.pps_edge}
+    blocks.append(f"[signals]\n{_lines(wiring | clock)}")
+    if signals.stated.navigation:
+        blocks.append(f"[navigation]\n{_lines(msgspec.to_builtins(signals.stated.navigation))}")
     for alert in setup.alerts:
         fields = msgspec.to_builtins(msgspec.structs.replace(alert, profile=bare_profile(alert.kind)))
+        fields["channels"] = [signals.named(channel) for channel in alert.channels]
         block = _lines(fields | {"profile": None, "frequency_hz": alert.profile.frequency_hz})
         if alert.profile != bare_profile(alert.kind, alert.profile.frequency_hz):
             learned = msgspec.json.encode(alert.profile).decode()
@@ -135,21 +169,56 @@ def _read(data: bytes, name: str, learner: Learner) -> tuple[Setup, list[str]]:
     warnings = []
     try:
         # Learning takes seconds, so the mistakes that need no sample are looked for first.
-        setup = Setup(vehicle=typed.vehicle, courses=tuple(map(_course, typed.course)), signals=typed.signals)
+        signals, channels = _wiring(typed)
+        setup = Setup(vehicle=typed.vehicle, courses=tuple(map(_course, typed.course)), signals=signals)
         check_setup(setup)
         alerts = []
-        for alert in typed.alert:
+        for alert, own in zip(typed.alert, channels, strict=True):
             try:
                 profile, notes = _profile(alert, learner)
             except (InputError, SampleError) as error:
                 raise InputError(f"{alert.kind} alert: {error}") from None
-            alerts.append(Alert(alert.kind, alert.channels, profile, alert.delay_s, alert.directional))
+            alerts.append(Alert(alert.kind, own, profile, alert.delay_s, alert.directional))
             warnings += [f"{alert.kind} alert: {note}" for note in notes]
         setup = msgspec.structs.replace(setup, alerts=tuple(alerts))
         warnings += check_setup(setup)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return setup, [f"{name}: {warning}" for warning in warnings]
+
+
+def _wiring(typed: _File) -> tuple[Signals, list[tuple[int, ...]]]:
+    """The signals, and each alert's channels. A name stands under a number far above the box's own, which
+    follows from its use, so that a stored recording still fits when the set-up is edited."""
+    names: dict[int, str] = {}
+    numbers = set()
+
+    def numbered(given: Any, table: str, key: str, spare: int) -> int:
+        if _is_name(given):
+            names[spare] = tomlfile.convert({"name": given}, table, _Wire).name.strip()
+            return spare
+        channel: int = getattr(tomlfile.convert({key: given}, table, _Wire), key)
+        numbers.add(channel)
+        return channel
+
+    pps = numbered(typed.signals.pps, "signals", "pps", MAX_CHANNEL)
+    channels = [
+        tuple(
+            numbered(given, f"alert {at}", "channels", MAX_CHANNEL - 3 * (KINDS.index(alert.kind) + 1) + i)
+            for i, given in enumerate(alert.channels)
+        )
+        for at, alert in enumerate(typed.alert, 1)
+    ]
+    for clash in numbers & names.keys():
+        raise InputError(f"channel {clash} cannot go by its number beside named channels: give its name")
+    logger = Logger(
+        tuple(sorted(names.items())), typed.signals.clock, typed.signals.clock_accuracy_s, typed.navigation
+    )
+    return Signals(pps, typed.signals.pps_edge).stating(logger), channels
+
+
+def _is_name(channel: Any) -> bool:
+    return isinstance(channel, str) and text.number(channel) is None
 
 
 def _forward_slashes(found: re.Match[str]) -> str:
@@ -174,7 +243,7 @@ def _profile(alert: _Alert, learner: Learner) -> tuple[Profile, list[str]]:
         return learner(alert)
     if not alert.profile:
         return bare_profile(alert.kind, alert.frequency_hz), []
-    profile = _inline_profile(alert.profile, alert.kind)
+    profile = _inline_profile(alert.profile)
     if alert.frequency_hz not in (None, profile.frequency_hz):
         raise InputError(
             "frequency_hz differs from the one in its learned profile: delete one of the two lines"
@@ -182,11 +251,11 @@ def _profile(alert: _Alert, learner: Learner) -> tuple[Profile, list[str]]:
     return profile, []
 
 
-def _inline_profile(written: str, kind: Kind) -> Profile:
+def _inline_profile(written: str) -> Profile:
     try:
         fields = msgspec.json.decode(written)
         version = fields.get("version") if isinstance(fields, dict) else None
-        if isinstance(version, int) and version > bare_profile(kind).version:
+        if isinstance(version, int) and version > PROFILE_VERSION:
             raise InputError(
                 f"its profile is version {version}, newer than this ldwbox reads: upgrade ldwbox"
             )

@@ -4,18 +4,24 @@ import hashlib
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType, structs
 
 from appliance.errors import InputError
 from appliance.names import Departure, Kind, Marking
 from dsp.alerts.profile import Profile
 
+MAX_CHANNEL = 64
+
 Offset = Annotated[float, Meta(ge=-15, le=15)]
 Arm = tuple[Offset, Offset, Offset]
 Point = tuple[Annotated[float, Meta(ge=-90, le=90)], Annotated[float, Meta(ge=-180, le=180)]]
-Channel = Annotated[int, Meta(ge=1, le=64)]
+Channel = Annotated[int, Meta(ge=1, le=MAX_CHANNEL)]
 Accuracy = Annotated[float, Meta(ge=0, le=1)]
+Name = Annotated[str, Meta(max_length=200)]
+Clock = Literal["pps", "gps", "shared"]
+"""What ties the signals to the navigation: a PPS channel, their being on GPS time, or one logger's clock."""
 
+VERSION = 2
 MAX_EDGE_POINTS = 5000
 
 
@@ -58,9 +64,58 @@ class Course(Part, frozen=True):
         return f"{self.marking} {self.departure}"
 
 
+class Navigation(Part, frozen=True, omit_defaults=True):
+    """The channels of a log that stand for NCOM, each by name, and what the log cannot show of its INS.
+
+    A minus sign before a name turns the channel's sign.
+    """
+
+    latitude: Name = ""
+    longitude: Name = ""
+    altitude: Name = ""
+    heading: Name = ""
+    north_velocity: Name = ""
+    east_velocity: Name = ""
+    speed: Name = ""
+    yaw_rate: Name = ""
+    roll: Name = ""
+    pitch: Name = ""
+    fix: Name = ""
+    rtk_fixed: Annotated[tuple[int, ...], Meta(max_length=20)] = ()
+    """The values of `fix` that mean RTK fixed, if they are not NCOM's position modes."""
+    accuracy_m: Accuracy = 0.02
+    """Of the position, as one standard deviation."""
+    heading_accuracy_deg: Annotated[float, Meta(ge=0, le=10)] = 0.1
+    delay_s: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
+    """How long after its instant the logger stamped each position."""
+
+
+class Logger(Part, frozen=True, omit_defaults=True):
+    """What a set-up says of another logger's files. It has no bearing on a run that the box records."""
+
+    names: tuple[tuple[Channel, Name], ...] = ()
+    """The set-up's channel numbers that stand for named channels."""
+    clock: Clock = "pps"
+    clock_accuracy_s: Annotated[float, Meta(ge=0, le=1)] = 0.005
+    """How well signals and navigation agree in time when no PPS shows it, as one standard deviation."""
+    navigation: Navigation | None = None
+
+
 class Signals(Part, frozen=True):
     pps: Channel = 1
     pps_edge: Literal["falling", "rising"] = "falling"
+    logger: Logger | UnsetType = UNSET
+
+    @property
+    def stated(self) -> Logger:
+        return self.logger or Logger()
+
+    def named(self, channel: int) -> int | str:
+        """A channel as the set-up file gives it."""
+        return dict(self.stated.names).get(channel, channel)
+
+    def stating(self, logger: Logger) -> "Signals":
+        return structs.replace(self, logger=UNSET if logger == Logger() else logger)
 
 
 class Alert(Part, frozen=True):
@@ -76,11 +131,33 @@ class Alert(Part, frozen=True):
 class Setup(Part, frozen=True):
     """May be partly filled while a test is being prepared; `missing` says what a run still needs."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
+    """The lowest that can hold it, whatever was given: a set-up is named by a hash of its encoding."""
     vehicle: Vehicle = Vehicle()
     courses: tuple[Course, ...] = ()
     signals: Signals = Signals()
     alerts: tuple[Alert, ...] = ()
+
+    def __post_init__(self) -> None:
+        is_new = self.signals.logger or any(alert.profile.version > 1 for alert in self.alerts)
+        structs.force_setattr(self, "version", VERSION if is_new else 1)
+
+    def unshown(self) -> tuple[str, ...]:
+        """What another logger's files cannot show, and so rests on the set-up's word."""
+        logger, navigation = self.signals.stated, self.signals.stated.navigation
+        said = []
+        if logger.clock != "pps" and self.alerts:
+            clock = "GPS time" if logger.clock == "gps" else "the navigation's clock"
+            said.append(f"the signals are on {clock} to {logger.clock_accuracy_s * 1000:g} ms, with no PPS")
+        if navigation:
+            said += [
+                f"the INS's delay is {navigation.delay_s * 1000:g} ms",
+                f"the position is good to {navigation.accuracy_m:g} m",
+                *([] if navigation.fix else ["the fix is RTK fixed"]),
+                *([] if navigation.roll else ["the vehicle has no roll"]),
+                *([] if navigation.yaw_rate else ["the heading's change stands for the yaw rate"]),
+            ]
+        return tuple(said)
 
     def missing(self) -> list[str]:
         needs = {

@@ -1,10 +1,12 @@
-"""Surveyed points as CSV, the way spreadsheets and survey tools save them."""
+"""Surveyed points as CSV, the way spreadsheets and survey tools save them, or as a drawing."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 from appliance.errors import InputError
+from appliance.setup import drawings
 from appliance.setup.check import check_point
 from appliance.setup.model import MAX_EDGE_POINTS, Course, Point
 from appliance.tomlfile import as_input_error
@@ -37,7 +39,12 @@ def parse_points(data: bytes, name: str) -> tuple[tuple[Point, ...], Point | Non
     """The edge's points in the file's order, and the point labelled "gate" if there is one."""
     with as_input_error():
         text.check_size(len(data), name, MAX_BYTES)
+        data = drawings.unzipped(data, MAX_BYTES)
+        text.check_size(len(data), name, MAX_BYTES)
         source = text.decode(data, name)
+        if drawings.is_drawing(source):
+            labeled = drawings.drawn_points(source, name)
+            return _course([(name, drawings.is_gate(label), point) for label, point in labeled], name)
         if source.count("\n") > 4 * MAX_EDGE_POINTS:
             raise _too_many(name)
         for separator in text.separators(source):
@@ -47,7 +54,7 @@ def parse_points(data: bytes, name: str) -> tuple[tuple[Point, ...], Point | Non
                 if line.cells[0][:1] != "#" or _headed(line)
             ]
             if layout := next(filter(None, map(_headed, lines[:100])), None) or _unheaded(lines[:100]):
-                return _points(lines, layout, name)
+                return _course(_points(lines, layout, name), name)
     grid = re.search(r"(?i)northing|easting|\butm\b|\d{6}[.,]\d", source)
     cause = "it seems to hold grid coordinates" if grid else "found no latitudes and longitudes in it"
     raise InputError(f'{name}: {cause}: give WGS 84 degrees in columns headed "latitude" and "longitude"')
@@ -116,17 +123,21 @@ def _angle(cell: str) -> tuple[float, str] | None:
     return sign * (degrees + minutes / 60 + seconds / 3600), letter
 
 
-def _points(lines: list[Line], layout: _Layout, name: str) -> tuple[tuple[Point, ...], Point | None]:
-    edge: list[Point] = []
-    gate = None
+def _points(lines: list[Line], layout: _Layout, name: str) -> Iterator[tuple[str, bool, Point]]:
     for line in lines:
         if layout.header and (line.number <= layout.header.number or line.cells == layout.header.cells):
             continue
         where = f"{name}, line {line.number}"
-        point = _point(line, layout, where)
-        if point is None:
-            continue
-        if not any(re.search(r"(?i)(?<![a-z])gate(?![a-z])", cell) for cell in line.cells):
+        if (point := _point(line, layout, where)) is not None:
+            yield where, any(map(drawings.is_gate, line.cells)), point
+
+
+def _course(points: Iterable[tuple[str, bool, Point]], name: str) -> tuple[tuple[Point, ...], Point | None]:
+    """Each point comes with its place in the file, and whether it is labeled as the gate."""
+    edge: list[Point] = []
+    gate = None
+    for where, is_gate, point in points:
+        if not is_gate:
             edge.append(point)
         elif gate is None:
             gate = point

@@ -115,6 +115,12 @@ def decode(data: bytes, name: str) -> str:
     return (_CODE_FENCE.sub("", text) if "```" in text else text).replace("\f", "")
 
 
+def beginning(head: bytes) -> str:
+    """The text that a file's first bytes begin, wherever they were cut; empty when they are not text."""
+    source = head.decode(_encoding(head), "replace").rstrip("\0").lstrip("\ufeff")
+    return "" if "\0" in source else source.replace("\r", "\n")
+
+
 def foreign_code_page(data: bytes) -> bool:
     """Whether `decode` will garble letters: Western text rarely has three accented ones together."""
     return (

@@ -95,7 +95,7 @@ def test_other_encodings_and_spellings(data):
         ("pps = 1", "pps = true", "pps: found true: write a number"),
         ("pps = 1", "pps = 1\npps = 2", "twice"),
         ("[3]", "[0]", "channels: 0 is out of range"),
-        ("[vehicle]", "version = 2\nnew = 1\n[vehicle]", "version 2.*upgrade"),
+        ("[vehicle]", "version = 3\nnew = 1\n[vehicle]", "version 3.*upgrade"),
         (f"gate = {GATE}", "", "gate is missing"),
         ("-0.95", "0.95", "negative for the left tyre"),
         ("-0.95", "0.85", "negative for the left tyre"),
