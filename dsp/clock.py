@@ -65,6 +65,8 @@ class ClockFit:
     """Sample numbers of the pulses in the fit."""
     jitter_s: float
     """Their largest distance from the line."""
+    doubt_s: float = 0.0
+    """How far the pulses themselves may be from the true second, by other evidence."""
 
     def gps_s(self, sample: float) -> float:
         return self.second + (sample - self.origin) / self.rate_hz
@@ -77,11 +79,16 @@ class ClockFit:
         edge lands at the same place between two samples."""
         first, last = self.pulses[0], self.pulses[-1]
         beyond = max(first - sample, sample - last, 0.0)
-        return float(max(self.jitter_s, 0.5 / self.rate_hz + _JITTER_S) * (1 + 2 * beyond / (last - first)))
+        edge_s = max(self.jitter_s, 0.5 / self.rate_hz + _JITTER_S)
+        return float(edge_s * (1 + 2 * beyond / (last - first))) + self.doubt_s
 
 
 class ClockError(Exception):
     """The samples cannot be tied to GPS time. The text says why."""
+
+
+def out_of_phase(miss_s: float) -> ClockError:
+    return ClockError(f"the PPS pulses are {abs(miss_s):.2f} s from where the second should start")
 
 
 def find_pulses(signal: NDArray[np.floating], rate_hz: float, edge: Literal["falling", "rising"]) -> Pulses:
@@ -204,7 +211,7 @@ def fit_clock(
             named.append(ClockFit(second, fit.origin, fit.rate_hz, fit.pulses, fit.jitter_s))
     if not named:
         miss_s = (fits[0].gps_s(sample) - guess_gps_s + 0.5) % 1 - 0.5
-        raise ClockError(f"the PPS pulses are {abs(miss_s):.2f} s from where the second should start")
+        raise out_of_phase(miss_s)
 
     best = min(
         named, key=lambda fit: max(fit.pulses[0] - sample, sample - fit.pulses[-1], 0) // (4 * fit.rate_hz)

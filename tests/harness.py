@@ -1,9 +1,13 @@
 """A simulated box in one process, stepped by the test: real drivers, real storage, no waiting."""
 
+import errno
+import os
 import threading
+import time
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 from appliance.acquire.acquirer import Acquirer
 from appliance.acquire.monitor import Monitor
@@ -18,6 +22,19 @@ from appliance.sim.script import plain_run
 from appliance.storage.store import Store
 
 learned_setup = cache(demo_setup)
+
+
+def full_card(number=errno.ENOSPC):
+    """While this is entered nothing can be made durable."""
+    return mock.patch("os.fsync", side_effect=OSError(number, os.strerror(number)))
+
+
+def wait_for(condition, most_s=120):
+    """For another thread's work. The limit only keeps a broken test from hanging."""
+    until_s = time.monotonic() + most_s
+    while not condition():
+        assert time.monotonic() < until_s, "it never happened"
+        time.sleep(0.005)
 
 
 class _SteppedFeed:

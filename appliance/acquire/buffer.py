@@ -26,21 +26,21 @@ class Buffer:
     def since(self, mono_ns: int) -> list[Block]:
         return [block for block in list(self._blocks) if block.mono_ns >= mono_ns]
 
-    def samples(self, scans: int, columns: slice = slice(None)) -> tuple[NDArray[Any], Samples] | None:
-        """Up to this many of the latest scans with no gap among them, and the block that ends them."""
+    def unbroken(self, scans: int) -> list[Samples]:
+        """The latest blocks with no gap among them, enough to hold this many scans if there are."""
         run: list[Samples] = []
-        count = 0
         for block in reversed(list(self._blocks)):
             if not isinstance(block, Samples):
                 continue
-            if count >= scans or (
+            if scans <= 0 or (
                 run and (block.segment, block.first + len(block.data)) != (run[-1].segment, run[-1].first)
             ):
                 break
             run.append(block)
-            count += len(block.data)
-        return (
-            (np.concatenate([block.data[:, columns] for block in reversed(run)])[-scans:], run[0])
-            if run
-            else None
-        )
+            scans -= len(block.data)
+        return run[::-1]
+
+    def samples(self, scans: int) -> tuple[NDArray[Any], Samples] | None:
+        """Up to this many of the latest scans with no gap among them, and the block that ends them."""
+        run = self.unbroken(scans)
+        return (np.concatenate([block.data for block in run])[-scans:], run[-1]) if run else None

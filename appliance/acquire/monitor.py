@@ -4,22 +4,18 @@ import math
 import threading
 import time
 
-import numpy as np
-
 from appliance import VERSION
-from appliance.acquire import health
+from appliance.acquire import health, ins_state
 from appliance.acquire.station import Station
 from appliance.acquire.status import Ins, Place, Problem, Status, Vehicle
 from appliance.judge import rt_range
+from appliance.judge.agreement import heading_offset_deg
 from appliance.judge.alerts import known
-from appliance.judge.integrity import worst_fix
-from appliance.judge.recording import LIVE_NAMING_S
 from appliance.judge.track import Fixes, Track, edge_of, follow, gate_place
 from appliance.judge.verdict import decide
 from appliance.names import Kind, State, capitalized
 from appliance.setup.model import Course, Setup
 from appliance.storage.stored import StoredTest
-from sensors.ncom import LOCKED
 
 LOW_DISK_BYTES = 1_000_000_000
 FULL_DISK_BYTES = 50_000_000
@@ -41,6 +37,9 @@ class Monitor:
         self._made_s = self._checked_s = -math.inf
         self._faults: dict[Kind, str] = {}
         self._free_bytes = 0
+        self._heading_deg: float | None = None
+        self._mount_deg = 0.0
+        """The last heading error that could be measured, so that it can still be read after stopping."""
 
     def status(self, fresh: bool = False) -> Status:
         station = self._station
@@ -59,6 +58,8 @@ class Monitor:
         station = self._station
         stored, form = station.store.current(), station.batch.format
         self._free_bytes = station.store.free_bytes()
+        self._heading_deg = heading_offset_deg(ins_state.settled(station.recent_fixes(_SLOW_CHECKS_S)))
+        self._mount_deg = self._mount_deg if self._heading_deg is None else self._heading_deg
         self._faults = health.sensor_faults(station.buffer, form, stored.setup) if stored and form else {}
 
     def _make(self) -> Status:
@@ -68,9 +69,10 @@ class Monitor:
         stored, batch = station.store.current(), station.batch
         flowing = station.accepted_s is not None and time.monotonic() - station.accepted_s < _STALE_S
         fixes = station.recent_fixes(1.0 if flowing else -1.0)
-        ins = self._ins(fixes, flowing)
+        ins = ins_state.describe(station.units, fixes, station.now_s if flowing else None)
         problems = [
             *self._wire_problems(ins, stored, flowing),
+            *self._mount_problems(stored),
             *self._test_problems(stored),
             *self._disk_problems(),
         ]
@@ -92,30 +94,7 @@ class Monitor:
             levels=health.levels(station.buffer, batch.format, setup) if sampling and batch.format else (),
             vehicle=self._vehicle(fixes, stored) if len(fixes) else None,
             free_bytes=self._free_bytes,
-        )
-
-    def _ins(self, fixes: Fixes, flowing: bool) -> Ins:
-        units = self._station.units
-        senders = tuple(units.heard(self._station.now_s)) if flowing else ()
-        latest = units.latest
-        if units.ours not in senders or latest is None:
-            return Ins(sender=units.ours or None, senders=senders, fix="no NCOM")
-        fix, fixed = (
-            worst_fix(fixes[-1:])
-            if len(fixes) and latest["nav_status"] == LOCKED
-            else ("INS not locked", False)
-        )
-        span_s = float(fixes["gps_s"][-1] - fixes["gps_s"][0]) if len(fixes) else 0.0
-        return Ins(
-            sender=units.ours,
-            senders=senders,
-            fix=fix,
-            fixed=fixed,
-            rate_hz=round((len(fixes) - 1) / span_s, 1) if span_s else None,
-            lag_s=units.lag_s if units.offset_s is not None else None,
-            satellites=int(latest["num_sats"]) if latest["num_sats"] >= 0 else None,
-            accuracy_m=known(np.fmax(latest["north_acc_m"], latest["east_acc_m"])),
-            correction_age_s=known(latest["correction_age_s"]),
+            held_runs=station.archivist.held,
         )
 
     def _wire_problems(self, ins: Ins, stored: StoredTest | None, flowing: bool) -> list[Problem]:
@@ -129,39 +108,29 @@ class Monitor:
         if "adc" in wrong:
             problems.append(Problem("adc", capitalized(wrong["adc"])))
         elif not station.pps.locked:
-            mend = "check the PPS cable" if station.pps.edge is None else "check the OxTS's fix"
-            problems.append(Problem("pps", f"{capitalized(station.pps.problem)}: {mend}"))
-        others = ", ".join(sender for sender in ins.senders if sender != ins.sender)
-        limit_m = stored.test.procedure.data.max_position_error_m if stored else math.inf
-        if "ncom" in wrong:
-            problems.append(Problem("ncom", capitalized(wrong["ncom"])))
-        elif ins.sender not in ins.senders and others:
             problems.append(
-                Problem("ncom", f"NCOM comes from {others}: choose the unit that is in this vehicle")
+                Problem(
+                    "pps", f"{capitalized(station.pps.problem)}: {ins_state.pps_advice(station.pps, ins)}"
+                )
             )
-        elif ins.sender not in ins.senders:
-            problems.append(
-                Problem("ncom", "No NCOM is arriving: check the OxTS's cable, power and output settings")
-            )
-        elif not ins.fixed:
-            problems.append(
-                Problem("rtk", f"The fix is {ins.fix}: wait for RTK fixed, and check the base station")
-            )
-        elif (ins.accuracy_m or 0) > limit_m:
-            problems.append(
-                Problem("rtk", f"The INS is only sure to {ins.accuracy_m:.2f} m: drive to settle it")
-            )
-        if others and ins.sender in ins.senders:
-            problems.append(
-                Problem("ncom", f"Using the OxTS at {ins.sender}, and ignoring {others}", blocking=False)
-            )
-        if ins.sender in ins.senders and (ins.lag_s or 0) > LIVE_NAMING_S[1]:
-            problems.append(
-                Problem("ncom", f"NCOM is {ins.lag_s:.1f} s late: turn off the OxTS's output delay", False)
-            )
+        limits = stored.test.procedure.data if stored else None
+        problems += ins_state.problems(station.units, ins, limits, wrong.get("ncom", ""))
         if "rcom" in wrong:
             problems.append(Problem("rcom", capitalized(wrong["rcom"]), blocking=False))
+        if "board" in wrong:
+            problems.append(Problem("board", capitalized(wrong["board"]), blocking=False))
         return problems
+
+    def _mount_problems(self, stored: StoredTest | None) -> list[Problem]:
+        limit_deg = (stored.test.procedure.data if stored else health.USUAL_LIMITS).max_heading_offset_deg
+        if abs(self._mount_deg) <= limit_deg:
+            return []
+        side = "right" if self._mount_deg > 0 else "left"
+        text = (
+            f"The INS points {abs(self._mount_deg):.1f} degrees {side} of the direction of travel, so "
+            "runs will be marginal: check its mount and the mounting angles in its settings"
+        )
+        return [Problem("mount", text, blocking=False)]
 
     def _test_problems(self, stored: StoredTest | None) -> list[Problem]:
         refusal = self._station.refusal(stored)
@@ -197,6 +166,7 @@ class Monitor:
             lon_deg=float(last["lon_deg"]),
             heading_deg=math.degrees(last["heading_rad"]) % 360,
             speed_mps=speed_mps,
+            heading_error_deg=self._heading_deg,
             speed_window_mps=stored.test.procedure.speed.window_mps(speed_mps) if stored else None,
             place=self._place(fixes[fixes["gps_s"] > last["gps_s"] - _SMOOTHING_S], stored.setup)
             if stored

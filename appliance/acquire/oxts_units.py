@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from appliance.judge.timebase import MAX_NCOM_LAG_S
-from appliance.judge.track import Fixes, joined, usable
+from appliance.acquire.timekeeper import Timekeeper
+from appliance.judge.timebase import lag_doubt
+from appliance.judge.track import Fixes, in_order, joined, usable
 from sensors.blocks import Packets
 from sensors.ncom import LOCKED, NcomDecoder
 
@@ -20,7 +21,9 @@ _FRESH_S = 1.0
 _ALONE_S = 2.0
 _TAKEOVER_S = 10.0
 _MAX_SENDERS = 16
-_HOST_DRIFT = 2e-4
+_COUNTED_S, _COUNTED_POLLS = 3.0, 32
+_STATED_DELAY_S = 0.5
+"""A shorter output delay shows in the phase of the PPS. From here on it may pass for none at all."""
 
 
 @dataclass
@@ -39,19 +42,43 @@ class Units:
         """False while `ours` is only the first that was heard."""
         self._senders: dict[str, _Sender] = {}
         self._recent: deque[tuple[float, Fixes]] = deque()
+        self._counts: deque[tuple[float, int]] = deque(maxlen=_COUNTED_POLLS)
         self.latest: np.void | None = None
         """Our unit's last regular packet, usable or not."""
-        self.offset_s: float | None = None
-        """GPS minus host time by the promptest packets, allowing for the drift of the host's clock."""
-        self.lag_s = 0.0
-        self._offset_at_s = 0.0
+        self.time = Timekeeper()
+
+    @property
+    def offset_s(self) -> float | None:
+        return self.time.offset_s
+
+    @property
+    def time_doubt(self) -> str:
+        """Why our unit's packets cannot name the second now; empty when they can."""
+        sender = self._senders.get(self.ours)
+        if sender and (delay_s := sender.decoder.output_delay_s) >= _STATED_DELAY_S:
+            return f"the OxTS says that its output is {delay_s:.1f} s late"
+        return lag_doubt(self.time.lag_s)
 
     def heard(self, now_s: float) -> list[str]:
         return [name for name, sender in list(self._senders.items()) if now_s - sender.heard_s < _FRESH_S]
 
+    def rate_hz(self, now_s: float) -> float | None:
+        """How fast our unit's regular packets come. Until it is locked their own times cannot tell."""
+        times_s = in_order(self.recent(now_s - _FRESH_S))["gps_s"]
+        if len(times_s) > 1 and self.latest is not None and self.latest["nav_status"] == LOCKED:
+            return (len(times_s) - 1) / float(times_s[-1] - times_s[0])
+        counts = [(at_s, count) for at_s, count in list(self._counts) if now_s - at_s < _COUNTED_S]
+        span_s = counts[-1][0] - counts[0][0] if counts else 0.0
+        return sum(count for _, count in counts[1:]) / span_s if span_s > 0 else None
+
     def choose(self, name: str) -> None:
+        """The operator's word. What was heard before may have been another vehicle's, its time included."""
+        self._take_up(name)
+        self.time = Timekeeper()
+
+    def _take_up(self, name: str) -> None:
         self.ours, self.settled = name, True
-        self._recent, self.latest, self.offset_s = deque(), None, None
+        self._recent, self.latest = deque(), None
 
     def feed(self, packets: Packets) -> Fixes | None:
         """The usable fixes in these packets; None when they are not our unit's."""
@@ -73,10 +100,12 @@ class Units:
         regular = np.flatnonzero(~fixes["trigger"])
         if len(regular):
             self.latest = fixes[regular[-1]]
+            self._counts.append((now_s, len(regular)))
         fixes = usable(fixes)
         if len(fixes):
             self._recent.append((now_s, fixes))
-            self._keep_time(fixes, now_s)
+            if fixes["nav_status"][-1] == LOCKED:
+                self.time.hear(float(fixes["gps_s"].max()), now_s)
         while self._recent and self._recent[0][0] < now_s - KEPT_S:
             self._recent.popleft()
         return fixes
@@ -96,14 +125,4 @@ class Units:
         elif name != self.ours:
             sender.foreign |= self.ours in heard
             if alone and not sender.foreign and now_s - sender.since_s >= _TAKEOVER_S:
-                self.choose(name)
-
-    def _keep_time(self, fixes: Fixes, now_s: float) -> None:
-        if fixes["nav_status"][-1] != LOCKED:
-            return
-        offset_s = float(fixes["gps_s"].max()) - now_s
-        held_s = (
-            offset_s if self.offset_s is None else self.offset_s - _HOST_DRIFT * (now_s - self._offset_at_s)
-        )
-        self.offset_s = held_s if 0 < held_s - offset_s < MAX_NCOM_LAG_S else offset_s
-        self._offset_at_s, self.lag_s = now_s, self.offset_s - offset_s
+                self._take_up(name)

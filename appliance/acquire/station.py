@@ -1,6 +1,7 @@
 """The heart of the live box: takes in batches, finds runs in them and hands those to the archivist."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -15,13 +16,15 @@ from appliance import VERSION
 from appliance.acquire import health
 from appliance.acquire.acquirer import Batch
 from appliance.acquire.archivist import MAX_WAITING, Archivist, Job
+from appliance.acquire.attempts import Attempts
 from appliance.acquire.buffer import Buffer
 from appliance.acquire.oxts_units import Units
 from appliance.acquire.status import Notice, Phase, Pps
+from appliance.acquire.timekeeper import Timekeeper
 from appliance.config import Config
 from appliance.errors import InputError
 from appliance.judge.finder import MAX_SILENCE_S, Began, Ended, RunFinder, lead_in_s
-from appliance.judge.recording import LIVE_NAMING_S, Header
+from appliance.judge.recording import Header
 from appliance.judge.track import Fixes, in_order
 from appliance.names import capitalized
 from appliance.setup.model import Setup
@@ -36,6 +39,9 @@ TAIL_S = 0.3
 """Recorded after a run's end: enough for the filters to settle, and little enough for a prompt verdict."""
 _PPS_CHECK_S = 1.0
 _STRAY_RESTART_S = 10.0
+_CLOCK_LEAP_S = 200.0
+"""No pause in acquiring is this long: the host's clock has leapt, as a simulation's does between its days."""
+_LATE_REASON = "Voided by the box: NCOM later proved to have been late, so the alert was timed wrongly"
 
 
 class Station:
@@ -57,11 +63,13 @@ class Station:
         """The acquisition loop's replies, by command, until someone takes them."""
         self.finder: RunFinder | None = None
         self.archivist = Archivist(store, self.tell)
+        self.attempts = Attempts()
         self._stored: StoredTest | None = None
         self._job: Job | None = None
         self._close_ns: int | None = None
         self._fix_ns = self._checked_ns = self._restarted_ns = 0
-        self._noticed = 0
+        self._noticed = self._doubted = 0
+        self._fix_gps_s = 0.0
         self._skipped: object = None
         store.gps_now = self.gps_s
         for text in store.notices:
@@ -128,6 +136,8 @@ class Station:
         self._notice(text)
 
     def accept(self, batch: Batch) -> None:
+        if batch.now_ns - self.batch.now_ns > _CLOCK_LEAP_S * 1e9:
+            self.units.time = Timekeeper()
         self._follow_test()
         for block in batch.blocks:
             self._take(block, batch)
@@ -138,6 +148,9 @@ class Station:
                 self._end(event)
         if self._close_ns is not None and batch.now_ns >= self._close_ns:
             self._close_job()
+        self._follow_attempt()
+        if self.units.time.caught_up:
+            self._doubt_earlier_runs()
         if abs(batch.now_ns - self._checked_ns) >= _PPS_CHECK_S * 1e9:
             self._checked_ns = batch.now_ns
             self._check(batch)
@@ -166,6 +179,24 @@ class Station:
             self._stored, self.finder = stored, RunFinder(stored.setup, stored.test.procedure)
             self.finder.prime(self.recent_fixes(1.0))
 
+    def _follow_attempt(self) -> None:
+        """A vehicle that rolls along a lane at under half the test speed is only on its way somewhere."""
+        stored, fix, approaching = self._stored, self.units.latest, False
+        if stored and fix is not None and self.phase == "approach":
+            speed_mps = math.hypot(fix["vn_mps"], fix["ve_mps"])
+            approaching = speed_mps > stored.test.procedure.speed.target_mps(speed_mps) / 2
+        self.attempts.follow(stored.test.id if stored else "", self.now_s, bool(self._job), approaching)
+
+    def _doubt_earlier_runs(self) -> None:
+        """The run under way is safe: its recording holds the prompt packets too."""
+        self.units.time.caught_up = False
+        driven = self.attempts.driven[: -1 if self._job else None]
+        earlier, self._doubted = driven[self._doubted :], len(driven)
+        for attempt in earlier:
+            self.archivist.void(attempt, _LATE_REASON)
+        if earlier:
+            self.tell("NCOM had been late until now, so the runs since the box started were voided")
+
     def _take(self, block: Block, batch: Batch) -> None:
         fixes = None
         if isinstance(block, Packets) and block.protocol == "ncom":
@@ -178,7 +209,7 @@ class Station:
         if self._job:
             self._job.blocks.append(block)
         if fixes is not None and len(fixes):
-            self._fix_ns = block.mono_ns
+            self._fix_ns, self._fix_gps_s = block.mono_ns, float(fixes["gps_s"][-1])
             for event in self.finder.feed(fixes) if self.finder else []:
                 if isinstance(event, Began):
                     self._begin(event, batch)
@@ -190,6 +221,7 @@ class Station:
         assert self._stored
         test, offset_s = self._stored.test, self.units.offset_s
         gate_s = event.gps_s - offset_s if offset_s is not None else batch.now_ns / 1e9
+        delay_s = self._link_delay_s()
         header = Header(
             software=VERSION,
             test=test.id,
@@ -200,17 +232,23 @@ class Station:
             setup=self._stored.setup,
             procedure=test.procedure,
             format=batch.format,
-            naming_s=LIVE_NAMING_S,
+            naming_s=health.naming_s(delay_s),
             host_offset_s=offset_s,
+            time_doubt=self.units.time_doubt,
+            link_delay_s=delay_s,
         )
-        self._job = Job(header, self.buffer.since(round((gate_s - lead_in_s(test.procedure)) * 1e9)))
+        lead_in = self.buffer.since(round((gate_s - lead_in_s(test.procedure)) * 1e9))
+        self._job = Job(header, lead_in, self.attempts.begin(test.id))
         self.archivist.add(self._job)
 
     def _end(self, event: Ended) -> None:
         if self._job:
-            offset_s = self.units.offset_s
-            end_ns = self._fix_ns if offset_s is None else min((event.gps_s - offset_s) * 1e9, self._fix_ns)
-            self._job.ended, self._close_ns = event, round(end_ns + TAIL_S * 1e9)
+            # The tail is counted from when the last fix came, so that late NCOM gets its tail too.
+            since_s = max(0.0, self._fix_gps_s - event.gps_s)
+            self._job.ended, self._close_ns = event, round(self._fix_ns + (TAIL_S - since_s) * 1e9)
+
+    def _link_delay_s(self) -> float:
+        return health.link_delay_s(self.config.ncom, self.units.rate_hz(self.now_s))
 
     def _close_job(self) -> None:
         if self._job:
@@ -229,7 +267,12 @@ class Station:
             return
         stored = self.store.current()
         signals = (stored.setup if stored else Setup()).signals
-        self.pps = health.check_pps(self.buffer, batch.format, signals, self.units.offset_s)
+        limits = stored.test.procedure.data if stored else health.USUAL_LIMITS
+        self.pps = health.check_pps(
+            self.buffer, batch.format, signals, self.units.offset_s, self._link_delay_s(), limits
+        )
+        if self.pps.locked and self.pps.phase_s is not None:
+            self.units.time.see_pps(self.pps.phase_s, self.now_s)
         if self.pps.edge is None and abs(batch.now_ns - self._restarted_ns) > _STRAY_RESTART_S * 1e9:
             channel = health.stray_pps(self.buffer, batch.format, signals)
             if channel:

@@ -10,7 +10,9 @@ Phase = Literal["idle", "approach", "run", "judging"]
 
 
 class Problem(Struct, frozen=True):
-    code: Literal["acquisition", "adc", "pps", "ncom", "rtk", "sensor", "rcom", "disk", "test"]
+    code: Literal[
+        "acquisition", "adc", "pps", "ncom", "rtk", "sensor", "rcom", "disk", "test", "board", "mount"
+    ]
     text: str
     """What is wrong and what to do about it."""
     blocking: bool = True
@@ -21,6 +23,8 @@ class Ins(Struct, frozen=True, kw_only=True):
     sender: str | None
     senders: tuple[str, ...]
     fix: str
+    nav_status: int | None = None
+    """As NCOM numbers it: 4 is locked."""
     fixed: bool = False
     rate_hz: float | None = None
     lag_s: float | None = None
@@ -37,6 +41,8 @@ class Pps(Struct, frozen=True, kw_only=True):
     jitter_s: float | None = None
     sample_rate_hz: float | None = None
     """The ADC's true rate."""
+    phase_s: float | None = None
+    """How long after a pulse NCOM's promptest packet for that instant comes: the link's latency."""
 
 
 class Level(Struct, frozen=True, kw_only=True):
@@ -71,6 +77,8 @@ class Vehicle(Struct, frozen=True, kw_only=True):
     heading_deg: float
     speed_mps: float
     speed_window_mps: tuple[float, float] | None = None
+    heading_error_deg: float | None = None
+    """How far the heading lies to the right of the travel, while the vehicle drives straight."""
     place: Place | None = None
     """On the course being driven or approached, or else the nearest that the vehicle faces along."""
 
@@ -100,3 +108,5 @@ class Status(Struct, frozen=True, kw_only=True):
     levels: tuple[Level, ...]
     vehicle: Vehicle | None
     free_bytes: int
+    held_runs: int = 0
+    """Runs that could not be stored, and are lost if the box stops."""

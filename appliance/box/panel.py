@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from appliance.box.power import shut_down
+from appliance.acquire.attempts import Attempt
+from appliance.box.power import check_nothing_is_lost, shut_down
 from appliance.box.running import Box
 from appliance.errors import InputError
-from appliance.storage.review import void_run
 from sensors.blocks import SensorError
 from sensors.emulated.gpio import FakeGpio
 from sensors.gpio import Gpio, open_gpio
@@ -20,7 +20,7 @@ STEP_S = 0.05
 LONG_PRESS_S = 3.0
 VOID_REASON = "Voided with the box's button"
 
-TUNES = {"ready": "#.#", "pass": "####", "fail": "#" * 20, "invalid": "###..###..###"}
+TUNES = {"ready": "#.#", "pass": "####", "fail": "#" * 20, "invalid": "###..###..###", "refused": "#." * 8}
 """One character for each step; # sounds."""
 
 _READY_CHECK_S = 1.0
@@ -37,16 +37,18 @@ class Panel:
             gpio.setup(pin, gpio.OUT, initial=gpio.LOW)
         gpio.setup(pins.button, gpio.IN, pull_up_down=gpio.PUD_UP)
         self._last = self._last_run()
-        self._showing = self._ready = self._void_wanted = False
+        self._showing = self._ready = False
         self._tune = ""
         self._checked_s = -_READY_CHECK_S
         self._pressed_s: float | None = None
+        self._meant: Attempt | None = None
+        """The run that was under way, or last, when the button went down."""
         self._armed = False
         """The button has been seen released, so a stuck or shorted one does nothing."""
 
     def step(self, now_s: float) -> None:
         phase = self._box.station.phase
-        self._read_button(now_s, phase)
+        self._read_button(now_s)
         if now_s - self._checked_s >= _READY_CHECK_S:
             self._checked_s = now_s
             ready = self._box.monitor.status().ready
@@ -55,7 +57,7 @@ class Panel:
             self._ready = ready
 
         last = self._last_run()
-        if last != self._last:
+        if last != self._last and not self._box.station.archivist.voiding:
             self._showing = last is not None and (
                 self._last is None or last[0] == self._last[0] or last[1] == 1
             )
@@ -89,29 +91,36 @@ class Panel:
             self._levels[pin] = on
             self._gpio.output(pin, self._gpio.HIGH if on else self._gpio.LOW)
 
-    def _read_button(self, now_s: float, phase: str) -> None:
-        """A press during a run means that run, so it waits until the run is in the log."""
-        down = self._gpio.input(self._pins.button) == self._gpio.LOW
-        pressed_s = self._pressed_s
-        if not down:
-            # Down at two looks running, so that a spike on the cable voids nothing.
-            self._void_wanted |= pressed_s is not None and now_s - pressed_s > 1.5 * STEP_S
-            self._pressed_s, self._armed = None, True
-        elif self._armed and pressed_s is None:
-            self._pressed_s = now_s
+    def _read_button(self, now_s: float) -> None:
+        station, pressed_s = self._box.station, self._pressed_s
         try:
-            if down and pressed_s is not None and now_s - pressed_s >= LONG_PRESS_S:
-                self._pressed_s, self._armed = None, False
-                if phase != "run":
-                    shut_down(self._box.config)
-            if self._void_wanted and phase != "run" and not self._box.station.archivist.waiting:
-                self._void_wanted = False
+            if self._gpio.input(self._pins.button) != self._gpio.LOW:
+                self._pressed_s, self._armed = None, True
+                # Down at two looks running, so that a spike on the cable voids nothing.
+                if pressed_s is not None and now_s - pressed_s > 1.5 * STEP_S:
+                    self._void()
+            elif self._armed and pressed_s is None:
                 stored = self._box.store.current()
-                if stored and stored.runs and not stored.test.closed and not stored.runs[-1].marks.void:
-                    void_run(self._box.store, stored.test.id, stored.runs[-1].number, VOID_REASON)
-                    self._tune, self._showing = TUNES["invalid"], True
-        except (InputError, OSError) as error:
-            self._box.station.tell(f"the button did nothing: {error}")
+                self._pressed_s, self._meant = now_s, station.attempts.meant(stored) if stored else None
+            elif pressed_s is not None and now_s - pressed_s >= LONG_PRESS_S:
+                self._pressed_s, self._armed = None, False
+                if station.phase in ("approach", "run") and self._meant and self._meant.state == "pending":
+                    self._void()  # Nobody shuts down at speed: this is a short press held too long.
+                else:
+                    check_nothing_is_lost(station)
+                    shut_down(self._box.config)
+        except InputError as error:
+            self._tune = TUNES["refused"]
+            station.tell(f"the button did nothing: {error}")
+
+    def _void(self) -> None:
+        station = self._box.station
+        # While no runs are recorded, the last in the log is not the one that the driver has just driven.
+        if refusal := station.refusal(self._box.store.current()):
+            raise InputError(refusal[0].lower() + refusal[1:])
+        if self._meant:
+            station.archivist.void(self._meant, VOID_REASON)
+            self._tune, self._showing = TUNES["invalid"], self._meant.state == "logged"
 
 
 @contextmanager

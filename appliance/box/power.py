@@ -2,12 +2,23 @@
 
 import subprocess
 
+from appliance.acquire.station import Station
 from appliance.config import Config
 from appliance.errors import InputError
 
 
 def can_shut_down(config: Config) -> bool:
     return bool(config.system.shutdown_command)
+
+
+def check_nothing_is_lost(station: Station, losing_runs: int = 0) -> None:
+    """Refuse a shut-down that would cost a run, unless the operator has agreed to lose just those held."""
+    if station.phase != "idle":
+        raise InputError("a run is under way: shut down when it is over")
+    held = station.archivist.held
+    if held and held != losing_runs:
+        runs = "1 run is" if held == 1 else f"{held} runs are"
+        raise InputError(f"{runs} held only in memory, and would be lost: free some space first")
 
 
 def shut_down(config: Config) -> None:

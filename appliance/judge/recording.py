@@ -9,7 +9,7 @@ from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
 from sensors.blocks import Block, SampleFormat
 
-VERSION = 1
+VERSION = 2
 
 LIVE_NAMING_S = (-0.05, 0.2)
 """NCOM can arrive late but never early, so on the box the truth lies mostly after the guess."""
@@ -37,6 +37,9 @@ class Header(Struct, frozen=True, kw_only=True):
     """GPS time minus host time, by the promptest packets heard before the run."""
     time_doubt: str = ""
     """Why those host times cannot name the second, when something before the run showed that."""
+    link_delay_s: float | None = None
+    """The most that a sound link adds to NCOM's arrival: 0 for Ethernet. None where host times were not
+    measured, as in a lab's files, and so say nothing about the phase of the PPS."""
 
 
 class Ending(Struct, frozen=True, kw_only=True):

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from appliance.judge.recording import Recording
+from appliance.judge.recording import Header, Recording
+from appliance.procedure.model import DataQuality
 from appliance.setup.model import Signals
 from dsp import clock
 from sensors.blocks import Gap, SampleFormat, Samples
 
 MAX_NCOM_LAG_S = 5.0
-"""A larger step in GPS minus host time is a new time scale, not a delay."""
+"""NCOM later than this may as well be on another time scale, and nothing tells which one is right."""
+ORDINARY_PHASE_S = 0.02
+"""What a sound unit's latency of a few milliseconds and the stamps on the samples can add up to."""
 _FROZEN_S, _FROZEN_SCANS = 0.004, 32
 
 
@@ -115,8 +118,8 @@ def align(
 ) -> Timebase:
     """`offset_s` is GPS minus host time as the recording's own packets give it."""
     header = recording.header
-    if header.host_offset_s is not None and 0 < header.host_offset_s - offset_s < MAX_NCOM_LAG_S:
-        offset_s = header.host_offset_s
+    lag_s = 0.0 if header.host_offset_s is None else max(header.host_offset_s - offset_s, 0.0)
+    offset_s += lag_s
     gaps = [block for block in recording.blocks if isinstance(block, Gap)]
     groups = _unbroken(
         [block for block in recording.blocks if isinstance(block, Samples) and len(block.data)]
@@ -130,10 +133,37 @@ def align(
         )
 
     group = max(groups, key=overlap_s)
-    stretch = _fit(group, header.format, signals, offset_s, header.naming_s, (gate_gps_s + end_gps_s) / 2)
-    if header.time_doubt:
-        stretch = replace(stretch, fit=None, problem=header.time_doubt)
+    stretch = _fit(group, header.format, signals, offset_s, header, (gate_gps_s + end_gps_s) / 2)
+    if doubt := header.time_doubt or lag_doubt(lag_s):
+        stretch = replace(stretch, fit=None, problem=doubt)
     return Timebase(stretch, offset_s, gaps)
+
+
+def lag_doubt(lag_s: float) -> str:
+    """Why NCOM that comes this much later than it once did names no second; empty when it still does."""
+    return f"NCOM is {lag_s:.1f} s late" if lag_s >= MAX_NCOM_LAG_S else ""
+
+
+def first_scan_host_s(blocks: list[Samples], rate_hz: float) -> float:
+    """When the first scan of unbroken blocks was taken. A block is far more often stamped late than early."""
+    starts_s = sorted(
+        b.mono_ns / 1e9 - (b.first + len(b.data) - 1 - blocks[0].first) / rate_hz for b in blocks
+    )
+    return starts_s[len(starts_s) // 4]
+
+
+def held_to_phase(
+    fit: clock.ClockFit, phase_s: float, link_delay_s: float, limits: DataQuality
+) -> clock.ClockFit:
+    """Check a PPS that lies `phase_s` ahead of the time that NCOM's arrival gives.
+
+    Either NCOM is slow, which is harmless, or the pulse is off, which shifts every alert, and the two
+    look alike. So what no sound link explains counts as error of the clock, up to the procedure's limit.
+    """
+    unexplained_s = max(phase_s - link_delay_s, -phase_s)
+    if unexplained_s > limits.max_pps_phase_s:
+        raise clock.out_of_phase(phase_s)
+    return replace(fit, doubt_s=abs(phase_s)) if unexplained_s > ORDINARY_PHASE_S else fit
 
 
 def _unbroken(blocks: list[Samples]) -> list[list[Samples]]:
@@ -150,13 +180,11 @@ def _fit(
     form: SampleFormat,
     signals: Signals,
     offset_s: float,
-    naming_s: tuple[float, float],
+    header: Header,
     middle_gps_s: float,
 ) -> Stretch:
     raw = np.concatenate([block.data for block in group])
-    # A block can be stamped late but not early, so the earliest stamps are the truest.
-    starts_s = [b.mono_ns / 1e9 - (b.first + len(b.data) - 1 - group[0].first) / form.rate_hz for b in group]
-    guess_gps_s = float(np.quantile(starts_s, 0.25)) + offset_s
+    guess_gps_s = first_scan_host_s(group, form.rate_hz) + offset_s
     if signals.pps not in form.channels:
         return Stretch(
             form, raw, guess_gps_s, None, None, [], None, f"channel {signals.pps} was not recorded"
@@ -167,8 +195,13 @@ def _fit(
     if pulses.doubt:
         return Stretch(form, raw, guess_gps_s, column, pulses, trains, None, pulses.doubt)
     middle = float(np.clip((middle_gps_s - guess_gps_s) * form.rate_hz, 0, len(raw)))
+    near_gps_s = guess_gps_s + middle / form.rate_hz
     try:
-        fit, problem = clock.fit_clock(trains, middle, guess_gps_s + middle / form.rate_hz, naming_s), ""
+        fit = clock.fit_clock(trains, middle, near_gps_s, header.naming_s)
+        if header.link_delay_s is not None:
+            fit = held_to_phase(
+                fit, fit.gps_s(middle) - near_gps_s, header.link_delay_s, header.procedure.data
+            )
     except clock.ClockError as error:
-        fit, problem = None, str(error)
-    return Stretch(form, raw, guess_gps_s, column, pulses, trains, fit, problem)
+        return Stretch(form, raw, guess_gps_s, column, pulses, trains, None, str(error))
+    return Stretch(form, raw, guess_gps_s, column, pulses, trains, fit, "")

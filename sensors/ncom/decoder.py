@@ -112,6 +112,11 @@ class NcomDecoder:
         """Bytes that were part of no sound packet. The last 71 may still be undecided."""
         return self._framer.skipped_bytes
 
+    @property
+    def output_delay_s(self) -> float:
+        """The latency that the unit last stated for its own output; 0 when it states none."""
+        return self._status.output_delay_s
+
     def feed(self, data: bytes, mono_ns: int | None = None) -> NDArray[Any]:
         """The packets that `data` completes. Give its arrival time where that is known."""
         offsets, rows = self._framer.feed(data)

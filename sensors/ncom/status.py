@@ -49,6 +49,7 @@ def trigger_gps_s(channel: int, status: int) -> float:
 class HeldStatus:
     def __init__(self) -> None:
         self._held = dict(UNKNOWN)
+        self.output_delay_s = 0.0
 
     def forget(self) -> None:
         """What a unit said before it restarted says nothing of its solution now."""
@@ -95,5 +96,7 @@ class HeldStatus:
             # A serial number too long for this channel comes in channel 40, and must not be overwritten.
             if _u16(status, 6) != 0xFFFF and held["serial"] < 0xFFFF:
                 held["serial"] = _u16(status, 6)
-        elif _u16(status, 0) and 0xFFFF <= (serial := status >> 32 & 0xFFFFFF) < 0xFFFFFF:
-            held["serial"] = serial
+        elif _u16(status, 0):
+            self.output_delay_s = 0.0 if _u16(status, 2) == 0xFFFF else _u16(status, 2) / 100
+            if 0xFFFF <= (serial := status >> 32 & 0xFFFFFF) < 0xFFFFFF:
+                held["serial"] = serial

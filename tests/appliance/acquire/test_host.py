@@ -6,9 +6,12 @@ import os
 import shutil
 import threading
 import time
+from contextlib import contextmanager
 from types import SimpleNamespace
 
+from appliance.acquire.archivist import log_recording
 from appliance.storage.store import Store
+from tests.harness import Bench, full_card, wait_for
 
 
 def test_the_wall_clock_plays_no_part(bench, monkeypatch):
@@ -32,14 +35,9 @@ def test_a_stalled_disk_delays_the_verdict_and_nothing_else(bench, monkeypatch):
     assert [run.judgement.result for run in bench.stored.runs] == ["pass"]
 
 
-def test_a_full_disk_loses_no_run_and_deletes_nothing(bench, monkeypatch):
+def test_a_full_disk_loses_no_run_and_deletes_nothing(bench):
     [first] = bench.drive(bench.script())
-
-    def full(_):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", full)
+    with full_card():
         assert bench.drive(bench.script(), bench.script(alert_m=None)) == ()
         assert bench.said("No space left")
         assert not bench.status().ready
@@ -53,13 +51,45 @@ def test_a_full_disk_loses_no_run_and_deletes_nothing(bench, monkeypatch):
     assert not bench.said("No space left")
 
 
-def test_a_fault_of_our_own_in_storing_is_announced_and_loses_no_run(bench, monkeypatch):
+def test_the_numbers_of_runs_that_were_lost_with_the_power_are_not_used_again(tmp_path):
+    with full_card_bench(tmp_path) as bench:
+        bench.drive(bench.script(), bench.script(), bench.script())
+    with Bench(tmp_path, procedure=None) as bench:
+        bench.drive(bench.script())
+        runs = bench.stored.runs
+    assert [run.number for run in runs] == [1, 2, 3, 4]
+    assert [run.judgement.result for run in runs] == ["invalid", "invalid", "invalid", "pass"]
+
+
+@contextmanager
+def full_card_bench(folder):
+    """The card stays full until the box has stopped."""
+    bench = Bench(folder)
+    with full_card(), bench:
+        yield bench
+
+
+def test_a_failing_card_is_not_called_full(bench, caplog):
+    with full_card(errno.EIO):
+        bench.drive(bench.script())
+        assert bench.said("Input/output error")
+        assert not bench.said("free some space")
+    assert "Traceback" in caplog.text
+
+
+def test_a_fault_of_our_own_in_storing_is_named_and_holds_up_no_other_run(bench, monkeypatch, caplog):
+    def log_all_but_the_first(store, header):
+        return 1 / 0 if header.run == 1 else log_recording(store, header)
+
     with monkeypatch.context() as patch:
-        patch.setattr("appliance.acquire.archivist.log_recording", lambda *_: 1 / 0)
-        assert bench.drive(bench.script()) == ()
-        assert bench.said("cannot be stored")
+        patch.setattr("appliance.acquire.archivist.log_recording", log_all_but_the_first)
+        bench.drive(bench.script(), bench.script())
+        wait_for(lambda: bench.stored.runs)
+        assert bench.said("cannot be stored: ldwbox failed (ZeroDivisionError)")
+        assert not bench.said("free some space")
+    assert caplog.text.count("Traceback") == 1
     bench.station.close()
-    assert [run.judgement.result for run in bench.stored.runs] == ["pass"]
+    assert [run.judgement.result for run in bench.stored.runs] == ["pass", "pass"]
 
 
 def test_low_space_is_announced_long_before_it_matters(bench, monkeypatch):

@@ -2,7 +2,6 @@ import os
 import random
 import socket
 import time
-from collections import deque
 
 import pytest
 
@@ -12,33 +11,7 @@ from sensors.blocks import Packets
 from sensors.emulated.oxts import NcomEncoder, blank_fixes
 from sensors.ncom.links import SerialLink
 from tests.appliance.acquire.conftest import FaultBench
-
-
-class Wire:
-    """Stands between the simulated unit and the box's socket; `change` rewrites each poll's packets."""
-
-    def __init__(self, rig):
-        self.change = None
-        send = rig.transmit
-
-        def transmit(protocol, data, size):
-            packets = [data[at : at + size] for at in range(0, len(data), size)]
-            send(protocol, b"".join(self.change(packets) if self.change and packets else packets), size)
-
-        rig.transmit = transmit
-
-    def set(self, change):
-        return lambda: setattr(self, "change", change)
-
-
-def delayed(polls):
-    held = deque([[]] * polls)
-
-    def change(packets):
-        held.append(packets)
-        return held.popleft()
-
-    return change
+from tests.appliance.acquire.wire import Wire
 
 
 @pytest.mark.parametrize("lasting_s", [0.5, 6.0])
@@ -55,20 +28,6 @@ def test_silence_is_shown_before_the_gate(bench):
     bench.step(2)
     assert bench.said("No NCOM")
     assert bench.status().vehicle is None
-
-
-@pytest.mark.parametrize("polls", [2, 4, 5])
-def test_ncom_that_turns_late_even_by_a_whole_second_does_not_shift_the_clock(bench, polls):
-    bench.step(3)
-    Wire(bench.rig).change = delayed(polls)
-    assert bench.run_with().result == "pass"
-    assert bench.said("s late")
-
-
-def test_ncom_that_has_always_been_late_names_no_second(bench):
-    Wire(bench.rig).change = delayed(2)
-    bench.station.units.choose("127.0.0.1")
-    assert bench.run_with().reasons == ("time_base",)
 
 
 @pytest.mark.parametrize(

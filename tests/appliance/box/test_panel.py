@@ -2,10 +2,12 @@ import sys
 
 import pytest
 
-from appliance.box.panel import STEP_S, Panel
+from appliance.box.panel import STEP_S, VOID_REASON, Panel
+from appliance.box.power import check_nothing_is_lost
 from appliance.config import Config, PanelConfig, SystemConfig
+from appliance.errors import InputError
 from sensors.emulated.gpio import FakeGpio
-from tests.harness import Bench
+from tests.harness import Bench, full_card
 
 PINS = PanelConfig()
 
@@ -32,6 +34,18 @@ class Cockpit(Bench):
 
     def lamps(self):
         return [name for name in ("passed", "failed", "invalid") if self.gpio.level(getattr(PINS, name))]
+
+    def approach(self, to_gate_m):
+        self.start(self.script())
+        self.until(
+            lambda: self.station.phase == "approach" and self.status().vehicle.place.past_gate_m > -to_gate_m
+        )
+
+    def voided(self):
+        return [run.marks.void == VOID_REASON for run in self.stored.runs]
+
+    def said(self, text):
+        return any(text in notice.text for notice in self.status().notices)
 
     def press(self, seconds):
         self.gpio.drive(PINS.button, 0)
@@ -67,12 +81,10 @@ def test_each_verdict_has_its_lamp_and_its_own_sound(cockpit):
 
 def test_the_buzzer_is_silent_from_the_approach_to_the_end_of_the_run(cockpit):
     cockpit.drive(cockpit.script())
-    cockpit.start(cockpit.script())
-    cockpit.until(lambda: cockpit.station.phase == "approach")
-    assert cockpit.status().vehicle.place.past_gate_m < -100
+    cockpit.approach(100)
     cockpit.press(0.25)
     cockpit.finish()
-    assert [run.judgement.result for run in cockpit.stored.runs] == ["invalid", "pass"]
+    assert cockpit.voided() == [False, True]
     assert set(cockpit.buzzed) == {"idle"}
 
 
@@ -84,6 +96,60 @@ def test_a_press_during_a_run_voids_that_run_and_not_the_one_before(cockpit):
     cockpit.finish()
     assert [run.judgement.reasons for run in cockpit.stored.runs] == [(), ("operator",)]
     assert cockpit.lamps() == ["invalid"]
+
+
+@pytest.mark.parametrize("seconds", [0.25, 3.5])
+def test_a_press_just_before_the_gate_voids_the_run_to_come(cockpit, tmp_path, seconds):
+    cockpit.drive(cockpit.script())
+    cockpit.approach(50)
+    cockpit.press(seconds)
+    cockpit.finish()
+    assert cockpit.voided() == [False, True]
+    assert not (tmp_path / "halted").exists()
+
+
+def test_a_press_on_an_approach_that_is_broken_off_voids_nothing_and_says_so(cockpit):
+    cockpit.drive(cockpit.script())
+    cockpit.approach(60)
+    cockpit.press(0.25)
+    cockpit.world.park("solid", "left", "start", 1.83)
+    cockpit.step(12)
+    cockpit.drive(cockpit.script())
+    assert cockpit.voided() == [False, False]
+    assert cockpit.said("Nothing was voided")
+
+
+@pytest.mark.parametrize("after_s", [0.5, 4, 12])
+def test_a_press_after_a_run_voids_that_run(cockpit, after_s):
+    cockpit.start(cockpit.script(), cockpit.script())
+    cockpit.until(lambda: cockpit.stored.runs)
+    cockpit.step(after_s)
+    cockpit.press(0.25)
+    cockpit.finish()
+    assert cockpit.voided() == [True, False]
+
+
+def test_presses_while_the_card_is_full_void_the_runs_that_they_meant(cockpit):
+    cockpit.drive(cockpit.script())
+    with full_card():
+        for press in (True, False, True, False):
+            if press:
+                cockpit.press(0.25)
+            cockpit.drive(cockpit.script())
+    cockpit.station.close()
+    assert cockpit.voided() == [True, False, True, False, False]
+
+
+def test_shutting_down_with_runs_in_memory_takes_their_count(cockpit, tmp_path):
+    with full_card():
+        cockpit.drive(cockpit.script(), cockpit.script())
+        cockpit.press(3.5)
+        assert not (tmp_path / "halted").exists()
+        assert cockpit.said("2 runs are held only in memory")
+        assert cockpit.status().held_runs == 2
+        with pytest.raises(InputError, match="2 runs"):
+            check_nothing_is_lost(cockpit.station, losing_runs=1)
+        check_nothing_is_lost(cockpit.station, losing_runs=2)
 
 
 def test_a_long_press_shuts_down_and_voids_nothing(cockpit, tmp_path):
