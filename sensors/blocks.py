@@ -50,6 +50,10 @@ class Samples:
     mono_ns: int
     """Rough host time at which the last scan here was taken. It only ever names the second."""
 
+    def follows(self, earlier: "Samples") -> bool:
+        """Whether no scan is missing between the two."""
+        return self.segment == earlier.segment and self.first == earlier.first + len(earlier.data)
+
 
 @dataclass(frozen=True, slots=True)
 class Packets:

@@ -1,6 +1,7 @@
 """A simulated box in one process, stepped by the test: real drivers, real storage, no waiting."""
 
 import errno
+import math
 import os
 import threading
 import time
@@ -54,7 +55,8 @@ class Bench:
         self.world = self.rig.world
         self._turn = threading.RLock()
         self.station.send = self._obey
-        self.monitor = Monitor(self.station)
+        # This box's time stands still between ticks, however long the machine takes over a verdict.
+        self.monitor = Monitor(self.station, stale_s=math.inf)
         self.exporter = Exporter(self.store, config.system)
         self.box = Box(
             config, self.store, self.station, self.monitor, _SteppedFeed(), self.demo, self.exporter

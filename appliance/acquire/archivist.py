@@ -19,6 +19,7 @@ from pathlib import Path
 from msgspec import structs
 
 from appliance.acquire.attempts import Attempt
+from appliance.acquire.memory import release_freed
 from appliance.errors import InputError
 from appliance.judge.finder import Ended
 from appliance.judge.recording import Header
@@ -127,8 +128,11 @@ class Archivist:
             self._wake.wait(_RETRY_S if self.problem else _SYNC_S)
             self._wake.clear()
             last_try = self._stopping
+            finishing = any(job.closed for job in list(self._jobs))
             problems = self._store_runs(), self._store_voids()
             self.problem = problems[0] or problems[1]
+            if finishing:
+                release_freed()
             if last_try:
                 return
 

@@ -32,9 +32,7 @@ class Buffer:
         for block in reversed(list(self._blocks)):
             if not isinstance(block, Samples):
                 continue
-            if scans <= 0 or (
-                run and (block.segment, block.first + len(block.data)) != (run[-1].segment, run[-1].first)
-            ):
+            if scans <= 0 or (run and not run[-1].follows(block)):
                 break
             run.append(block)
             scans -= len(block.data)

@@ -11,10 +11,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import appliance
 from appliance.acquire.acquirer import Batch
+from appliance.acquire.gather import HURRY_S
 from appliance.acquire.rig import Rig
 from sensors.blocks import Gap
 
@@ -26,6 +27,8 @@ HUNG_S = 8.0
 STARTUP_S = 300.0
 """Also the limit for a simulation that waits for us: on a slow machine it is late, but loses nothing."""
 _RESTART_PAUSE_S = 0.5
+_LAST_WORDS_S = 1.0
+"""A process that fails closes its output before it has written its traceback."""
 
 
 def python_command(module: str) -> tuple[list[str], dict[str, str]]:
@@ -43,6 +46,13 @@ def python_command(module: str) -> tuple[list[str], dict[str, str]]:
     return [sys.executable, "-P", "-m", module], environment
 
 
+def _log_lines(pipe: IO[bytes]) -> None:
+    """What the acquisition process prints belongs in our log, and so in the support file."""
+    with suppress(OSError, ValueError):
+        for line in pipe:
+            log.error("acquisition: %s", line.decode(errors="replace").rstrip())
+
+
 class Feed:
     def __init__(self, make_rig: Callable[[], Rig], accept: Callable[[Batch], None]) -> None:
         self._make_rig, self._accept = make_rig, accept
@@ -51,6 +61,7 @@ class Feed:
         self._stopping = threading.Event()
         self._heard_s: float | None = None
         self._deadline_s = float("inf")
+        self._hurried_s = float("-inf")
         self._threads = [
             threading.Thread(target=self._receive, name="feed", daemon=True),
             threading.Thread(target=self._guard, name="feed guard", daemon=True),
@@ -74,6 +85,12 @@ class Feed:
         with self._sending:
             self._write((command, arguments))
 
+    def hurry(self) -> None:
+        """Have every poll sent on at once for the next few seconds."""
+        if time.monotonic() - self._hurried_s > HURRY_S / 3:
+            self._hurried_s = time.monotonic()
+            self.send("hurry")
+
     def stop(self) -> None:
         self._stopping.set()
         self.send("quit")
@@ -96,14 +113,21 @@ class Feed:
             rig = self._make_rig()
             with self._sending:
                 process = subprocess.Popen(
-                    arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                    arguments,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE,
+                    env=environment,
                 )
                 self._process = process
                 self._write(rig)
+            scribe = threading.Thread(target=_log_lines, args=(process.stderr,), name="feed log", daemon=True)
+            scribe.start()
             with suppress(OSError), process:
                 try:
                     self._drain(process, again, STARTUP_S if rig.patient else HUNG_S)
                 finally:
+                    scribe.join(_LAST_WORDS_S)
                     process.kill()
             again = True
             self._stopping.wait(_RESTART_PAUSE_S)

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from typing import NamedTuple
 
 from appliance import VERSION
 from appliance.acquire import health, ins_state
@@ -23,26 +24,37 @@ RUN_BYTES = 3_000_000
 
 _FRESH_S = 0.1
 _SLOW_CHECKS_S = 3.0
+_UNWATCHED_CHECKS_S = 20.0
 _STALE_S = 2.0
 _SMOOTHING_S = 0.2
 _NEAR_M = 15.0
 _RUN_OUT_M = 300.0
 
 
+class _Look(NamedTuple):
+    flowing: bool
+    fixes: Fixes
+    ins: Ins
+    free_bytes: int
+    problems: list[Problem]
+
+
 class Monitor:
-    def __init__(self, station: Station) -> None:
-        self._station = station
+    def __init__(self, station: Station, stale_s: float | None = None) -> None:
+        """Acquisition counts as stopped after `stale_s` of real time with no batch."""
+        self._station, self._stale_s = station, stale_s
         self._mutex = threading.Lock()
         self._status: Status | None = None
-        self._made_s = self._checked_s = -math.inf
+        self._made_s = self._checked_s = self._sensed_s = -math.inf
+        self._approaching = False
         self._faults: dict[Kind, str] = {}
-        self._free_bytes = 0
         self._heading_deg: float | None = None
         self._mount_deg = 0.0
         """The last heading error that could be measured, so that it can still be read after stopping."""
 
     def status(self, fresh: bool = False) -> Status:
         station = self._station
+        station.hurry()
         with self._mutex:
             status, now_s = self._status, time.monotonic()
             current = status and (status.revision, status.phase) == (station.store.revision, station.phase)
@@ -54,28 +66,47 @@ class Monitor:
                 self._made_s = now_s
             return status
 
+    def ready(self) -> bool:
+        """`status().ready`, for a lamp that asks all day. The sensors are costly to check, so sound ones
+        are checked as each approach begins, which is when it matters, and otherwise seldom."""
+        station = self._station
+        with self._mutex:
+            approaching = station.phase == "approach"
+            due_s = _SLOW_CHECKS_S if self._faults or approaching > self._approaching else _UNWATCHED_CHECKS_S
+            self._approaching = approaching
+            if abs(station.now_s - self._sensed_s) >= due_s:
+                self._slow_checks()
+            return not any(problem.blocking for problem in self._look(station.store.current()).problems)
+
     def _slow_checks(self) -> None:
         station = self._station
         stored, form = station.store.current(), station.batch.format
-        self._free_bytes = station.store.free_bytes()
+        self._sensed_s = station.now_s
         self._heading_deg = heading_offset_deg(ins_state.settled(station.recent_fixes(_SLOW_CHECKS_S)))
         self._mount_deg = self._mount_deg if self._heading_deg is None else self._heading_deg
         self._faults = health.sensor_faults(station.buffer, form, stored.setup) if stored and form else {}
+
+    def _look(self, stored: StoredTest | None) -> _Look:
+        station = self._station
+        stale_s = self._stale_s or _STALE_S
+        flowing = station.accepted_s is not None and time.monotonic() - station.accepted_s < stale_s
+        fixes = station.recent_fixes(1.0 if flowing else -1.0)
+        ins = ins_state.describe(station.units, fixes, station.now_s if flowing else None)
+        free_bytes = station.store.free_bytes()
+        problems = [
+            *self._wire_problems(ins, stored, flowing),
+            *self._mount_problems(stored),
+            *self._test_problems(stored),
+            *self._disk_problems(free_bytes),
+        ]
+        return _Look(flowing, fixes, ins, free_bytes, problems)
 
     def _make(self) -> Status:
         station = self._station
         # In this order, so that a status which says "idle" after a run also has that run's revision.
         phase, revision = station.phase, station.store.revision
         stored, batch = station.store.current(), station.batch
-        flowing = station.accepted_s is not None and time.monotonic() - station.accepted_s < _STALE_S
-        fixes = station.recent_fixes(1.0 if flowing else -1.0)
-        ins = ins_state.describe(station.units, fixes, station.now_s if flowing else None)
-        problems = [
-            *self._wire_problems(ins, stored, flowing),
-            *self._mount_problems(stored),
-            *self._test_problems(stored),
-            *self._disk_problems(),
-        ]
+        flowing, fixes, ins, free_bytes, problems = self._look(stored)
         sampling = flowing and batch.format is not None and "adc" not in batch.problems
         setup = stored.setup if stored else Setup()
         return Status(
@@ -93,7 +124,7 @@ class Monitor:
             pps=station.pps,
             levels=health.levels(station.buffer, batch.format, setup) if sampling and batch.format else (),
             vehicle=self._vehicle(fixes, stored) if len(fixes) else None,
-            free_bytes=self._free_bytes,
+            free_bytes=free_bytes,
             held_runs=station.archivist.held,
         )
 
@@ -149,13 +180,13 @@ class Monitor:
             self._faults, decide(stored.test.procedure.warning, states, [], directional).measurable
         )
 
-    def _disk_problems(self) -> list[Problem]:
+    def _disk_problems(self, free_bytes: int) -> list[Problem]:
         if problem := self._station.archivist.problem:
             return [Problem("disk", capitalized(problem))]
-        if self._free_bytes < LOW_DISK_BYTES:
-            runs = self._free_bytes // RUN_BYTES
+        if free_bytes < LOW_DISK_BYTES:
+            runs = free_bytes // RUN_BYTES
             text = f"The card has room for about {runs} more runs: export, then free some space"
-            return [Problem("disk", text, blocking=self._free_bytes < FULL_DISK_BYTES)]
+            return [Problem("disk", text, blocking=free_bytes < FULL_DISK_BYTES)]
         return []
 
     def _vehicle(self, fixes: Fixes, stored: StoredTest | None) -> Vehicle:

@@ -51,6 +51,8 @@ class Station:
         self.store, self.config, self.simulated = store, config, simulated
         self.send: Callable[..., None] = lambda command, **arguments: None
         """Passes a command to the acquisition loop. Whoever feeds the station sets it."""
+        self.hurry: Callable[[], None] = lambda: None
+        """Says that somebody is waiting for the data, which otherwise may come half a second late."""
         self.buffer = Buffer()
         self.units = Units(config.ncom.sender, "" if simulated else store.settings.ncom_sender)
         self.batch = Batch(0, [])
@@ -148,6 +150,8 @@ class Station:
                 self._end(event)
         if self._close_ns is not None and batch.now_ns >= self._close_ns:
             self._close_job()
+        if self._job:
+            self.hurry()
         self._follow_attempt()
         if self.units.time.caught_up:
             self._doubt_earlier_runs()

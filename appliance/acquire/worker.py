@@ -14,11 +14,13 @@ from dataclasses import replace
 from typing import IO, Any
 
 from appliance.acquire.acquirer import Acquirer, Batch
+from appliance.acquire.gather import Gatherer
+from appliance.acquire.memory import release_freed
 from appliance.acquire.rig import Rig
 from sensors.blocks import Gap
 
 MAX_QUEUED = 1200
-"""Two minutes of batches, about 25 MB."""
+"""Two minutes of batches at least, about 25 MB, and at most five times that."""
 _PATIENT_QUEUED = 16
 
 
@@ -50,7 +52,8 @@ def main() -> None:
     threading.Thread(target=_send, args=(batches, outward), daemon=True).start()
     threading.Thread(target=_listen, args=(commands, inward), daemon=True).start()
 
-    acquirer = Acquirer(rig)
+    acquirer, gatherer = Acquirer(rig), Gatherer()
+    release_freed()
     dropped = False
     while True:
         while not commands.empty():
@@ -58,16 +61,21 @@ def main() -> None:
             if command == "quit":
                 acquirer.close()
                 os._exit(0)
-            acquirer.obey(command, arguments)
-        batch = acquirer.poll()
-        if dropped:
-            gap = Gap("adc", "the box fell two minutes behind and dropped data", batch.now_ns)
-            batch = replace(batch, blocks=[gap, *batch.blocks])
-        try:
-            batches.put(batch, block=rig.patient)
-            dropped = False
-        except queue.Full:
-            dropped = True
+            if command == "hurry":
+                gatherer.hurry()
+            else:
+                acquirer.obey(command, arguments)
+        if rig.patient:
+            gatherer.hurry()  # What a sped-up simulation records must not depend on who is watching.
+        if batch := gatherer.add(acquirer.poll()):
+            if dropped:
+                gap = Gap("adc", "the box fell minutes behind and dropped data", batch.now_ns)
+                batch = replace(batch, blocks=[gap, *batch.blocks])
+            try:
+                batches.put(batch, block=rig.patient)
+                dropped = False
+            except queue.Full:
+                dropped = True
         rig.wait()
 
 

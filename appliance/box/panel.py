@@ -51,7 +51,7 @@ class Panel:
         self._read_button(now_s)
         if now_s - self._checked_s >= _READY_CHECK_S:
             self._checked_s = now_s
-            ready = self._box.monitor.status().ready
+            ready = self._box.monitor.ready()
             if ready and not self._ready and not self._tune:
                 self._tune = TUNES["ready"]
             self._ready = ready
@@ -140,7 +140,8 @@ def lit_panel(box: Box) -> Iterator[None]:
 
     def loop() -> None:
         try:
-            while not stopping.wait(STEP_S):
+            while not stopping.is_set():
+                time.sleep(STEP_S)
                 panel.step(time.monotonic())
         finally:
             panel.close()

@@ -38,7 +38,7 @@ def open_box(
         stack.callback(station.close)
         demo = Demo(station, speed, seed) if simulated else None
         feed = Feed(demo.make_rig, demo.accept) if demo else Feed(lambda: HardwareRig(config), station.accept)
-        station.send = feed.send
+        station.send, station.hurry = feed.send, feed.hurry
         feed.start()
         stack.callback(feed.stop)
         exporter = Exporter(store, config.system)

@@ -38,6 +38,11 @@ class SimState:
     truths: tuple[Truth, ...]
     """Of the runs that have finished since the last state. Only the demo's self-check reads these."""
 
+    @property
+    def news(self) -> bool:
+        """The next state would not repeat what this one says."""
+        return bool(self.truths)
+
 
 class SimRig:
     """`speed` is a multiple of real time, or None for as fast as it goes.

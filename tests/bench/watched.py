@@ -2,7 +2,7 @@
 
 import time
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from unittest import mock
 
 import psutil
@@ -12,30 +12,9 @@ from appliance.config import Config, PageConfig
 from appliance.procedure.file import load_procedure
 from appliance.sim.demo import Demo, disagreements
 from appliance.sim.morning import create_demo_test
-from appliance.sim.rig import ADC_PPM, SimRig
+from appliance.sim.rig import ADC_PPM
 from sensors.blocks import Gap, Packets, Samples
-
-
-class MeteredRig(SimRig):
-    """Counts the CPU time that goes into being the vehicle and the chip, which a real box does not spend."""
-
-    def open(self):
-        super().open()
-        self.emulator_s = 0.0
-        self.adc.xfer2 = self._metered(self.adc.xfer2)
-        self.wait = self._metered(self.wait)
-
-    def _metered(self, function):
-        def call(*arguments):
-            began = time.thread_time()
-            result = function(*arguments)
-            self.emulator_s += time.thread_time() - began
-            return result
-
-        return call
-
-    def state(self):
-        return super().state(), self.emulator_s
+from tests.bench.metered import MeteredRig
 
 
 @dataclass
@@ -49,7 +28,7 @@ class Meters:
     emulator_s: float = 0.0
 
     def count(self, batch):
-        state, self.emulator_s = batch.rig
+        state, self.emulator_s = batch.rig, batch.rig.emulator_s
         self.first_gps_s, self.gps_s = self.first_gps_s or state.gps_s, state.gps_s
         self.gps_minus_mono_s = max(self.gps_minus_mono_s, state.gps_s - time.monotonic())
         for block in batch.blocks:
@@ -58,7 +37,7 @@ class Meters:
             )
             self.scans += len(block.data) if isinstance(block, Samples) else 0
             self.packets += len(block.data) // 72 if isinstance(block, Packets) else 0
-        return replace(batch, rig=state)
+        return batch
 
     def losses(self):
         """What the simulator's own clock says was sent, against what came."""
