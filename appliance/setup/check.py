@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from appliance.errors import InputError
+from appliance.names import DEPARTURES
 from appliance.setup.model import Alert, Course, Point, Setup, Signals, Vehicle
 from dsp.geometry import Edge, separation_m, surface_point
 
@@ -14,6 +15,7 @@ USUAL_WIDTH_M = (1.4, 2.3)
 USUAL_FORWARD_M = 3.5
 USUAL_DOWN_M = 1.2
 """The most for an INS inside a car. The same lengths in feet are mostly larger numbers."""
+WHEELBASE_M = (1.5, 8.0)
 GATE_OFFSET_M = (0.3, 12.0)
 USUAL_GATE_OFFSET_M = (1.3, 2.4)
 MAX_STEP_M = 10_000.0
@@ -111,6 +113,32 @@ def check_vehicle(vehicle: Vehicle, length: Callable[[float], str] = "{:.2f} m".
                 raise InputError(problem)
             if differ_m > 0.1:
                 warnings.append(problem)
+    return warnings + _check_rear(vehicle, length)
+
+
+def _check_rear(vehicle: Vehicle, length: Callable[[float], str]) -> list[str]:
+    """Each rear tire against the front one on its side, which has been checked."""
+    if bool(vehicle.rear_left_m) != bool(vehicle.rear_right_m):
+        raise InputError("only one of rear_left_m and rear_right_m is given: measure the other too")
+    warnings = []
+    for side in DEPARTURES:
+        front, rear = vehicle.tyre_m(side), vehicle.rear_m(side)
+        if front is None or rear is None:
+            continue
+        behind_m, apart_m = front[0] - rear[0], max(abs(front[1] - rear[1]), abs(front[2] - rear[2]))
+        if not WHEELBASE_M[0] <= behind_m <= WHEELBASE_M[1]:
+            raise InputError(
+                f"rear_{side}_m lies {length(behind_m)} behind front_{side}_m, which is no wheelbase: "
+                "the first number is forward, so it is negative for a tire behind the INS"
+            )
+        problem = (
+            f"rear_{side}_m is {length(apart_m)} out of line with front_{side}_m, sideways or down: "
+            "check the signs and measure again"
+        )
+        if apart_m > 0.5:
+            raise InputError(problem)
+        if apart_m > 0.1:
+            warnings.append(problem)
     return warnings
 
 

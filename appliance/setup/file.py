@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
 from appliance import tomlfile
 from appliance.errors import InputError
@@ -26,6 +26,7 @@ from appliance.setup.model import (
     RtRangeLine,
     Setup,
     Signals,
+    Steering,
     Vehicle,
 )
 from appliance.setup.signal_file import learn_sample
@@ -62,6 +63,11 @@ class _Alert(Part, frozen=True):
     profile: str = ""
 
 
+class _Steering(Steering, frozen=True):
+    kind: Literal["steering"] = "steering"
+    channels: Annotated[tuple[Any, ...], Meta(max_length=0)] = ()
+
+
 class _Signals(Part, frozen=True):
     pps: Any = 1
     pps_edge: Literal["falling", "rising"] = "falling"
@@ -89,7 +95,7 @@ class _File(Part, frozen=True):
 Learner = Callable[[_Alert], tuple[Profile, list[str]]]
 
 
-def load_setup(path: Path | str) -> tuple[Setup, list[str]]:
+def load_setup(path: Path | str, needs_alert: bool = True) -> tuple[Setup, list[str]]:
     """A whole set-up with its samples learned, and warnings."""
     path = Path(path)
 
@@ -100,7 +106,7 @@ def load_setup(path: Path | str) -> tuple[Setup, list[str]]:
         return learn_sample(sample, alert.kind, alert.frequency_hz, channels=count, choice=choice)
 
     setup, warnings = _read(tomlfile.read_toml_bytes(path), str(path), learned)
-    if missing := setup.missing():
+    if missing := setup.missing(needs_alert):
         raise InputError(
             f"{path}: it lacks {' and '.join(missing)}: a set-up needs [vehicle] with front_left_m and "
             "front_right_m, a [[course]] and an [[alert]]"
@@ -156,6 +162,8 @@ def dump_setup(setup: Setup) -> str:
             written = f"'{learned}'" if plain else toml_value(learned)
             block += f"# what was learned from a sample; not for editing\nprofile = {written}\n"
         blocks.append(f"[[alert]]\n{block}")
+    if setup.steering:
+        blocks.append(f'[[alert]]\nkind = "steering"\n{_lines(msgspec.to_builtins(setup.steering))}')
     return "\n".join(blocks)
 
 
@@ -165,7 +173,8 @@ def _lines(table: dict[str, Any]) -> str:
 
 def _read(data: bytes, name: str, learner: Learner) -> tuple[Setup, list[str]]:
     source = _SAMPLE_PATH.sub(_forward_slashes, tomlfile.toml_text(data, name))
-    typed = tomlfile.convert(tomlfile.parse_table(source, name), name, _File)
+    table, steering = _without_steering(tomlfile.parse_table(source, name), name)
+    typed = tomlfile.convert(table, name, _File)
     warnings = []
     try:
         # Learning takes seconds, so the mistakes that need no sample are looked for first.
@@ -180,11 +189,32 @@ def _read(data: bytes, name: str, learner: Learner) -> tuple[Setup, list[str]]:
                 raise InputError(f"{alert.kind} alert: {error}") from None
             alerts.append(Alert(alert.kind, own, profile, alert.delay_s, alert.directional))
             warnings += [f"{alert.kind} alert: {note}" for note in notes]
-        setup = msgspec.structs.replace(setup, alerts=tuple(alerts))
+        setup = msgspec.structs.replace(setup, alerts=tuple(alerts), steering=steering)
         warnings += check_setup(setup)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return setup, [f"{name}: {warning}" for warning in warnings]
+
+
+def _without_steering(table: dict[str, Any], name: str) -> tuple[dict[str, Any], Steering | UnsetType]:
+    """A steering alert has no channels, and so none of the other alerts' keys."""
+
+    def is_steering(alert: Any) -> bool:
+        kinds = (
+            [str(v) for k, v in alert.items() if k.casefold() == "kind"] if isinstance(alert, dict) else []
+        )
+        return any(tomlfile.choose(kind, ["steering"]) for kind in kinds)
+
+    key = next((key for key in table if key.casefold() == "alert"), "alert")
+    alerts = table.get(key, [])
+    alerts = alerts if isinstance(alerts, list) else [alerts]
+    found = [
+        tomlfile.convert(alert, f"{name}: steering alert", _Steering) for alert in filter(is_steering, alerts)
+    ]
+    if len(found) > 1:
+        raise InputError(f"{name}: two alerts are steering: keep one of each kind")
+    others = [alert for alert in alerts if not is_steering(alert)]
+    return (table | {key: others}, Steering(found[0].directional)) if found else (table, UNSET)
 
 
 def _wiring(typed: _File) -> tuple[Signals, list[tuple[int, ...]]]:

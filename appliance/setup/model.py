@@ -24,6 +24,8 @@ Clock = Literal["pps", "gps", "shared"]
 VERSION = 2
 MAX_EDGE_POINTS = 5000
 
+_FIRST_MARKINGS = ("solid", "dashed", "botts")
+
 
 class Part(Struct, frozen=True, forbid_unknown_fields=True):
     pass
@@ -36,6 +38,11 @@ class Vehicle(Part, frozen=True):
     front_right_m: Arm | None = None
     accuracy_m: Accuracy = 0.005
     """How well those were measured, as one standard deviation."""
+    rear_left_m: Arm | UnsetType = UNSET
+    rear_right_m: Arm | UnsetType = UNSET
+
+    def rear_m(self, departure: Departure) -> Arm | None:
+        return (self.rear_left_m if departure == "left" else self.rear_right_m) or None
 
     def tyre_m(self, departure: Departure | None) -> Arm | None:
         return self.front_left_m if departure == "left" else self.front_right_m
@@ -128,6 +135,12 @@ class Alert(Part, frozen=True):
     """The alert shows which way the vehicle is leaving its lane."""
 
 
+class Steering(Part, frozen=True):
+    """The vehicle's own correction counts as a haptic warning."""
+
+    directional: bool = True
+
+
 class Setup(Part, frozen=True):
     """May be partly filled while a test is being prepared; `missing` says what a run still needs."""
 
@@ -137,9 +150,14 @@ class Setup(Part, frozen=True):
     courses: tuple[Course, ...] = ()
     signals: Signals = Signals()
     alerts: tuple[Alert, ...] = ()
+    steering: Steering | UnsetType = UNSET
 
     def __post_init__(self) -> None:
-        is_new = self.signals.logger or any(alert.profile.version > 1 for alert in self.alerts)
+        is_new = (
+            any((self.signals.logger, self.steering, self.vehicle.rear_left_m, self.vehicle.rear_right_m))
+            or any(alert.profile.version > 1 for alert in self.alerts)
+            or any(course.marking not in _FIRST_MARKINGS for course in self.courses)
+        )
         structs.force_setattr(self, "version", VERSION if is_new else 1)
 
     def unshown(self) -> tuple[str, ...]:
@@ -159,11 +177,12 @@ class Setup(Part, frozen=True):
             ]
         return tuple(said)
 
-    def missing(self) -> list[str]:
+    def missing(self, alert: bool = True) -> list[str]:
+        """`alert` is whether the procedure asks for one."""
         needs = {
             "the tyre positions": self.vehicle.front_left_m and self.vehicle.front_right_m,
             "a course": self.courses,
-            "an alert": self.alerts,
+            "an alert": self.alerts or self.steering or not alert,
         }
         return [what for what, present in needs.items() if not present]
 

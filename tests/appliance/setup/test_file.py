@@ -211,3 +211,47 @@ def test_a_download_reads_back_exactly(name, accuracy_m):
         alerts=(msgspec.structs.replace(base.alerts[0], directional=True),),
     )
     assert parsed(dump_setup(setup))[0].encode() == setup.encode()
+
+
+def test_a_first_version_set_up_keeps_its_name():
+    """The fingerprint is what 1.0.0 gives for the same text."""
+    setup, _ = parsed(TEXT)
+    assert (setup.version, setup.fingerprint()) == (1, "489a92d516bc8f5d")
+
+
+REAR = "rear_left_m = [-1.1, -0.95, 0.48]\nrear_right_m = [-1.1, 0.89, 0.48]\nfront_left_m"
+NEW = {
+    "rear tires": TEXT.replace("front_left_m", REAR),
+    "steering": f'{TEXT}\n[[alert]]\nkind = "Steering"\ndirectional = false\n',
+    "names": TEXT.replace("[3]", '["Mic 1"]').replace("pps = 1", 'pps = "AI0"'),
+    "clock": TEXT.replace("pps = 1", 'clock = "GPS"\nclock_accuracy_s = 0.001').replace("[3]", "[1]"),
+    "navigation": f'{TEXT}\n[navigation]\nlatitude = "Lat"\nrtk_fixed = 4\ndelay_s = 0.02\n',
+}
+
+
+@pytest.mark.parametrize("what", NEW)
+def test_new_content_is_version_2_and_reads_back(what):
+    setup, _ = parsed(NEW[what])
+    assert setup.version == 2
+    assert parsed(dump_setup(setup))[0] == setup == msgspec.json.decode(setup.encode(), type=type(setup))
+
+
+def test_steering_is_an_alert_without_channels():
+    setup, _ = parsed(TEXT[: TEXT.index("[[alert]]")] + '[[alert]]\nkind = "steering"\n')
+    assert (setup.alerts, setup.steering.directional, setup.missing()) == ((), True, [])
+
+
+@pytest.mark.parametrize(
+    ("what", "old", "new", "message"),
+    [
+        ("rear tires", "[-1.1, -0.95", "[1.1, -0.95", "no wheelbase"),
+        ("rear tires", "[-1.1, -0.95", "[-1.1, 0.95", "out of line"),
+        ("rear tires", "rear_right_m", "#", "measure the other"),
+        ("steering", "directional = false", "channels = [2]", "steering alert.*channels"),
+        ("names", "Mic 1", "AI0", "AI0 is used by both"),
+        ("navigation", "latitude", "lattitude", 'did you mean "latitude"'),
+    ],
+)
+def test_mistakes_in_new_content(what, old, new, message):
+    with pytest.raises(InputError, match=message):
+        parsed(NEW[what].replace(old, new))
