@@ -35,7 +35,7 @@ def remove(box: Box, test_id: str, typed_id: str = "") -> None:
         test_id, job = stored.test.id, box.exporter.status()
         if test_id == store.current_id:
             raise InputError("this is the current test: open another before removing it")
-        if has_unlogged_runs(stored.folder):
+        if box.station.archivist.holds(test_id) or has_unlogged_runs(stored.folder):
             raise InputError("runs of this test are not stored yet: remove another to make room for them")
         if job and job.state == "running" and job.test == test_id:
             raise InputError("this test is being exported: wait until that has finished")

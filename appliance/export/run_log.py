@@ -11,7 +11,7 @@ from decimal import Decimal
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row
 from appliance.judge.verdict import timing_fault
-from appliance.names import KINDS, REASON_LABELS, Kind, capitalized
+from appliance.names import CAME_BACK, KINDS, REASON_LABELS, Kind, capitalized
 from appliance.procedure.model import WarningLimits
 from appliance.storage import sheets
 from appliance.storage.stored import StoredTest
@@ -106,6 +106,7 @@ def _row(row: Row, kinds: list[Kind], limits: WarningLimits) -> list[Cell]:
     valid = row.result != "invalid"
     distances = [_distance(row.alerts.get(kind)) if valid else "" for kind in kinds]
     remarks = [REASON_LABELS.get(code, code) for code in row.reasons]
+    remarks += [CAME_BACK] * (row.reasons == ("late",) and timing_fault(limits, row.distance_m) != "late")
     remarks += ["marginal"] * bool(valid and row.marginal)
     remarks += ["onset set by hand"] * any(valid and alert.manual for alert in row.alerts.values())
     remarks += ["not counted"] * (valid and not row.counted)

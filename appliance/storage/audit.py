@@ -129,6 +129,8 @@ def _setting(key: str, value: Any, units: Units) -> str:
             return f"PPS on channel {value}"
         case "pps_edge":
             return f"PPS on its {value} edge"
+        case "logger" if not value:
+            return "nothing stated of another logger"
         case "channels":
             return f"channel{'s' * (len(value) > 1)} {_plain(value)}"
         case "profile":

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from appliance.judge.open_points import OpenPoint, named_runs
+from appliance.judge.open_points import OpenPoint, named_runs, stated_points
 from appliance.judge.scoring import Summary
 from appliance.names import capitalized
 from appliance.storage.line_checks import Standing
@@ -28,10 +28,13 @@ def open_points(stored: StoredTest, scored: Summary) -> tuple[OpenPoint, ...]:
     """`scored` has the counted runs and their own points. What must be fixed first comes first."""
     numbers = {row.run for row in scored.runs if row.counted}
     counted = [run for run in stored.runs if run.number in numbers]
+    unshown = {name: setup.unshown() for name, setup in stored.setups.items()}
+    stated = {n: unshown[stored.run(n).setup_id] for n in _unconfirmed(stored, "stated", counted)}
     return (
         *_stale_surveys(stored, scored),
         *_outdated(stored),
         *_line_checks(stored, counted),
+        *stated_points(stated),
         *(one for one in scored.open_points if _unconfirmed(stored, one.code, [stored.run(one.runs[0])])),
     )
 

@@ -100,6 +100,8 @@ class Test(Versioned, frozen=True, kw_only=True):
     instruments: tuple[Instrument, ...] = ()
     attested: tuple[str, ...] = ()
     """Codes of the procedure's unmeasured conditions that the operator has vouched for."""
+    cells: tuple[str, ...] = ()
+    """The cells of the procedure's grid that the operator chose to drive; none means the procedure's own."""
     line_checks: tuple[LineCheck, ...] = ()
     attachments: tuple[Attachment, ...] = ()
     changes: tuple[Change, ...] = ()

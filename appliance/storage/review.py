@@ -183,8 +183,8 @@ def _differences(old: Setup, new: Setup) -> Iterator[tuple[str, Any, Any]]:
     for name in {**before, **after}:
         was, now = before.get(name), after.get(name)
         if was and now:
-            keys = [key for key in now if was[key] != now[key]]
-            was, now = ({key: part[key] for key in keys} for part in (was, now))
+            keys = [key for key in {**was, **now} if was.get(key) != now.get(key)]
+            was, now = ({key: part.get(key) for key in keys} for part in (was, now))
         if was != now:
             yield f"set-up: {name}", was, now
 

@@ -48,6 +48,11 @@ const KINDS = {
     advice: "A check made now says nothing of earlier runs. Vouch for them, or void them and drive again.",
     reasons: ["Checked, but not recorded", "Nothing was moved since the last check"],
   },
+  stated: {
+    title: "Stated, not measured",
+    advice: "Confirm what you know to be so. Otherwise correct the setup file and analyze the log again.",
+    reasons: ["Checked against the logger's configuration"],
+  },
   failed_line_check: {
     title: "Failed line check",
     advice: "Correct the setup and judge these runs again, or void them.",
