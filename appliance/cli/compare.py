@@ -4,12 +4,21 @@ from pathlib import Path
 
 import click
 
-from appliance.cli.options import data_option
-from appliance.cli.output import json_option, print_json, print_table
+from appliance.cli.against import pairs_csv, print_side_by_side
+from appliance.cli.options import data_option, stored_test
+from appliance.cli.output import json_option, print_json, print_table, warn
+from appliance.day.against import keep_rig, read_rig
 from appliance.errors import InputError
 from appliance.export.compare_tests import compare as compare_tests
 from appliance.export.compare_tests import to_csv
+from appliance.report.agreement_plot import agreement_plot
+from appliance.runlog.score import MAX_BYTES
+from appliance.storage.other_rig import SideBySide, side_by_side
 from appliance.storage.store import Store
+from appliance.tomlfile import as_input_error
+from sensors.files.text import read_limited
+
+_PATH = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command()
@@ -17,18 +26,55 @@ from appliance.storage.store import Store
 @click.option(
     "--test", "test_ids", metavar="ID", multiple=True, help="A test to include; by default all of them."
 )
+@click.option(
+    "--against",
+    type=_PATH,
+    metavar="RUNLOG",
+    help="Another rig's log of one test's runs, as `score` reads it.",
+)
+@click.option(
+    "--unit",
+    type=click.Choice(["ft", "m"], case_sensitive=False),
+    help="The unit of that log's distances, if it states none.",
+)
+@click.option("--plot", type=_PATH, metavar="FILE.svg", help="Draw the differences from that log.")
+@click.option("--keep", is_flag=True, help="Keep that log with the test, for the page and the report.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV, in SI units.")
 @json_option
-def compare(data: Path, test_ids: tuple[str, ...], as_csv: bool, as_json: bool) -> None:
+def compare(
+    data: Path,
+    test_ids: tuple[str, ...],
+    against: Path | None,
+    unit: str | None,
+    plot: Path | None,
+    keep: bool,
+    as_csv: bool,
+    as_json: bool,
+) -> None:
     """Set stored tests side by side: alert distance by series, lead time, and how far light trails.
+
+    With --against, set one test (by default the latest) beside another rig's log of the same runs: the bias,
+    the limits of agreement and every verdict that differs.
 
     \b
     Examples:
       ldwbox compare --data tests
       ldwbox compare --data tests --test 1 --test 3 --csv > comparison.csv
+      ldwbox compare --data tests --against their-run-log.xlsx --plot agreement.svg --keep
     """
     if as_csv and as_json:
         raise InputError("choose one of --csv and --json")
+    if against:
+        compared = _against(data, test_ids, against, unit, plot, keep)
+        for text in compared.warnings:
+            warn(text)
+        if as_csv:
+            click.echo(pairs_csv(compared), nl=False)
+        else:
+            (print_json if as_json else print_side_by_side)(compared)
+        return
+    if unit or plot or keep:
+        raise InputError("--unit, --plot and --keep go with --against: name the other rig's run log")
     with Store.for_reading(data) as store:
         rows = compare_tests([store.get(test_id) for test_id in test_ids or store.ids()])
     if as_csv:
@@ -70,3 +116,25 @@ def compare(data: Path, test_ids: tuple[str, ...], as_csv: bool, as_json: bool) 
             for row in rows
         ],
     )
+
+
+def _against(
+    data: Path, test_ids: tuple[str, ...], log: Path, unit: str | None, plot: Path | None, keep: bool
+) -> SideBySide:
+    if test_ids[1:]:
+        raise InputError("--against compares one test: give --test once")
+    if plot and plot.suffix.lower() != ".svg":
+        raise InputError(f"{plot}: the plot is SVG: give a name that ends in .svg")
+    stored = stored_test(data, next(iter(test_ids), None))
+    with as_input_error():
+        rig = read_rig(stored, read_limited(log, MAX_BYTES), log.name, unit)
+    compared = side_by_side(stored.summary, rig)
+    if plot:
+        try:
+            plot.write_text(agreement_plot(compared).source(), "utf-8")
+        except OSError as error:
+            raise InputError(f"{plot} cannot be written ({error.strerror}): check the path") from error
+    if keep:
+        with Store(data) as store:
+            keep_rig(store, stored.test.id, rig)
+    return compared

@@ -135,7 +135,12 @@ def _distance(alert: AlertResult | None) -> float | str:
 def as_csv(table: Table) -> bytes:
     """With a byte-order mark, without which Excel garbles accents."""
     text = io.StringIO()
-    lines: Iterable[Sequence[Cell]] = [*([title] for title in table.titles), [], table.header, *table.rows]
+    lines: Iterable[Sequence[Cell]] = [
+        *([title] for title in table.titles),
+        *[[]] * bool(table.titles),
+        table.header,
+        *table.rows,
+    ]
     csv.writer(text).writerows([guarded(cell) for cell in line] for line in lines)
     return text.getvalue().encode("utf-8-sig")
 

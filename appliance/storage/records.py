@@ -4,14 +4,16 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, structs
 
-from appliance.judge.results import Judgement, Marks
-from appliance.names import Departure, Marking
+from appliance.judge.results import Judgement, Marks, Result
+from appliance.judge.scoring import Outcome
+from appliance.names import Departure, Kind, Marking
 from appliance.procedure.model import Procedure
 
 VERSION = 2
 
 TestId = Annotated[str, Meta(pattern=r"^[0-9]{3,6}-[0-9a-f]{6}\Z")]
 SetupId = Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\Z")]
+Distance = Annotated[float, Meta(ge=-100, le=100)]
 FileName = Annotated[str, Meta(pattern=r"^[0-9a-f]{16}\.[a-z0-9]{2,4}\Z")]
 
 
@@ -86,6 +88,25 @@ class Instrument(Record, frozen=True, kw_only=True):
     calibrated_by: str = ""
 
 
+class OtherRun(Record, frozen=True, kw_only=True):
+    run: int
+    marking: Marking | None
+    departure: Departure | None
+    result: Result
+    distance_m: Distance | None
+    distances_m: dict[Kind, Distance]
+
+
+class OtherRig(Record, frozen=True, kw_only=True):
+    """Another rig's log of the same runs, scored by this test's procedure."""
+
+    name: str
+    """Of its file."""
+    overall: Outcome
+    runs: Annotated[tuple[OtherRun, ...], Meta(max_length=10_000)]
+    warnings: tuple[str, ...] = ()
+
+
 class Test(Versioned, frozen=True, kw_only=True):
     __test__ = False
 
@@ -104,6 +125,7 @@ class Test(Versioned, frozen=True, kw_only=True):
     """The cells of the procedure's grid that the operator chose to drive; none means the procedure's own."""
     line_checks: tuple[LineCheck, ...] = ()
     attachments: tuple[Attachment, ...] = ()
+    other_rig: OtherRig | None = None
     changes: tuple[Change, ...] = ()
     revision: int = 0
     """Rises with each save, so that the newer of the two stored copies is known."""

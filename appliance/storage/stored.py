@@ -20,6 +20,7 @@ from appliance.storage.files import NewerFormatError, read_record, sha256
 from appliance.storage.line_checks import Standing, held, held_to, same_geometry, standing
 from appliance.storage.mcap_file import read_recording
 from appliance.storage.open_points import open_points
+from appliance.storage.other_rig import SideBySide, side_by_side
 from appliance.storage.records import VERSION, Change, LineCheck, Run, Test
 
 TEST_FILE = "test.json"
@@ -158,6 +159,10 @@ class StoredTest:
             warnings=tuple(self._warnings()),
             open_points=open_points(self, scored),
         )
+
+    def side_by_side(self) -> SideBySide | None:
+        """With the other rig's log that is kept with the test, if one is."""
+        return side_by_side(self.summary, self.test.other_rig) if self.test.other_rig else None
 
     def unattested(self) -> list[str]:
         """The conditions that the box cannot measure and nobody has vouched for."""

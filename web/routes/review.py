@@ -2,9 +2,9 @@
 
 import io
 
-from flask import Blueprint, request, send_file
+from flask import Blueprint, Response, request, send_file
 
-from appliance.day import corrections, lifecycle, plots, rejudging, space, views
+from appliance.day import against, corrections, lifecycle, plots, rejudging, space, views
 from appliance.export.compare_tests import Comparison, compare, to_csv
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.file import parse_procedure
@@ -89,6 +89,27 @@ def view_under(test_id: str, *, procedure: str) -> None:
 @route(routes, "POST", "/tests/<test_id>/view.toml")
 def view_under_file(test_id: str) -> None:
     desk().view_under(test_id, parse_procedure(*text_upload()))
+
+
+@route(routes, "GET", "/tests/<test_id>/against")
+def beside_other_rig(test_id: str) -> object:
+    return {"compared": desk().store.get(test_id).side_by_side()}
+
+
+@route(routes, "GET", "/tests/<test_id>/against.svg")
+def other_rig_plot(test_id: str) -> object:
+    return Response(against.plot(desk().store.get(test_id)), mimetype="image/svg+xml")
+
+
+@route(routes, "POST", "/tests/<test_id>/against")
+def upload_other_rig(test_id: str) -> None:
+    store, unit = desk().store, request.args.get("unit") or None
+    against.keep_rig(store, test_id, against.read_rig(store.get(test_id), *text_upload(), unit))
+
+
+@route(routes, "POST", "/tests/<test_id>/against/remove")
+def remove_other_rig(test_id: str) -> None:
+    against.keep_rig(desk().store, test_id, None)
 
 
 @route(routes, "GET", "/space")

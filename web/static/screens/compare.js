@@ -17,6 +17,7 @@ import {
   uploader,
   warnings,
 } from "../ui.js";
+import { against } from "./against.js";
 import { overall, runLine, taskState } from "./runs.js";
 import { matrix, scoreCell } from "./steps.js";
 import { caveat, procedureOptions, testName } from "./tests.js";
@@ -86,9 +87,14 @@ function comparison(rows) {
   ];
 }
 
-export function compare() {
+export function compare(part) {
+  if (part === "rig") return against();
   const listing = load("/tests");
-  const frame = (body) => ({ title: "Compare tests", back: "more", body });
+  const frame = (body) => ({
+    title: "Compare tests",
+    back: "more",
+    body: [h("a.button", { href: "#/compare/rig" }, "This test beside another rig"), body],
+  });
   if (!listing.data) return frame(pending(listing));
   const driven = listing.data.filter((one) => one.runs);
   if (!driven.length) return frame(hint("No test has runs yet."));
@@ -146,7 +152,7 @@ export function viewUnder() {
         caveat(result.procedure),
         overall(result),
         matrix(result.series, scoreCell),
-        warnings(result.warnings),
+        warnings([...result.open_points.map((point) => point.text), ...result.warnings]),
         h("ol.list", result.runs.map(line)),
       ],
     ],
