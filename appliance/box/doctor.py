@@ -7,11 +7,14 @@ from typing import Literal
 from msgspec import Struct
 
 from appliance.acquire import board
+from appliance.acquire.ins_state import pps_advice
 from appliance.acquire.monitor import FULL_DISK_BYTES, LOW_DISK_BYTES, RUN_BYTES
 from appliance.acquire.status import Level, Status
 from appliance.box.running import Box
 from appliance.judge.recording import LIVE_NAMING_S
+from appliance.judge.timebase import ORDINARY_PHASE_S
 from appliance.names import KIND_LABELS, capitalized
+from sensors.ncom import LOCKED
 
 State = Literal["ok", "warning", "fault"]
 
@@ -19,6 +22,8 @@ _NOT_A_PI = "This is only known on a Raspberry Pi"
 _ODD_CLOCK_PPM = 500
 _JITTER_LIMIT_S = 1e-4
 _SLOW_NCOM_HZ = 95
+_IDLING = (0, 1)
+"""Navigation statuses in which a unit sends about 10 packets a second, whatever its setting."""
 _OLD_CORRECTIONS_S = 10
 _SILENT_V = 5e-4
 """Twice the ADC's own noise."""
@@ -40,7 +45,7 @@ def diagnose(box: Box, sys: Path = board.SYS, memory: Path = board.MEMORY) -> li
     return [
         *_adc(status, box.station.batch.format.rate_hz if box.station.batch.format else 0.0),
         *_pps(status, edge),
-        *_ncom(status),
+        *_ncom(status, bool(box.config.ncom.serial)),
         *(_level(level, faults) for level in status.levels if level.use != "pps"),
         _disk(status),
         _temperature(now.temperature_c, worst.hottest_c),
@@ -80,7 +85,7 @@ def _pps(status: Status, asked_edge: str) -> Iterator[Finding]:
     mend = (
         "Wire the OxTS's 1PPS output and its ground to the PPS channel"
         if pps.edge is None
-        else _said(status, "ncom", "rtk") or "Wait a few seconds; if this stays, check the PPS cable"
+        else capitalized(pps_advice(pps, status.ins))
     )
     yield _finding("PPS", "locked to NCOM" if pps.locked else pps.problem, mend, fault=not pps.locked)
     if pps.edge and pps.jitter_s is not None:
@@ -90,33 +95,50 @@ def _pps(status: Status, asked_edge: str) -> Iterator[Finding]:
         yield _finding("PPS jitter", f"{pps.jitter_s * 1e6:.0f} us", mend, pps.jitter_s > _JITTER_LIMIT_S)
 
 
-def _ncom(status: Status) -> Iterator[Finding]:
+def _ncom(status: Status, by_serial: bool) -> Iterator[Finding]:
     ins, problem = status.ins, _said(status, "ncom", "acquisition")
     senders = ", ".join(f"{name} (in use)" if name == ins.sender else name for name in ins.senders) or "none"
-    mend = problem or "Make sure that the one in use is this vehicle's"
-    yield _finding("NCOM senders", senders, mend, len(ins.senders) > 1, bool(problem))
     if ins.sender not in ins.senders:
+        yield Finding("NCOM senders", "fault", senders, problem)
         return
-    if ins.rate_hz is not None:
+    yield _finding(
+        "NCOM senders", senders, "Make sure that the one in use is this vehicle's", len(ins.senders) > 1
+    )
+    if problem:
+        yield Finding("NCOM", "fault", "not fit for a run", problem)
+    if ins.rate_hz is not None and ins.nav_status in _IDLING:
+        yield Finding("NCOM rate", "ok", f"{ins.rate_hz:.0f} Hz, until the OxTS has started")
+    elif ins.rate_hz is not None:
         mend = "Set the OxTS's output to 100 Hz, and check the cable"
         yield _finding(
             "NCOM rate", f"{ins.rate_hz:.0f} Hz", mend, ins.rate_hz < _SLOW_NCOM_HZ, ins.rate_hz < 10
         )
+    mend = "Turn off the OxTS's output delay, and take Wi-Fi bridges out of its link"
     if ins.lag_s is not None:
-        mend = "Turn off the OxTS's output delay, and take Wi-Fi bridges out of its link"
         yield _finding(
             "NCOM lag", f"{ins.lag_s * 1000:.0f} ms beyond its best", mend, ins.lag_s > LIVE_NAMING_S[1]
         )
+    if (phase_s := status.pps.phase_s) is not None:
+        late = abs(phase_s) > ORDINARY_PHASE_S and not by_serial  # A serial link is slow by nature.
+        yield _finding("NCOM latency", f"{round(phase_s * 1000)} ms after the PPS", mend, late)
+    yield from _navigation(status)
+
+
+def _navigation(status: Status) -> Iterator[Finding]:
+    ins, advice = status.ins, _said(status, "rtk")
     accuracy = "" if ins.accuracy_m is None else f", {ins.accuracy_m:.3f} m"
-    yield _finding("RTK mode", ins.fix + accuracy, _said(status, "rtk"), fault=bool(_said(status, "rtk")))
+    yield _finding("RTK mode", ins.fix + accuracy, advice, fault=bool(advice))
     age_s = ins.correction_age_s
-    value = "not reported" if age_s is None else f"{age_s:.1f} s"
-    yield _finding(
-        "Correction age",
-        value,
-        "Check the base station and its radio",
-        age_s is None or age_s > _OLD_CORRECTIONS_S,
-    )
+    if age_s is not None or ins.nav_status == LOCKED:  # Until then, the base station is not to blame.
+        yield _finding(
+            "Correction age",
+            "not reported" if age_s is None else f"{age_s:.1f} s",
+            "Check the base station and its radio",
+            age_s is None or age_s > _OLD_CORRECTIONS_S,
+        )
+    for problem in status.problems:
+        if problem.code == "mount":
+            yield Finding("INS mount", "warning", "turned", problem.text)
 
 
 def _level(level: Level, faults: str) -> Finding:

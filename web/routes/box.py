@@ -1,18 +1,17 @@
 """The box itself: its health, its exports and its switches."""
 
-from flask import Blueprint, send_file
+from flask import Blueprint, request, send_file
 from werkzeug.exceptions import NotFound
 
 from appliance.box.doctor import diagnose
-from appliance.box.power import shut_down
+from appliance.box.power import check_nothing_is_lost, shut_down
 from appliance.box.support import FILE_NAME, support_file
 from appliance.day import attachments, learning, parked, vehicle
-from appliance.day.editing import between_runs
 from appliance.judge.scoring import Summary
 from appliance.names import KIND_LABELS
 from appliance.procedure.file import load_procedure, shipped
 from appliance.storage import sheets
-from web.wire import MAX_TEXT_BYTES, desk, download, route
+from web.wire import MAX_TEXT_BYTES, body_of, desk, download, route
 
 routes = Blueprint("box", __name__)
 
@@ -80,7 +79,9 @@ def choose_unit(*, sender: str) -> None:
 
 @route(routes, "POST", "/shutdown")
 def shutdown() -> None:
-    between_runs(desk().station, "shut down")
+    """The body may be left out, as scripts for 1.0.0 do."""
+    losing_runs = body_of(losing_runs=(int, 0))["losing_runs"] if request.content_length else 0
+    check_nothing_is_lost(desk().station, losing_runs)
     shut_down(desk().box.config)
 
 

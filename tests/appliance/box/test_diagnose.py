@@ -9,6 +9,7 @@ from appliance.cli.main import run
 from appliance.errors import InputError
 from appliance.sim import jig
 from appliance.sim.rig import ADC_PPM
+from tests.appliance.acquire.wire import Wire, edited
 from tests.harness import Bench
 
 
@@ -52,6 +53,20 @@ def test_each_fault_is_named_with_its_mend(bench, tmp_path):
         "Supply": "fault",
     }
     assert all(f.mend for f in wrong.values())
+
+
+@pytest.mark.parametrize(
+    ("nav_status", "every", "words"), [(1, 10, "open sky"), (2, 1, "drive straight"), (3, 1, "keep driving")]
+)
+def test_a_parked_oxts_has_a_rate_and_is_told_to_drive(tmp_path, nav_status, every, words):
+    with Bench(tmp_path / "data", procedure=None) as bench:
+        Wire(bench.rig).change = edited(lambda fixes: fixes["nav_status"].fill(nav_status), every)
+        bench.step(5)
+        findings = {f.name: f for f in diagnose(bench.box, board(tmp_path, 51_000, 0), tmp_path / "memory")}
+    assert findings["NCOM rate"].state == "ok"
+    assert int(findings["NCOM rate"].value.split()[0]) == pytest.approx(100 / every, rel=0.1)
+    assert words in findings["RTK mode"].mend
+    assert not [f for f in findings.values() if "base station" in f.mend or "cable" in f.mend]
 
 
 def test_a_dip_and_a_hot_spell_are_remembered_for_the_whole_boot(bench, tmp_path):

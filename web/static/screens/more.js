@@ -23,12 +23,16 @@ import { taskState } from "./runs.js";
 import { problems } from "./steps.js";
 
 async function shutDown() {
+  const held = box.status.held_runs;
+  const [runs, them] = held === 1 ? ["1 run", "it"] : [`${held} runs`, "them"];
   await dialog({
     title: "Shut the box down?",
-    text: "Every run is stored. To start it again, switch its power off and on.",
-    confirm: "Shut down",
+    text: held
+      ? `${runs} could not be stored, and will be lost. To keep ${them}, cancel and free some space.`
+      : "Every run is stored. To start it again, switch its power off and on.",
+    confirm: held ? `Shut down and lose ${runs}` : "Shut down",
     kind: "danger",
-    work: () => send("/shutdown"),
+    work: () => send("/shutdown", { losing_runs: held }),
   });
   tell("Shutting down: wait 20 s before cutting the power", "none");
 }
@@ -46,6 +50,7 @@ export function more() {
           link("#/procedure", "Procedure", test.procedure.name),
           link("#/view", "View under another procedure"),
           link("#/compare", "Compare tests"),
+          link("#/space", "Free some space", "Export a test to a stick, then remove it"),
         ],
       ),
       card(
