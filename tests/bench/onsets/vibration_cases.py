@@ -33,6 +33,10 @@ class Motor:
     pulses: int
     shake: np.ndarray
     """Complex amplitude on each axis."""
+    overtone: float = 0.0
+    """Of the second harmonic."""
+    wobble: float = 0.0
+    """How far its speed wanders."""
 
     @classmethod
     def draw(cls, rng, highest_hz):
@@ -73,9 +77,9 @@ class Motor:
                     "spin-up": speed**2,
                 }[self.form]
                 turns = hz * (since - (self.form == "spin-up") * speed * self.ramp_s / 3)
-                wave += (
-                    size * np.clip((self.on_s - since) / 0.03, 0, 1) * np.exp(2j * np.pi * (turns + phase))
-                )
+                turns += hz * self.wobble * np.sin(8 * since) / 8
+                spin = np.exp(2j * np.pi * (turns + phase))
+                wave += size * np.clip((self.on_s - since) / 0.03, 0, 1) * (spin + self.overtone * spin**2)
             return np.outer(wave, self.shake).real
 
         return at(np.arange(0, length_s, 1 / rate_hz)), first_tenth_s(at(np.arange(0, 0.25, 1e-4)), 1e4)
