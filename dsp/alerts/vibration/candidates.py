@@ -1,59 +1,146 @@
-"""What in a recording may be a vibration alert."""
+"""What in a recording may be a vibration alert, and how much each is like it.
 
-from collections.abc import Iterator
-from dataclasses import replace
+Every train of pulses is a candidate. A level or an axis unlike the sample's costs little by itself, for the
+gain may have been changed, and a seat has a motor on each side. But such a stranger has to be a better
+motor in every other way: it must stand clearer, and each of its flaws counts up to 3.4 times.
+
+The limits were fitted to the benchmark's development split, and rounded. Each pair is (bad, good).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from dsp.alerts import standard
-from dsp.alerts.bands import Singles, decimate
-from dsp.alerts.events import Event, Heard, heard
+from dsp.alerts.bands import Singles, decibels, decimate
+from dsp.alerts.decision import SURE, Aspect, Candidate, grade
 from dsp.alerts.profile import Profile
 from dsp.alerts.types import Onset, Span
-from dsp.alerts.vibration import onset, presence
+from dsp.alerts.vibration import evidence, onset, pulses
+from dsp.alerts.vibration.model import Motor
+from dsp.alerts.vibration.pulses import Band, Pulse
+
+_LEVEL_DB, _LEVEL_LEAST = (8.0, 3.0), 0.9  # off the sample's level; and the lowest score for that
+_AXIS, _AXIS_LEAST = (0.65, 0.92), 0.8  # the share of power along the sample's axis: 36 and 16 degrees off
+_CLARITY_DB = (2.5, 18.0)
+_COMPANY_DB, _COMPANY_LEAST = (3.0, -14.5), 0.55  # dots may have come on top of a familiar alert
+_SPEED, _SPEED_LIMIT = (0.6, 0.04), (pulses.FARTHEST_SPEED, 0.17)  # off the sample's speed
+_STEP = (0.17, 0.68)
+_EDGE, _EARLIER, _START_LEAST = (0.1, 0.6), (0.9, 0.45), 0.5  # an unsure start is no reason to say "none"
+_RAGGED, _FLAT = (0.8, 0.05), 0.9  # a sample that is less flat than this allows as much more
+_LENGTH, _CYCLES = (0.25, 0.75), (4.0, 13.0)  # a whole alert, as a share of the sample or else in cycles
+_OVERLONG, _OVERLONG_LEAST = (1.7, 1.2), 0.86  # some alerts last until the vehicle is back in its lane
+_TAIL, _CUT_SHORT, _CUT_CYCLES = (0.42, 0.05), 0.87, (0.0, 5.5)  # a motor that is switched off does not ring
+_STRANGER_POWER, _STRANGER_CLARITY_DB = 2.4, 5.5
+_FAMILIAR_UNSAMPLED, _FAMILIAR_ONE_AXIS = 0.45, 0.67
+_RIVAL, _RIVAL_COSINE = 0.4, 0.9
+"""A vehicle has one alert. Beside a sure one, a poorer candidate that shakes otherwise keeps this share."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shaking(Candidate):
+    train: list[Pulse]
+
+    @property
+    def main(self) -> Pulse:
+        return pulses.strongest(self.train)
+
+
+def _at_least(least: float, score: float) -> float:
+    return least + (1 - least) * score
+
+
+class Search:
+    """One recording at the working rate, searched for one motor."""
+
+    def __init__(self, x: Singles, rate_hz: float, motor: Motor) -> None:
+        factor = pulses.working_factor(rate_hz, motor.hz)
+        self.x, self.rate_hz, self.motor = decimate(x, factor), rate_hz / factor, motor
+        self.band = Band(self.x, self.rate_hz, motor.hz)
+
+    def candidates(self) -> list[Shaking]:
+        band, found = self.band, pulses.find(self.band, self.motor)
+        company = evidence.Company(self.x, self.rate_hz, self.motor)
+        every = [
+            Shaking(
+                start_s=train[0].first / band.rate_hz,
+                end_s=train[-1].last / band.rate_hz,
+                scores=self._scores(train, found, company),
+                train=train,
+            )
+            for train in pulses.trains(found, band, self.motor)
+        ]
+        sure = [one.main for one in every if one.score >= SURE]
+        return [
+            one
+            if not sure or any(one.main.shakes_like(other, band, _RIVAL_COSINE) for other in sure)
+            else replace(one, scores={**one.scores, "spectrum": _RIVAL * one.scores["spectrum"]})
+            for one in every
+        ]
+
+    def _scores(self, train: list[Pulse], found: list[Pulse], company: evidence.Company) -> dict[Aspect, float]:
+        band, motor, main = self.band, self.motor, pulses.strongest(train)
+        level, axis, familiar = 1.0, 1.0, _FAMILIAR_UNSAMPLED
+        if motor.level:
+            level = grade(abs(decibels((main.amplitude / motor.level) ** 2)), *_LEVEL_DB)
+            axis = grade(pulses.agreement(main.shake, motor.axis), *_AXIS)
+            familiar = _FAMILIAR_ONE_AXIS * level if motor.axis is None else (level + axis) / 2
+        strange, outline = 1 - familiar, evidence.outline(train, band, motor)
+        power, off_speed = 1 + _STRANGER_POWER * strange, abs(main.hz / motor.hz - 1)
+        clarity = grade(evidence.clarity_db(train, found, band) - _STRANGER_CLARITY_DB * strange, *_CLARITY_DB)
+        alone = grade(company.decibels(train, band), *_COMPANY_DB)
+        speed = grade(off_speed, *_SPEED) * grade(off_speed, *_SPEED_LIMIT)
+        start = grade(outline.edge, *_EDGE) * grade(outline.earlier, *_EARLIER)
+        return {
+            "clarity": clarity**power,
+            "level": _at_least(_LEVEL_LEAST, level),
+            "axis": _at_least(_AXIS_LEAST, axis),
+            "spectrum": _at_least(_COMPANY_LEAST * familiar**2, alone) ** power * speed,
+            "rise": grade(outline.step, *_STEP) ** power * _at_least(_START_LEAST, start),
+            "pattern": self._pattern(train, outline) ** power,
+        }
+
+    def _pattern(self, train: list[Pulse], outline: evidence.Outline) -> float:
+        """An alert holds its size as well as its sample, and either runs its course or is switched off."""
+        motor, on_s = self.motor, sum(pulse.length for pulse in train) / self.band.rate_hz
+        steady = grade(outline.ragged - max(_FLAT - motor.flatness, 0), *_RAGGED)
+        if motor.level:
+            whole, cut = grade(on_s / (motor.pulses * motor.pulse_s), *_LENGTH), _CUT_SHORT
+            longer = on_s / (max(motor.pulses, len(train)) * motor.pulse_s)
+            steady *= _at_least(_OVERLONG_LEAST, grade(longer, *_OVERLONG))
+        else:
+            whole, cut = grade(on_s * motor.hz, *_CYCLES), grade(on_s * motor.hz, *_CUT_CYCLES)
+        return steady * _at_least(whole, cut * grade(outline.tail, *_TAIL))
+
+    def fit(self, candidate: Shaking) -> onset.Fit:
+        head = candidate.train[0]
+        return onset.fit(self.x, self.rate_hz, head.hz, onset.rise_of(head, self.band), self.motor.ramps)
 
 
 class Listener:
     def __init__(self, x: Singles, rate_hz: float, profile: Profile) -> None:
-        tonal, centre_hz = profile.tonal, profile.frequency_hz or 0.0
-        self._given = x, rate_hz
-        self.center_hz, self.level = centre_hz, tonal.level if tonal else None
-        self._hz, self._tonal = tonal.tones_hz[0] if tonal else centre_hz, tonal
-        factor = presence.working_factor(rate_hz, self._hz)
-        self._x, self._rate_hz = decimate(x, factor), rate_hz / factor
-        known = (
-            presence.Expected(
-                tonal.pulses,
-                tonal.first_pulse_s,
-                0.15 + 1.3 * tonal.longest_pause_s,
-                tonal.flatness,
-                tonal.axis,
-            )
-            if tonal
-            else None
-        )
-        self._known = known
+        self._x, self._rate_hz, self._motor = x, rate_hz, Motor.of(profile, len(x))
+        self.center_hz, self.level = profile.frequency_hz or 0.0, self._motor.level
 
-    def events(self) -> Iterator[list[Event]]:
-        """What may be the alert, by ever looser standards."""
-        yield presence.events(self._x, self._rate_hz, self._hz, self._known)
-        if self._known:
-            tones = presence.events(self._x, self._rate_hz, self._hz, None)
-            yield [replace(e, spare_db=-1, doubt="it is unlike the sample") for e in tones if e.spare_db > 0]
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self._x, self._rate_hz, self._motor)
 
-    def candidates(self) -> list[Heard]:
-        return heard(self.events())
+    def candidates(self) -> list[Shaking]:
+        return self._search.candidates()
 
-    def onset(self, candidate: Heard) -> Onset:
-        return Onset(*self._refined(candidate.event))
+    def onset(self, candidate: Shaking) -> Onset:
+        """The filter stays on the profile's frequency, as in the procedure, unless the motor is far off it."""
+        fit, hz = self._search.fit(candidate), candidate.main.hz
+        follows = abs(hz / self._motor.hz - 1) > _SPEED[1]
+        return Onset(fit.onset_s, fit.uncertainty_s, round(hz, 1) if follows else None)
 
     def mix(self, center_hz: float, alert_s: Span | None) -> Singles:
-        x, rate_hz = self._given
-        return standard.along_alert(x, rate_hz, "haptic", center_hz, alert_s) if alert_s else x
-
-    def _refined(self, event: Event) -> tuple[float, float]:
-        weights = None
-        if self._tonal and len(self._tonal.ramps) == len(onset.RAMPS):
-            weights = np.frombuffer(self._tonal.ramps, np.uint8) / -10
-        fit = onset.fit(self._x, self._rate_hz, event, presence.window_s(self._hz), weights)
-        return fit.onset_s, fit.uncertainty_s
+        """The axes as one channel: along the alert, or along the sample's axis where there is none."""
+        weights = self._motor.axis
+        if alert_s and len(self._x) > 1:
+            band = self._search.band
+            first = min(max(round(alert_s[0] * band.rate_hz), 0), band.z.shape[1] - 1)
+            last = max(round(alert_s[1] * band.rate_hz), first + 1)
+            weights = band.beam(band.shake(first, last), self._motor.axis, (first, last))
+        return self._x if weights is None else np.asarray(weights[None].astype(np.float32) @ self._x)

@@ -13,18 +13,24 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
-from dsp.alerts.events import Event
 from dsp.alerts.types import Floats
-from dsp.alerts.vibration.presence import without_orders
+from dsp.alerts.vibration.model import FORMS, RAMP_LENGTHS, RAMPS
+from dsp.alerts.vibration.pulses import Band, Pulse
 
-FORMS = ("linear", "cosine", "exponential", "spin-up")
-_LENGTHS = 19
-RAMPS = tuple((form, 0.004 * 2 ** (step / 3)) for form in FORMS for step in range(_LENGTHS))
-"""Form and duration. Profiles hold a weight for each, so the list is part of their format."""
 _TENTH_AT = dict(zip(FORMS, (0.1, 0.205, 0.046, 0.165), strict=True))
 _HALF_AT = dict(zip(FORMS, (0.5, 0.5, 0.301, 0.534), strict=True))
 _MOST_RAMPS = 28
 _STARTS = 24
+_SPINS_UP_S = 0.08
+
+
+@dataclass(frozen=True)
+class Rise:
+    """Where to look: when a pulse has half its size, and how long after that it has 0.8 and it ends."""
+
+    half_s: float
+    slow_s: float
+    holds_s: float
 
 
 @dataclass(frozen=True)
@@ -75,17 +81,18 @@ def _whitener(quiet: Floats, floor: float) -> Floats:
     )
 
 
-def _steady_part(x: Singles, rate_hz: float, event: Event, window_s: float) -> tuple[float, float, float]:
-    """When the first pulse reaches half height, how long it takes to rise, and until when it holds."""
-    first = max(0, round((event.start_s - 2 * window_s) * rate_hz))
-    part = x[:, first : round((min(event.first_end_s, event.start_s + 0.8) + window_s) * rate_hz)]
-    turned = part * np.exp(-2j * np.pi * event.frequency_hz / rate_hz * np.arange(part.shape[1]))
-    level = np.sqrt(sum(np.abs(smooth(row, hann(int(window_s * rate_hz) | 1))) ** 2 for row in turned))
-    begin = max(0, round((event.start_s - window_s / 4) * rate_hz) - first)
-    high = float(np.quantile(level[begin:], 0.8))
-    half, most = (begin + int(np.argmax(level[begin:] >= share * high)) for share in (0.5, 0.8))
-    holds = most + int(np.argmax(np.append(level[most:], 0) < 0.65 * high))
-    return (first + half) / rate_hz, (most - half) / rate_hz, (first + holds) / rate_hz - window_s / 6
+def rise_of(pulse: Pulse, band: Band) -> Rise:
+    """Read from the pulse's size, since a motor that spins up has half of that before it has its speed."""
+    window = band.points(min(0.05, 8 / band.hz), 2.5) | 1
+    first = max(0, pulse.first - band.points(_SPINS_UP_S))
+    level = np.abs(smooth(pulse.arrow, hann(window)))[first : min(pulse.last, pulse.first + band.points(0.8))]
+    own, high = pulse.first - first, float(np.quantile(level[pulse.first - first :], 0.7))
+    most = own + int(np.argmax(level[own:] >= 0.8 * high))
+    most -= int(np.argmax(np.append(level[:most][::-1], 0) < 0.8 * high))
+    half = most - int(np.argmax(np.append(level[:most][::-1], 0) < 0.5 * high))
+    slow = np.sqrt(max((most - half) ** 2 - (0.2 * window) ** 2, 0))
+    holds = pulse.last - first - half - window / 6
+    return Rise(*(points / band.rate_hz for points in (first + half - 0.5, slow, holds)))
 
 
 def _shakes(
@@ -112,27 +119,24 @@ def _shakes(
     return {multiple: shake * turn for multiple, shake in shakes.items()}
 
 
-def fit(recording: Singles, rate_hz: float, event: Event, window_s: float, weights: Floats | None) -> Fit:
-    """Time the start of an event. weights are a sample's ramp_weights."""
+def fit(recording: Singles, rate_hz: float, about_hz: float, rise: Rise, weights: Floats | None) -> Fit:
+    """Time the start of a pulse. weights are a sample's ramp_weights."""
     from scipy.signal import lfilter
 
     # A gentle, causal high-pass takes out gravity and the body's roll. The model goes through it too.
-    pole = float(np.exp(-2 * np.pi * event.frequency_hz / 12 / rate_hz))
+    pole = float(np.exp(-2 * np.pi * about_hz / 12 / rate_hz))
     x = lfilter([pole, -pole], [1, -pole], recording - recording[:, :1].astype(np.float64))
-    # An engine order would beat with the motor, and look like the pulse's end.
-    calm = without_orders(x.astype(np.float32), rate_hz, event.frequency_hz)
-    half_s, rise_s, holds_s = _steady_part(calm, rate_hz, event, window_s)
-    slow_s = np.sqrt(max(rise_s**2 - (0.17 * window_s) ** 2, 0))
-    reach_s = 0.012 + 0.7 / event.frequency_hz + slow_s / 2
+    half_s, slow_s, holds_s = rise.half_s, rise.slow_s, rise.half_s + rise.holds_s
+    reach_s = 0.012 + 0.7 / about_hz + slow_s / 2
     first = max(0, round((half_s - reach_s - 2.5 * slow_s - 0.02) * rate_hz))
-    end_s = min(holds_s, half_s + max(0.1, 7 / event.frequency_hz, 4 * slow_s))
-    last = min(x.shape[1], round(max(end_s, half_s + 1.2 / event.frequency_hz) * rate_hz))
+    end_s = min(holds_s, half_s + max(0.1, 7 / about_hz, 4 * slow_s))
+    last = min(x.shape[1], round(max(end_s, half_s + 1.2 / about_hz) * rate_hz))
     time_s = np.arange(first, last) / rate_hz
 
     steady = x[:, min(round((half_s + slow_s) * rate_hz), last - 4) : last]
     longer = x[:, last - steady.shape[1] : max(last, round(min(holds_s, half_s + 0.4) * rate_hz))]
-    hz, power = tone_spectrum(longer, rate_hz, event.frequency_hz / 1000)
-    frequency_hz = float(hz[np.argmax(np.where(np.abs(hz / event.frequency_hz - 1) < 0.06, power, -1))])
+    hz, power = tone_spectrum(longer, rate_hz, about_hz / 1000)
+    frequency_hz = float(hz[np.argmax(np.where(np.abs(hz / about_hz - 1) < 0.06, power, -1))])
     shakes = _shakes(x, rate_hz, frequency_hz, range(last - steady.shape[1], last), first)
 
     floor = 0.004 * float(np.linalg.norm(shakes[1])) * np.sqrt(rate_hz / frequency_hz) + 1e-20
@@ -157,7 +161,7 @@ def _search(
     """Weigh ramps and instants coarsely, and then finely about the best."""
     prior = _unlearned_weights() if weights is None else weights
     usable = [i for i in np.argsort(-prior, kind="stable") if prior[i] > prior.max() - 6]
-    rough = usable if len(usable) <= _MOST_RAMPS else [i for i in usable if i % _LENGTHS % 3 == 0]
+    rough = usable if len(usable) <= _MOST_RAMPS else [i for i in usable if i % RAMP_LENGTHS % 3 == 0]
     halves_s = half_s + np.linspace(-reach_s, reach_s, _STARTS)
     score = model.weigh(rough, halves_s)[0] + prior[rough, None]
     centre_s, spread_s = weighted_estimate(np.broadcast_to(halves_s, score.shape), score)

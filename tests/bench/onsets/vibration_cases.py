@@ -145,4 +145,4 @@ def cases(kind, split, count, snr_db, present):
                 add(x, rate_hz, at_s, amplitude * played)
                 onset_s += at_s
             label = f"{motor.hz:.0f} Hz, {motor.pulses} x {motor.on_s:.2f} s, {motor.form}, {name}"
-            yield Case(x, rate_hz, sample, motor.hz, onset_s, label)
+            yield Case(x / amplitude, rate_hz, sample, motor.hz, onset_s, label)

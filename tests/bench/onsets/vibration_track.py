@@ -32,7 +32,7 @@ class Situation:
     cut_s: float | None = None
     gain_db: float = 0.0
     """The sample's gain is up to this far from the runs'."""
-    turned_deg: float = 6.0
+    turned_deg: float = 9.0
     """How far the shaking's direction usually is from the sample's."""
     sampled: bool = True
     axes: int = 3
@@ -116,7 +116,7 @@ def cases(situation, split, count, ground="real"):
             kept = np.sort(np.argsort(-np.abs(motor.shake))[: situation.axes])
             gain = 10 ** (rng.uniform(-1, 1) * situation.gain_db / 20)
             sample = gain * _sample(rng, motor, rate_hz)[:, kept] if situation.sampled else None
-        size = 10 ** (rng.uniform(-1.5, 1.5) / 20)
+        size = 10 ** (rng.uniform(-2.5, 2.5) / 20)
         x = background(ground, split, rng, road, rate_hz)
         x -= x.mean(axis=0)
         x *= size * np.sqrt(0.5 / 10 ** (situation.snr_db / 10) / band_power(x, rate_hz, motor.hz, 0.2))
