@@ -78,7 +78,9 @@ class Search:
             for one in every
         ]
 
-    def _scores(self, train: list[Pulse], found: list[Pulse], company: evidence.Company) -> dict[Aspect, float]:
+    def _scores(
+        self, train: list[Pulse], found: list[Pulse], company: evidence.Company
+    ) -> dict[Aspect, float]:
         band, motor, main = self.band, self.motor, pulses.strongest(train)
         level, axis, familiar = 1.0, 1.0, _FAMILIAR_UNSAMPLED
         if motor.level:
@@ -87,7 +89,9 @@ class Search:
             familiar = _FAMILIAR_ONE_AXIS * level if motor.axis is None else (level + axis) / 2
         strange, outline = 1 - familiar, evidence.outline(train, band, motor)
         power, off_speed = 1 + _STRANGER_POWER * strange, abs(main.hz / motor.hz - 1)
-        clarity = grade(evidence.clarity_db(train, found, band) - _STRANGER_CLARITY_DB * strange, *_CLARITY_DB)
+        clarity = grade(
+            evidence.clarity_db(train, found, band) - _STRANGER_CLARITY_DB * strange, *_CLARITY_DB
+        )
         alone = grade(company.decibels(train, band), *_COMPANY_DB)
         speed = grade(off_speed, *_SPEED) * grade(off_speed, *_SPEED_LIMIT)
         start = grade(outline.edge, *_EDGE) * grade(outline.earlier, *_EARLIER)
@@ -130,7 +134,7 @@ class Listener:
         return self._search.candidates()
 
     def onset(self, candidate: Shaking) -> Onset:
-        """The filter stays on the profile's frequency, as in the procedure, unless the motor is far off it."""
+        """The filter stays on the profile's frequency, unless the motor runs far off it."""
         fit, hz = self._search.fit(candidate), candidate.main.hz
         follows = abs(hz / self._motor.hz - 1) > _SPEED[1]
         return Onset(fit.onset_s, fit.uncertainty_s, round(hz, 1) if follows else None)

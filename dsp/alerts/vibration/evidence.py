@@ -1,4 +1,4 @@
-"""What can be measured about a train of pulses, to tell a motor from the road. Sizes are shares of its own."""
+"""What can be measured about a train of pulses, to tell a motor from the road."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ _CLEANEST = 0.2  # the share of an alert that has to be free of dots
 
 @dataclass(frozen=True)
 class Outline:
-    """The shape of a train's first pulse."""
+    """The shape of a train's first pulse. Sizes are shares of its own."""
 
     step: float
     """How much the shaking grows across its start."""
@@ -36,7 +36,11 @@ class Outline:
 def outline(train: list[Pulse], band: Band, motor: Motor) -> Outline:
     head, last = train[0], train[-1]
     arrow, along = head.arrow / head.size, head.along / head.size
-    skip, span, brief = band.points(max(0.025, motor.rise_s / 3), 0.5), band.points(0.07, 3), band.points(0.04, 1.5)
+    skip, span, brief = (
+        band.points(max(0.025, motor.rise_s / 3), 0.5),
+        band.points(0.07, 3),
+        band.points(0.04, 1.5),
+    )
     quiet, body = arrow[: max(0, head.first - skip)], slice(head.first + skip, head.last - skip)
     begun = arrow[body][:span] if head.length > 2 * skip else arrow[head.first : head.last]
     sizes = running_mean(arrow[body], brief)[:-brief]

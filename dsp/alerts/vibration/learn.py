@@ -6,6 +6,7 @@ driving does not teach a bump or a row of dots.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class _Found:
     @property
     def merit(self) -> float:
         energy = sum(pulse.amplitude**2 * pulse.length for pulse in self.alert.train)
-        return energy / self.search.band.rate_hz * (self.alert.score + NEAR / 10) ** 2
+        return float(energy / self.search.band.rate_hz * (self.alert.score + NEAR / 10) ** 2)
 
 
 def _with_quiet(x: Singles, rate_hz: float) -> tuple[Singles, float]:
@@ -116,7 +117,7 @@ def _tonal(found: _Found, hz: Floats, new: Floats, quiet: Singles, fit: onset.Fi
         bandwidth_hz=float(np.count_nonzero(new[near] >= top / 2) * hz[1]),
         pulses=len(train),
         first_pulse_s=train[0].length / rate_hz,
-        longest_pause_s=max([0, *(b.first - a.last for a, b in zip(train, train[1:], strict=False))]) / rate_hz,
+        longest_pause_s=max([0, *(b.first - a.last for a, b in pairwise(train))]) / rate_hz,
         duration_s=found.alert.end_s - found.alert.start_s,
         level=main.amplitude,
         background=float(calmest.std()),

@@ -106,7 +106,9 @@ class Band:
     def shake(self, first: int, last: int) -> Complexes:
         """The complex amplitude on each axis of the strongest sine with which a stretch begins."""
         part = self.z[:, first : min(last, first + self.points(0, STEADY_CYCLES))]
-        turns = np.outer(np.arange(part.shape[1]), np.linspace(-1, 1, 41) * SPEED_RANGE * self.hz / self.rate_hz)
+        turns = np.outer(
+            np.arange(part.shape[1]), np.linspace(-1, 1, 41) * SPEED_RANGE * self.hz / self.rate_hz
+        )
         shakes = part @ np.exp(-2j * np.pi * turns) / part.shape[1]
         return np.asarray(shakes[:, np.argmax(np.linalg.norm(shakes, axis=0))])
 
@@ -174,7 +176,9 @@ def _reach(gains: Floats, patience: float) -> int:
     return int(np.argmax(sums[: np.argmax(lost)]))
 
 
-def _grow(band: Band, motor: Motor, white: Complexes, seed: tuple[int, int, float], others: list[Pulse]) -> Pulse:
+def _grow(
+    band: Band, motor: Motor, white: Complexes, seed: tuple[int, int, float], others: list[Pulse]
+) -> Pulse:
     """The pulse about a point. The second pass has the first one's ends, and so a truer speed and beam."""
     middle, length, offset_hz = seed
     z, points = band.z, np.arange(band.z.shape[1])
@@ -234,7 +238,9 @@ def find(band: Band, motor: Motor) -> list[Pulse]:
     found: list[Pulse] = []
     while left.max() > (_FAINT if len(found) < _MOST_FAINT else _PLAIN) and len(found) < _MOST_PULSES:
         scale, frame = np.unravel_index(np.argmax(left), left.shape)
-        pulse = _grow(band, motor, white, (int(middles[frame]), lengths[scale], speeds_hz[scale][frame]), found)
+        pulse = _grow(
+            band, motor, white, (int(middles[frame]), lengths[scale], speeds_hz[scale][frame]), found
+        )
         left[(middles >= pulse.first - reach) & (middles < pulse.last + reach)] = 0
         found.append(pulse)
     kept = [p for p in found if p.length >= band.points(0.03, 1) and abs(p.hz / band.hz - 1) < FARTHEST_SPEED]

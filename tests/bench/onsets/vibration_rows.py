@@ -1,4 +1,4 @@
-"""The benchmark's rows for vibration. Unless a row says otherwise, the alert stands 20 dB above a real road."""
+"""The benchmark's rows for vibration. Unless a row says so, the alert stands 20 dB above a real road."""
 
 from functools import partial
 from itertools import chain
