@@ -21,7 +21,7 @@ def print_side_by_side(compared: SideBySide) -> None:
     )
     click.echo()
     print_table(
-        ["Ours less theirs", "Pairs", "Bias (mm)", "SD (mm)", "95 % limits of agreement (mm)"],
+        ["Ours minus theirs", "Pairs", "Bias (mm)", "SD (mm)", "95 % limits of agreement (mm)"],
         [
             [
                 alert_label(one.alert),

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from appliance import VERSION
 from appliance.errors import InputError
-from appliance.export import earlier, histories, names, provenance, run_log, same_result, views
+from appliance.export import earlier, histories, names, provenance, raw, same_result, views
 from appliance.export.contents import Progress, part, raw_files, records
 from appliance.export.manifest import Entry, Manifest, is_record, sums_text
 from appliance.export.source import Source, UnreadableError
@@ -143,11 +143,13 @@ def _check_listing(check: Check, stored: StoredTest) -> None:
     listed = {entry.path: entry.sha256 for entry in manifest.files}
     needed = {
         *names.ALWAYS,
+        *[names.RUNS_CSV] * (manifest.version > 1),
         *names.captioned_files(stored),
         *(names.STORED + name for name in (*records(stored), *raw_files(stored))),
         *(names.history_file(run.number, suffix) for run in stored.runs for suffix in (".csv", ".mat")),
     }
     allowed = needed | {names.history_file(run.number, ".mf4") for run in stored.runs}
+    allowed |= {names.raw_file(run.number, suffix) for run in stored.runs for suffix in names.RAW_SUFFIXES}
     found += [f"{name} is missing from the manifest" for name in sorted(needed - {*listed, *manifest.lost})]
     found += [
         f"{name} is extra: it belongs to no part of this test" for name in sorted(listed.keys() - allowed)
@@ -179,7 +181,7 @@ def _check_views(check: Check, stored: StoredTest) -> None:
     """Make the run log and its like again from the records."""
     try:
         fresh = {**views.text_files(stored), names.SUMS: sums_text(check.manifest.files)}
-        fresh[names.RUN_LOG_XLSX] = run_log.as_xlsx(run_log.run_log(stored), views.last_driven(stored))
+        fresh[names.RUN_LOG_XLSX] = views.workbook(stored)
     except (ArithmeticError, ValueError, TypeError) as error:
         raise InputError(f"{names.STORED} holds values that no test can have ({error})") from error
     for name, expected in fresh.items():
@@ -235,7 +237,9 @@ def _check_run(check: Check, stored: StoredTest, run: Run, recompute: bool) -> N
 def _recomputed(check: Check, stored: StoredTest, run: Run) -> Iterator[provenance.Finding]:
     try:
         fresh = stored.judge_again(run)
-        history = histories.as_csv(histories.histories(stored, run, stored.history(run)))
+        history = stored.history(run)
+        motion = histories.as_csv(histories.histories(stored, run, history))
+        signals = raw.raw_signals(stored, run, history) if check.same_release else {}
     except Exception as error:  # The box logs such a run as invalid. Any other result is unproven.
         yield f"its recording cannot be judged ({type(error).__name__})", run.judgement.result == "invalid"
         return
@@ -249,5 +253,21 @@ def _recomputed(check: Check, stored: StoredTest, run: Run) -> Iterator[provenan
     name = names.history_file(run.number, ".csv")
     if name in check.sound and all(accounted for _, accounted in findings):
         data = check.source.read(check.sound[name])
-        if not histories.same_motion(data, history, measured_only=not check.same_release):
+        if not histories.same_motion(data, motion, measured_only=not check.same_release):
             yield f"{name} does not agree with the recording", False
+    for suffix, expected in signals.items():
+        name = names.raw_file(run.number, suffix)
+        if name in check.sound and not _same_raw(check, check.sound[name], expected):
+            yield f"{name} does not agree with the recording", False
+        elif name not in check.manifest.lost and all(entry.path != name for entry in check.manifest.files):
+            yield f"{name} is missing from the manifest", False
+
+
+def _same_raw(check: Check, entry: Entry, expected: bytes) -> bool:
+    """Only a time or a rate may differ between machines, and the command that quotes them."""
+    if not entry.path.endswith(".json"):
+        return entry.sha256 == hashlib.sha256(expected).hexdigest()
+    filed, fresh = (
+        decode_record(one, raw.Sidecar, entry.path) for one in (check.source.read(entry), expected)
+    )
+    return not any(same_result.differences(filed, fresh))

@@ -12,7 +12,7 @@ import msgspec
 
 from appliance import VERSION
 from appliance.errors import InputError
-from appliance.export import histories, manifest, names, run_log, views
+from appliance.export import histories, manifest, names, raw, views
 from appliance.export.manifest import Entry, Manifest
 from appliance.export.source import CHUNK_BYTES
 from appliance.storage.stored import (
@@ -90,7 +90,7 @@ def write_contents(
         part(progress, _REPORT_SHARE, 1)(done / len(stored.runs), f"Writing run {run.number}")
         name = recording_file(run.number)
         packer.copy(names.STORED + name, stored.folder / name, run.sha256)
-        packer.add_histories(stored, run.number)
+        packer.add_run(stored, run.number)
     progress(1.0, "Writing the run log")
     for caption, file in names.captioned_files(stored).items():
         packer.copy(caption, stored.folder / attachment_file(file))
@@ -100,7 +100,7 @@ def write_contents(
         packer.add(names.STORED + name, [msgspec.json.encode(record)])
     for name, data in views.text_files(stored).items():
         packer.add(name, [data])
-    packer.add(names.RUN_LOG_XLSX, [run_log.as_xlsx(run_log.run_log(stored), views.last_driven(stored))])
+    packer.add(names.RUN_LOG_XLSX, [views.workbook(stored)])
     packer.files.sort(key=lambda entry: entry.path)
     packer.add(names.SUMS, [manifest.sums_text(packer.files)])
     made = Manifest(
@@ -183,7 +183,8 @@ class _Packer:
         if not whole or sha256 not in (None, self.files[-1].sha256):
             self.lost.append(name)
 
-    def make(self, name: str, maker: Callable[[], bytes]) -> None:
+    def make(self, name: str, maker: Callable[[], bytes | None]) -> None:
+        """`maker` gives None when there is nothing to put in the file."""
         try:
             data = maker()
         except OSError:
@@ -192,12 +193,17 @@ class _Packer:
             log.warning("%s could not be made: %s: %s", name, type(error).__name__, error)
             self.lost.append(name)
         else:
-            self.add(name, [data])
+            if data is not None:
+                self.add(name, [data])
 
-    def add_histories(self, stored: StoredTest, number: int) -> None:
+    def add_run(self, stored: StoredTest, number: int) -> None:
         run = stored.run(number)
-        data = cache(lambda: histories.histories(stored, run, stored.history(run)))
+        history = cache(lambda: stored.history(run))
+        data = cache(lambda: histories.histories(stored, run, history()))
         for suffix in histories.suffixes():
             self.make(
                 names.history_file(number, suffix), partial(lambda s: histories.encode(data(), s), suffix)
             )
+        signals = cache(lambda: raw.raw_signals(stored, run, history()))
+        for suffix in names.RAW_SUFFIXES:
+            self.make(names.raw_file(number, suffix), partial(lambda s: signals().get(s), suffix))

@@ -22,7 +22,7 @@ from appliance.runlog.workbook import read_sheets
 from appliance.storage.files import decode_record
 from appliance.storage.records import Run
 
-_WORDED_COLUMNS = {"Notes"}
+_WORDED_COLUMNS = {"Notes", "open_points"}
 
 
 def against_today(run: Run, fresh: Judgement) -> Iterator[Finding]:
@@ -91,7 +91,7 @@ def view_difference(name: str, data: bytes, expected: bytes, summary: Summary) -
         return same_result.first(same_result.differences(filed, _as_far_as(filed, fresh), prose=False))
     if name == names.README:
         return "" if f"Result: {summary.overall}".encode() in data else "see its result"
-    if name not in (names.RUN_LOG_CSV, names.RUN_LOG_XLSX, names.AUDIT_TRAIL):
+    if name not in (names.RUN_LOG_CSV, names.RUN_LOG_XLSX, names.RUNS_CSV, names.AUDIT_TRAIL):
         return ""
     old, new = (_table(name, one) for one in (data, expected))
     if len(old) != len(new):

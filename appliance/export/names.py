@@ -11,11 +11,14 @@ README = "README.txt"
 REPORT = "report.pdf"
 RUN_LOG_CSV = "run-log.csv"
 RUN_LOG_XLSX = "run-log.xlsx"
+RUNS_CSV = "runs.csv"
 RESULTS = "results.json"
 AUDIT_TRAIL = "audit-trail.csv"
 SETUP = "setup.toml"
 PROCEDURE = "procedure.toml"
 ALWAYS = (SUMS, README, REPORT, RUN_LOG_CSV, RUN_LOG_XLSX, RESULTS, AUDIT_TRAIL, SETUP, PROCEDURE)
+"""In a bundle of any version."""
+RAW_SUFFIXES = (".wav", ".ncom", ".toml", ".json")
 STORED = "test/"
 """Holds the test's own folder, as a data folder has it."""
 
@@ -31,6 +34,10 @@ def export_name(stored: StoredTest) -> str:
 
 def history_file(number: int, suffix: str) -> str:
     return f"histories/run-{number:04d}{suffix}"
+
+
+def raw_file(number: int, suffix: str) -> str:
+    return f"raw/run-{number:04d}{suffix}"
 
 
 def captioned_files(stored: StoredTest) -> dict[str, str]:

@@ -3,10 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row
@@ -133,7 +134,7 @@ def _distance(alert: AlertResult | None) -> float | str:
 
 
 def as_csv(table: Table) -> bytes:
-    """With a byte-order mark, without which Excel garbles accents."""
+    """One with titles is for people, and has the byte-order mark without which Excel garbles accents."""
     text = io.StringIO()
     lines: Iterable[Sequence[Cell]] = [
         *([title] for title in table.titles),
@@ -142,7 +143,7 @@ def as_csv(table: Table) -> bytes:
         *table.rows,
     ]
     csv.writer(text).writerows([guarded(cell) for cell in line] for line in lines)
-    return text.getvalue().encode("utf-8-sig")
+    return text.getvalue().encode("utf-8-sig" if table.titles else "utf-8")
 
 
 def guarded(cell: Cell) -> Cell:
@@ -155,55 +156,59 @@ def guarded(cell: Cell) -> Cell:
     return re.sub(r';(?="*[=+\-@])', "; ", "'" + cell if cell.startswith(tuple("=+-@'")) else cell)
 
 
-def as_xlsx(table: Table, made: datetime) -> bytes:
+def as_xlsx(table: Table, made: datetime, more: Mapping[str, Table] | None = None) -> bytes:
+    """The run log, and then `more` sheets by their names."""
     import xlsxwriter
 
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": "LDW run log", "created": made.replace(tzinfo=None)})
-        sheet = book.add_worksheet("Run Log")
-        looks = {
-            table.titles[0]: {"bold": True, "size": 14},
-            SIMULATED: {"bold": True, "color": _COLOURS["Fail"]},
-        }
-        for line, title in enumerate(table.titles):
-            sheet.write_string(line, 0, title, book.add_format(looks.get(title, {})))
-        top = len(table.titles) + 1
-        ruled = {
-            "border": 1,
-            "border_color": "#999999",
-            "valign": "vcenter",
-            "align": "center",
-            "text_wrap": True,
-        }
-        sheet.set_row(top, 48)
-        for column, heading in enumerate(table.header):
-            sheet.write_string(
-                top, column, heading, book.add_format({**ruled, "bold": True, "bg_color": "#E6E6E6"})
-            )
-            sheet.set_column(column, column, {"Run": 6, "Notes": 40}.get(heading, 12))
-            cells = [row[column] for row in table.rows]
-            places = max((len(str(c).partition(".")[2]) for c in cells if isinstance(c, Decimal)), default=0)
-            style = {**ruled, "num_format": f"{0:.{places}f}"}
-            if heading == "Notes":
-                style |= {"align": "left", "num_format": "@"}
-            plain = book.add_format(style)
-            coloured = {
-                word: book.add_format({**style, "color": colour}) for word, colour in _COLOURS.items()
-            }
-            for line, cell in enumerate(cells, start=top + 1):
-                if not isinstance(cell, str):
-                    sheet.write_number(line, column, float(cell), plain)
-                elif not cell:
-                    sheet.write_blank(line, column, None, plain)
-                elif cell.startswith("<r>") and cell.endswith("</r>"):
-                    # XlsxWriter would take this for its own rich text, and copy it into the XML as it is.
-                    sheet.write_string(line, column, f"{cell} ", plain)
-                else:
-                    sheet.write_string(line, column, cell, coloured.get(cell, plain))
-        sheet.freeze_panes(top + 1, 1)
-        sheet.repeat_rows(top)
-        sheet.set_landscape()
-        sheet.fit_to_pages(1, 0)
-        sheet.set_footer(f"&L{SIMULATED if SIMULATED in table.titles else ''}&RPage &P of &N")
+        for name, one in {"Run Log": table, **(more or {})}.items():
+            _write_sheet(book, name, one)
     return file.getvalue()
+
+
+def _write_sheet(book: Any, name: str, table: Table) -> None:
+    sheet = book.add_worksheet(name)
+    looks = {
+        table.titles[0]: {"bold": True, "size": 14},
+        SIMULATED: {"bold": True, "color": _COLOURS["Fail"]},
+    }
+    for line, title in enumerate(table.titles):
+        sheet.write_string(line, 0, title, book.add_format(looks.get(title, {})))
+    top = len(table.titles) + 1
+    ruled = {
+        "border": 1,
+        "border_color": "#999999",
+        "valign": "vcenter",
+        "align": "center",
+        "text_wrap": True,
+    }
+    sheet.set_row(top, 48)
+    for column, heading in enumerate(table.header):
+        sheet.write_string(
+            top, column, heading, book.add_format({**ruled, "bold": True, "bg_color": "#E6E6E6"})
+        )
+        sheet.set_column(column, column, {"Run": 6, "Notes": 40, "Failed": 24, "Result": 24}.get(heading, 12))
+        cells = [row[column] for row in table.rows]
+        places = max((len(str(c).partition(".")[2]) for c in cells if isinstance(c, Decimal)), default=0)
+        style = {**ruled, "num_format": f"{0:.{places}f}"}
+        if heading == "Notes":
+            style |= {"align": "left", "num_format": "@"}
+        plain = book.add_format(style)
+        coloured = {word: book.add_format({**style, "color": colour}) for word, colour in _COLOURS.items()}
+        for line, cell in enumerate(cells, start=top + 1):
+            if not isinstance(cell, str):
+                sheet.write_number(line, column, float(cell), plain)
+            elif not cell:
+                sheet.write_blank(line, column, None, plain)
+            elif cell.startswith("<r>") and cell.endswith("</r>"):
+                # XlsxWriter would take this for its own rich text, and copy it into the XML as it is.
+                sheet.write_string(line, column, f"{cell} ", plain)
+            else:
+                sheet.write_string(line, column, cell, coloured.get(cell, plain))
+    sheet.freeze_panes(top + 1, 1)
+    sheet.repeat_rows(top)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.set_footer(f"&L{SIMULATED if SIMULATED in table.titles else ''}&RPage &P of &N")

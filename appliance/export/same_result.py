@@ -12,7 +12,7 @@ TOLERANCE = 1e-4
 FREQUENCY_TOLERANCE_HZ = 0.01
 
 _SHOWN_FIELDS = 3
-_PROSE = {"warnings", "advice", "detail", "label"}
+_PROSE = {"warnings", "advice", "detail", "label", "text", "analyze"}
 _FIGURE = re.compile(r"([-+]?[0-9]{1,12}(?:\.[0-9]{1,12})?)")
 
 

@@ -17,8 +17,8 @@ from appliance.export.writing import staging, sync_folder, write_folder
 from appliance.storage.stored import StoredTest
 
 _REPORT_BYTES = 2_000_000
-_RUN_EXTRA_BYTES = 1_000_000
-"""A run's histories and plot pages, roughly. It only goes into a message."""
+_RUN_EXTRA_BYTES = 4_000_000
+"""A run's raw signals, histories and plot pages, roughly. It only goes into a message."""
 
 
 def write_to_stick(

@@ -6,8 +6,18 @@ from typing import Any
 import msgspec
 
 from appliance import VERSION
-from appliance.export import names
-from appliance.export.run_log import SIMULATED, Cell, Table, as_csv, one_line, rounded, run_log, title_rows
+from appliance.export import names, tables
+from appliance.export.run_log import (
+    SIMULATED,
+    Cell,
+    Table,
+    as_csv,
+    as_xlsx,
+    one_line,
+    rounded,
+    run_log,
+    title_rows,
+)
 from appliance.procedure.file import dump_procedure
 from appliance.setup.file import dump_setup
 from appliance.storage.stored import StoredTest
@@ -19,9 +29,12 @@ _LATEST_GPS_S = 3.9e9
 _GUIDE = f"""\
 {names.REPORT:18}The report.
 {names.RUN_LOG_CSV:18}The run log. Positive distances are inside the lane.
-{names.RUN_LOG_XLSX:18}The same, as a workbook.
+{names.RUN_LOG_XLSX:18}The same as a workbook, with the series and each check's worst value.
+{names.RUNS_CSV:18}A row for each run under one header line, for programs.
 {names.RESULTS:18}Every result and check, unrounded, in SI units.
 {"histories/":18}Each run's time history as CSV, MAT (MATLAB) and, if present, ASAM MDF4.
+{"raw/":18}Each run's raw channels as WAV, and its NCOM. Its .json gives the scale,
+{"":18}the first sample's GPS time, and the command that judges it again.
 {names.AUDIT_TRAIL:18}What was changed after it was recorded, and why.
 {names.SETUP:18}The latest set-up: tyre positions, courses and alert profiles.
 {names.PROCEDURE:18}The limits by which the runs were judged.
@@ -41,15 +54,24 @@ Copy a file elsewhere before editing it: a bundle with a changed file no longer 
 
 
 def text_files(stored: StoredTest) -> dict[str, bytes]:
-    mark = f"# {SIMULATED}\n" if stored.test.simulated else ""
     return {
         names.README: _readme(stored).replace("\n", "\r\n").encode(),
         names.RUN_LOG_CSV: as_csv(run_log(stored)),
+        names.RUNS_CSV: as_csv(tables.flat_runs(stored)),
         names.RESULTS: msgspec.json.format(msgspec.json.encode(stored.summary), indent=1) + b"\n",
         names.AUDIT_TRAIL: as_csv(_audit_trail(stored)),
-        names.SETUP: (mark + dump_setup(stored.setup)).encode(),
-        names.PROCEDURE: (mark + dump_procedure(stored.test.procedure)).encode(),
+        names.SETUP: toml_file(stored, dump_setup(stored.setup)),
+        names.PROCEDURE: toml_file(stored, dump_procedure(stored.test.procedure)),
     }
+
+
+def toml_file(stored: StoredTest, text: str) -> bytes:
+    return (f"# {SIMULATED}\n{text}" if stored.test.simulated else text).encode()
+
+
+def workbook(stored: StoredTest) -> bytes:
+    more = {"Series": tables.series_sheet(stored), "Checks": tables.checks_sheet(stored)}
+    return as_xlsx(run_log(stored), last_driven(stored), more)
 
 
 def moment(gps_s: float | None) -> datetime:

@@ -19,7 +19,7 @@ from appliance.storage.stored import StoredTest
 
 _STAGING_PREFIX = "ldwbox-unfinished-"
 _WRITING_SHARE = 0.9
-_PACKED_ALREADY = (".mcap", ".mat", ".mf4", ".xlsx", ".jpg", ".jpeg", ".png")
+_PACKED_ALREADY = (".mcap", ".wav", ".mat", ".mf4", ".xlsx", ".jpg", ".jpeg", ".png")
 
 
 class ReadBackError(OSError):

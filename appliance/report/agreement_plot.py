@@ -49,7 +49,7 @@ def _panel(svg: Svg, top: float, compared: SideBySide, agreement: Agreement) -> 
             svg.path(asterisk(axes.x(x), axes.y(y), 3.5), RED, weight=1)
         else:
             svg.path(circle(axes.x(x), axes.y(y), 2), fill=NAVY)
-    axes.frame(("Ours less theirs", "(mm)"), "Mean of the two distances (m)")
+    axes.frame(("Ours minus theirs", "(mm)"), "Mean of the two distances (m)")
     svg.text(
         axes.left,
         top + 11,

@@ -33,7 +33,7 @@ class Distances(Struct, frozen=True):
     ours_m: float
     theirs_m: float
     difference_m: float
-    """Ours less theirs."""
+    """Ours minus theirs."""
 
 
 class Pair(Struct, frozen=True, kw_only=True):
@@ -99,7 +99,7 @@ def side_by_side(ours: Summary, rig: OtherRig) -> SideBySide:
     if not agreement:
         warnings.append("no pair of runs has a distance from both rigs")
     elif (count := max(one.pairs for one in agreement)) < _FEW_PAIRS:
-        warnings.append(f"the limits of agreement are rough, as the pairs with distances number only {count}")
+        warnings.append(f"the limits of agreement are rough with so few pairs of distances ({count})")
     if ours.provisional:
         warnings.append("our verdict is provisional, as the test has open points")
     taken = {id(run) for pair in matched for run in pair}

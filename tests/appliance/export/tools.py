@@ -11,7 +11,7 @@ from msgspec import structs
 from PIL import Image
 
 from appliance.cli.main import run
-from appliance.export import run_log, views
+from appliance.export import views
 from appliance.storage import review
 from appliance.storage.records import Attachment
 from appliance.storage.store import Store
@@ -104,5 +104,5 @@ def forge(bundle):
     stored = read_folder(bundle / "test")
     for name, data in views.text_files(stored).items():
         (bundle / name).write_bytes(data)
-    (bundle / "run-log.xlsx").write_bytes(run_log.as_xlsx(run_log.run_log(stored), views.last_driven(stored)))
+    (bundle / "run-log.xlsx").write_bytes(views.workbook(stored))
     reseal(bundle)

@@ -2,7 +2,7 @@
 
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, figure, kindName, seriesName, unitOf } from "../format.js";
+import { amount, count, digits, kindName, seriesName } from "../format.js";
 import { badge, button, card, hint, note, pending, segments, table, uploader, warnings } from "../ui.js";
 
 const UNITS = [
@@ -13,15 +13,17 @@ const UNITS = [
 
 let unit = "";
 
+const millimeters = (meters) => digits(1000 * meters, 1, true);
+
 function agreement(rows) {
   const line = (one) => [
     one.alert === "deciding" ? "Deciding" : kindName(one.alert),
     one.pairs,
-    figure("small", one.bias_m, true),
-    one.limits_m?.map((limit) => figure("small", limit, true)).join(" to ") ?? "–",
+    millimeters(one.bias_m),
+    one.limits_m?.map(millimeters).join(" to ") ?? "–",
   ];
   return card(
-    `Ours less theirs, ${unitOf("small").symbol}`,
+    "Ours minus theirs, mm",
     table(["Alert", "Runs", "Bias", "95 % limits"], rows.map(line)),
     h("img", {
       src: `/api${testPath("/against.svg")}?${box.overview.stamp}`,
