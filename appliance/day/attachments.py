@@ -1,6 +1,5 @@
-"""Photographs and pages of the owner's manual."""
+"""Photographs, pages of the owner's manual, and the lab's logo."""
 
-import hashlib
 import shutil
 import subprocess
 import threading
@@ -16,6 +15,7 @@ from appliance.day.editing import editing, open_test
 from appliance.day.entry import typed_text
 from appliance.day.pictures import MAX_JPEG_PIXELS, MAX_PAGES, MAX_PIXELS
 from appliance.errors import InputError
+from appliance.storage import sheet_trail, template
 from appliance.storage.files import write_safely
 from appliance.storage.records import Attachment, Change
 from appliance.storage.store import Store
@@ -39,9 +39,7 @@ def attach(store: Store, test_id: str, section: Section, upload: IO[bytes], name
     """The same picture sent twice is kept once."""
     caption = typed_text("caption", caption)
     stored = open_test(store, test_id)
-    if store.free_bytes() < _RESERVE_BYTES:
-        raise InputError("the card's last space is kept for runs: export, then free some space")
-    with _decoded(store.root / "inbox", upload, section, name) as pages:
+    with _decoded(store, upload, section, name) as pages:
         if len(stored.test.attachments) + len(pages) > MAX_ATTACHMENTS:
             raise InputError(
                 f"{name}: a test holds at most {MAX_ATTACHMENTS} pictures and pages: remove some"
@@ -49,7 +47,7 @@ def attach(store: Store, test_id: str, section: Section, upload: IO[bytes], name
         new = {}
         for number, page in enumerate(pages, start=1):
             data = page.read_bytes()
-            file = f"{hashlib.sha256(data).hexdigest()[:16]}.jpg"
+            file = template.picture_name(data)
             write_safely(stored.folder / attachment_file(file), data)
             text = f"{caption}, page {number}" if caption and len(pages) > 1 else caption
             new[file] = Attachment(file=file, section=section, caption=text)
@@ -60,12 +58,26 @@ def attach(store: Store, test_id: str, section: Section, upload: IO[bytes], name
             store.save_test(test_id, attachments=(*stored.test.attachments, *new.values()))
 
 
+def set_logo(store: Store, test_id: str, upload: IO[bytes] | None, name: str = "") -> None:
+    """For this test and those to come. With no upload, the logo is removed."""
+    open_test(store, test_id)
+    data = b""
+    if upload:
+        with _decoded(store, upload, "photo", name) as pages:
+            data = pages[0].read_bytes()
+    with editing(store, test_id):
+        template.set_logo(store, test_id, data)
+
+
 def set_caption(store: Store, test_id: str, section: Section, file: str, caption: str) -> None:
     caption = typed_text("caption", caption)
     with editing(store, test_id) as stored:
         old = _find(stored, section, file)
         new = structs.replace(old, caption=caption)
-        store.save_test(test_id, attachments=tuple(new if a is old else a for a in stored.test.attachments))
+        if new != old:
+            change = sheet_trail.of_caption(file, old.caption, caption)
+            kept = tuple(new if one is old else one for one in stored.test.attachments)
+            store.save_test(test_id, [change], attachments=kept)
 
 
 def remove(store: Store, test_id: str, section: Section, file: str) -> None:
@@ -93,8 +105,11 @@ def _find(stored: StoredTest, section: Section, file: str) -> Attachment:
 
 
 @contextmanager
-def _decoded(folder: Path, upload: IO[bytes], section: Section, name: str) -> Iterator[list[Path]]:
+def _decoded(store: Store, upload: IO[bytes], section: Section, name: str) -> Iterator[list[Path]]:
     """One at a time, for the sake of memory; and refused rather than queued, for that of server threads."""
+    folder = store.root / "inbox"
+    if store.free_bytes() < _RESERVE_BYTES:
+        raise InputError("the card's last space is kept for runs: export, then free some space")
     if not _decoding.acquire(timeout=5):
         raise InputError(f"{name}: another picture is being taken in: send this one again in a moment")
     try:

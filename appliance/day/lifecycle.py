@@ -1,6 +1,8 @@
 """Making, choosing and closing tests, their procedure, and their data sheets."""
 
-from msgspec import Struct, structs
+import re
+
+from msgspec import structs
 
 from appliance.acquire.station import Station
 from appliance.day.editing import between_runs, editing
@@ -8,8 +10,10 @@ from appliance.day.entry import FieldError, Units, typed_date, typed_text, typed
 from appliance.errors import InputError
 from appliance.procedure.file import load_procedure, shipped
 from appliance.procedure.model import Procedure
-from appliance.setup.model import Setup, Vehicle
-from appliance.storage import review, sheets
+from appliance.setup.model import Logger, Setup, Vehicle
+from appliance.storage import review, sheet_trail, sheets, template
+from appliance.storage.fields import PLACEHOLDERS
+from appliance.storage.listing import Listed
 from appliance.storage.records import Change, Instrument
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
@@ -18,32 +22,9 @@ MAX_INSTRUMENTS = 40
 MAX_COMPARED = 30
 
 
-class Listed(Struct, frozen=True, kw_only=True):
-    id: str
-    vehicle: str
-    procedure: str
-    simulated: bool
-    closed: bool
-    overall: str
-    runs: int
-    dates: tuple[str, ...]
-
-
 def listing(store: Store) -> list[Listed]:
     """Newest first."""
-    return [
-        Listed(
-            id=stored.test.id,
-            vehicle=stored.setup.vehicle.name,
-            procedure=stored.test.procedure.name,
-            simulated=stored.test.simulated,
-            closed=stored.test.closed,
-            overall=stored.summary.overall,
-            runs=len(stored.runs),
-            dates=tuple(dict.fromkeys(day.isoformat() for day in sheets.test_dates(stored) or ())),
-        )
-        for stored in map(store.get, reversed(store.ids()))
-    ]
+    return store.listing()[::-1]
 
 
 def chosen(store: Store, test_ids: list[str]) -> list[StoredTest]:
@@ -60,28 +41,21 @@ def named_procedure(name: str) -> Procedure:
 
 
 def create(station: Station, name: str, procedure: Procedure) -> StoredTest:
-    """Lab details, instruments, courses and wiring come from the last test, but never from a simulated
-    test to a real one. An RT-Range's points belong to the vehicle, so they stay behind."""
+    """The test gets the lab template. Driver, instruments, courses and wiring come from the last test, but
+    never from a simulated test to a real one. An RT-Range's points belong to the vehicle, and stay behind."""
     store, vehicle = station.store, Vehicle(name=_vehicle_name(name))
     between_runs(station, "create a test")
-    earlier = (store.get(test_id) for test_id in reversed(store.ids()))
-    last = next((one for one in earlier if one.test.simulated == station.simulated), None)
-    if last is None:
-        return store.create(
-            procedure,
-            Setup(vehicle=vehicle),
-            simulated=station.simulated,
-            instruments=sheets.DEFAULT_INSTRUMENTS,
-        )
-    courses = tuple(structs.replace(course, rt_range=None) for course in last.setup.courses)
-    carried = {field.key for field in sheets.FIELDS if field.carried}
-    return store.create(
-        procedure,
-        Setup(vehicle=vehicle, courses=courses, signals=last.setup.signals),
-        simulated=station.simulated,
-        details={key: value for key, value in last.test.details.items() if key in carried},
-        instruments=last.test.instruments or sheets.DEFAULT_INSTRUMENTS,
+    setup, details, instruments = Setup(vehicle=vehicle), {}, sheets.DEFAULT_INSTRUMENTS
+    if last := template.latest_test(store, station.simulated):
+        courses = tuple(structs.replace(course, rt_range=None) for course in last.setup.courses)
+        setup = Setup(vehicle=vehicle, courses=courses, signals=last.setup.signals.stating(Logger()))
+        carried = {field.key for field in sheets.FIELDS if field.carried}
+        details = {key: value for key, value in last.test.details.items() if key in carried}
+        instruments = last.test.instruments or instruments
+    new = store.create(
+        procedure, setup, simulated=station.simulated, details=details, instruments=instruments
     )
+    return template.apply(store, new.test.id, audited=False)
 
 
 def switch(station: Station, test_id: str) -> None:
@@ -117,7 +91,15 @@ def set_procedure(station: Station, test_id: str, procedure: Procedure) -> None:
                 for check in stored.test.line_checks
             )
             change = Change(what="procedure", old=stored.test.procedure.name, new=procedure.name)
-            station.store.save_test(test_id, [change], procedure=procedure, attested=(), line_checks=checks)
+            details = template.details_under(station.store, stored, procedure)
+            station.store.save_test(
+                test_id,
+                [change, *sheet_trail.of_details(stored.test.details, details)],
+                procedure=procedure,
+                attested=(),
+                line_checks=checks,
+                details=details,
+            )
 
 
 def attest(store: Store, test_id: str, code: str, attested: bool) -> None:
@@ -134,35 +116,53 @@ def attest(store: Store, test_id: str, code: str, attested: bool) -> None:
 def set_detail(store: Store, test_id: str, key: str, text: str, units: Units) -> None:
     if key not in sheets.BY_KEY:
         raise InputError("the data sheets have no such field: load the page again")
-    value = typed_value(sheets.BY_KEY[key], text, units)
+    field = sheets.BY_KEY[key]
+    value = typed_value(field, text, units)
+    unknown = [name for name in re.findall(r"\{(\w+)\}", text) if name.lower() not in PLACEHOLDERS]
+    if field.standard and unknown:
+        known = ", ".join(f"{{{name}}}" for name in PLACEHOLDERS)
+        raise FieldError(key, f"the report cannot fill in {{{unknown[0][:40]}}}: use one of {known}")
     with editing(store, test_id) as stored:
         details = {k: v for k, v in {**stored.test.details, key: value}.items() if v is not None}
         if details != stored.test.details:
-            store.save_test(test_id, details=details)
+            store.save_test(test_id, sheet_trail.of_details(stored.test.details, details), details=details)
+            template.remember(store, stored.test, field, value)
+
+
+def use_template(store: Store, test_id: str) -> None:
+    with editing(store, test_id):
+        template.apply(store, test_id)
 
 
 def add_instrument(store: Store, test_id: str) -> None:
     with editing(store, test_id) as stored:
         if len(stored.test.instruments) >= MAX_INSTRUMENTS:
             raise InputError(f"a test lists at most {MAX_INSTRUMENTS} instruments: remove one")
-        store.save_test(test_id, instruments=(*stored.test.instruments, Instrument()))
+        store.save_test(
+            test_id, [Change(what="instrument added")], instruments=(*stored.test.instruments, Instrument())
+        )
 
 
 def set_instrument(store: Store, test_id: str, index: int, key: str, text: str) -> None:
     if key not in Instrument.__struct_fields__:
         raise InputError("an instrument has no such field: load the page again")
-    value = typed_date(key, text) if key in ("calibrated", "due") else typed_text(key, text)
+    value = typed_date(key, text) if key in sheets.INSTRUMENT_DATES else typed_text(key, text)
     with editing(store, test_id) as stored:
         instruments = _instruments(stored, index)
-        instruments[index] = structs.replace(instruments[index], **{key: value})
-        store.save_test(test_id, instruments=tuple(instruments))
+        if (old := getattr(instruments[index], key)) != value:
+            change = sheet_trail.of_instrument(index, key, old, value)
+            instruments[index] = structs.replace(instruments[index], **{key: value})
+            store.save_test(test_id, [change], instruments=tuple(instruments))
 
 
 def remove_instrument(store: Store, test_id: str, index: int) -> None:
     with editing(store, test_id) as stored:
         instruments = _instruments(stored, index)
-        del instruments[index]
-        store.save_test(test_id, instruments=tuple(instruments))
+        gone = instruments.pop(index)
+        named = ", ".join(filter(None, (gone.type, gone.model, gone.serial)))
+        store.save_test(
+            test_id, [Change(what="instrument removed", old=named)], instruments=tuple(instruments)
+        )
 
 
 def _instruments(stored: StoredTest, index: int) -> list[Instrument]:

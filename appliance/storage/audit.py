@@ -51,6 +51,10 @@ def worded(stored: StoredTest, change: Change, units: Units = "metric") -> Worde
 
 
 def _parts(stored: StoredTest, change: Change, units: Units) -> tuple[str, str, str]:
+    from appliance.storage import sheet_trail
+
+    if found := sheet_trail.parts(change, units):
+        return found
     what, old, new = change.what, change.old, change.new
     if what == "void":
         return "voided" if new else "restored", f"void ({old})" if old else "", ""

@@ -1,251 +1,97 @@
-"""The report's data sheets as data: which fields there are, how they are shown, and what they warn of.
-
-Values live in `Test.details` under each field's key: numbers in SI units (temperatures in degrees
-Celsius), dates as ISO 8601, yes and no as booleans.
-"""
+"""What the data sheets of a test say: how their values are shown, what is missing, and what they warn of."""
 
 from datetime import date, timedelta
-from typing import Literal
 
-from msgspec import Struct, structs
-
+from appliance.names import KINDS
+from appliance.storage.fields import (
+    BY_KEY,
+    CORNER_WEIGHTS,
+    FIELDS,
+    MASS,
+    SHEETS,
+    TEMPERATURE,
+    VIN_CHARACTERS,
+    WIND,
+    Field,
+    Quantity,
+    Unit,
+    Units,
+    Value,
+)
 from appliance.storage.records import Instrument, Test
 from appliance.storage.stored import StoredTest
-from appliance.units import MPS_PER_MPH, utc_from_gps
+from appliance.units import utc_from_gps
 
-Value = str | float | bool
-Sheet = Literal["lab", "report", "results", "vehicle", "conditions", "system"]
-FieldType = Literal["text", "long_text", "number", "date", "yes_no", "choice"]
+__all__ = ["BY_KEY", "CORNER_WEIGHTS", "FIELDS", "SHEETS", "Field", "Quantity", "Unit", "Value"]
 
-SHEETS: dict[Sheet, str] = {
-    "lab": "Lab and driver",
-    "report": "Report details",
-    "results": "Data sheet 1: results",
-    "vehicle": "Data sheet 2: vehicle",
-    "conditions": "Data sheet 3: conditions",
-    "system": "Data sheet 4: LDW system",
-}
-
-
-class Unit(Struct, frozen=True):
-    """A way to show an SI value: `si = shown * size + zero`."""
-
-    symbol: str
-    size: float
-    places: int
-    zero: float = 0.0
-
-    def text(self, si: float) -> str:
-        return f"{round((si - self.zero) / self.size, self.places) + 0.0:,.{self.places}f} {self.symbol}"
-
-
-class Quantity(Struct, frozen=True):
-    si: str
-    metric: Unit
-    us: Unit
-
-
-MASS = Quantity("kg", Unit("kg", 1, 1), Unit("lb", 0.45359237, 0))
-PRESSURE = Quantity("Pa", Unit("kPa", 1000, 0), Unit("psi", 6894.757293168, 1))
-TEMPERATURE = Quantity("°C", Unit("°C", 1, 1), Unit("°F", 5 / 9, 0, -160 / 9))
-WIND = Quantity("m/s", Unit("m/s", 1, 1), Unit("mph", MPS_PER_MPH, 1))
-TRAVEL = Quantity("m", Unit("km", 1000, 0), Unit("mi", 1609.344, 0))
-
-
-class Field(Struct, frozen=True):
-    key: str
-    label: str
-    type: FieldType = "text"
-    quantity: Quantity | None = None
-    bounds: tuple[float, float] | None = None
-    """In SI units. They catch slips of the thumb; a procedure's limits only warn."""
-    choices: tuple[str, ...] = ()
-    required: bool = True
-    carried: bool = False
-    """A new test starts with the last one's value."""
-    expected: bool | None = None
-    """The answer to a yes-no field that draws no warning."""
-    hint: str = ""
-    sheet: Sheet = "lab"
-    group: str = ""
-
-
-def _group(sheet: Sheet, group: str, *fields: Field, carried: bool = False) -> list[Field]:
-    return [structs.replace(f, sheet=sheet, group=group, carried=f.carried or carried) for f in fields]
-
-
-def _pressure(key: str, label: str) -> Field:
-    return Field(key, label, "number", PRESSURE, (50_000, 1_000_000))
-
-
-def _weight(key: str, label: str) -> Field:
-    return Field(key, label, "number", MASS, (50, 10_000))
-
-
-def _condition(key: str, label: str) -> Field:
-    return Field(key, label, "yes_no", expected=True)
-
-
-VIN_CHARACTERS = 17
-CORNER_WEIGHTS = ("weight_lf_kg", "weight_rf_kg", "weight_lr_kg", "weight_rr_kg")
-
-FIELDS: tuple[Field, ...] = (
-    *_group(
-        "lab",
-        "Lab",
-        Field("lab_name", "Lab name"),
-        Field("lab_address", "Lab address", "long_text"),
-        Field("test_site", "Test site", required=False),
-        Field("driver", "Driver"),
-        carried=True,
-    ),
-    *_group(
-        "report",
-        "Cover",
-        Field("report_number", "Report number"),
-        Field("report_date", "Report date", "date"),
-        Field("report_status", "Draft or final", "choice", choices=("Draft", "Final")),
-    ),
-    *_group(
-        "report",
-        "Documentation page",
-        Field("authors", "Authors"),
-        Field("contract", "Contract number", required=False),
-        Field("sponsor", "Sponsor", required=False),
-        Field("sponsor_address", "Sponsor's address", "long_text", required=False),
-        Field("key_words", "Key words", required=False),
-        carried=True,
-    ),
-    *_group(
-        "results",
-        "Results",
-        Field("start_date", "Test start date", "date", required=False, hint="Blank takes the first run's."),
-        Field("end_date", "Test end date", "date", required=False, hint="Blank takes the last run's."),
-        Field("results_notes", "Notes on the results", "long_text", required=False),
-    ),
-    *_group(
-        "vehicle",
-        "Vehicle",
-        Field("vin", "VIN", hint="The report masks its last four characters."),
-        Field("body_style", "Body style"),
-        Field("colour", "Colour"),
-        Field("date_received", "Date received", "date"),
-        Field("odometer_m", "Odometer", "number", TRAVEL, (0, 2e9)),
-    ),
-    *_group(
-        "vehicle",
-        "Certification label",
-        Field("manufacturer", "Manufactured by"),
-        Field("manufacture_date", "Date of manufacture", hint="As on the label, such as 03/26."),
-        Field("vehicle_type", "Vehicle type"),
-        Field("gvwr_kg", "Gross vehicle weight rating", "number", MASS, (200, 60_000)),
-    ),
-    *_group(
-        "vehicle",
-        "Tyre placard",
-        Field("placard_size_front", "Placard tyre size, front"),
-        Field("placard_size_rear", "Placard tyre size, rear"),
-        _pressure("placard_pressure_front_pa", "Placard cold pressure, front"),
-        _pressure("placard_pressure_rear_pa", "Placard cold pressure, rear"),
-    ),
-    *_group(
-        "vehicle",
-        "Fitted tyres",
-        Field("tyre_make", "Tyre make and model"),
-        Field("tyre_size_front", "Tyre size, front"),
-        Field("tyre_size_rear", "Tyre size, rear"),
-        Field("tyre_dot_front", "DOT prefix, front"),
-        Field("tyre_dot_rear", "DOT prefix, rear"),
-    ),
-    *_group(
-        "conditions",
-        "Weather",
-        Field("air_temperature_c", "Air temperature", "number", TEMPERATURE, (-60, 70)),
-        Field("wind_mps", "Wind speed", "number", WIND, (0, 60)),
-        _condition("clear_weather", "Free of rain, snow, hail, fog, smoke and ash"),
-        _condition("daylight", "Daylight, with visibility above 5 km"),
-        _condition("sun_clear", "Not driven into a low sun"),
-    ),
-    *_group(
-        "conditions",
-        "Preparation",
-        _condition("fluids_full", "All fluids full"),
-        _condition("fuel_full", "Fuel tank full, or battery charged"),
-        _pressure("pressure_front_pa", "Tyre pressure, front"),
-        _pressure("pressure_rear_pa", "Tyre pressure, rear"),
-    ),
-    *_group(
-        "conditions",
-        "Weight as tested",
-        *map(_weight, CORNER_WEIGHTS, ("Left front", "Right front", "Left rear", "Right rear")),
-    ),
-    *_group(
-        "system",
-        "System",
-        Field("system_name", "Name of the LDW option"),
-        Field("sensor_type", "Sensor type"),
-        Field("sensor_place", "Sensor location"),
-        Field("ldw_setting", "LDW setting tested"),
-    ),
-    *_group(
-        "system",
-        "Alerts",
-        Field("alert_light", "Warns by light", "yes_no"),
-        Field("alert_sound", "Warns by sound", "yes_no"),
-        Field("alert_vibration", "Warns by vibration", "yes_no"),
-        Field("alert_description", "Description of the alerts", "long_text"),
-    ),
-    *_group(
-        "system",
-        "Controls and limits",
-        Field("off_switch", "The driver can switch it off", "yes_no"),
-        Field("off_switch_description", "How it is switched off", "long_text", required=False),
-        Field("sensitivity_control", "The driver can set its sensitivity", "yes_no"),
-        Field("sensitivity_description", "How sensitivity is set", "long_text", required=False),
-        Field("limitations", "Conditions that limit the system", "long_text"),
-        Field("system_notes", "Notes on the system", "long_text", required=False),
-    ),
-)
-
-BY_KEY = {field.key: field for field in FIELDS}
-
-DEFAULT_INSTRUMENTS = (
+DEFAULT_INSTRUMENTS: tuple[Instrument, ...] = (
     Instrument(type="Inertial navigation system with RTK", output="Position, velocity, attitude, yaw rate"),
     Instrument(type="Data acquisition", output="Alert signals and PPS", model="MCC 128"),
     Instrument(type="Microphone", output="Sound alert"),
     Instrument(type="Light sensor", output="Light alert"),
     Instrument(type="Accelerometer", output="Vibration alert"),
-    Instrument(type="Tyre pressure gauge", output="Tyre pressure"),
+    Instrument(type="Tire pressure gauge", output="Tire pressure"),
     Instrument(type="Platform scales", output="Corner weights"),
 )
 
-PHOTO_CAPTIONS = (
-    "Front view of the vehicle",
-    "Rear view of the vehicle",
-    "Window sticker",
-    "Certification label",
-    "Tyre placard",
-    "Test equipment in the vehicle",
-    "Sensor for the sound alert",
-    "Sensor for the light alert",
-    "Sensor for the vibration alert",
-    "LDW menus",
-    "LDW switch",
-    "Visual alert",
-)
+INSTRUMENT_DATES = ("calibrated", "due")
+INSTRUMENT_LABELS = {
+    "type": "Type",
+    "output": "Output",
+    "range": "Range",
+    "accuracy": "Accuracy",
+    "model": "Make and model",
+    "serial": "Serial number",
+    "calibrated_by": "Calibrated by",
+    "calibrated": "Calibrated on",
+    "due": "Calibration due",
+}
+
+_PHOTOS: dict[str, str | None] = {
+    "Front view of the vehicle": None,
+    "Rear view of the vehicle": None,
+    "Window sticker": None,
+    "Certification label": None,
+    "Tire placard": None,
+    "Test equipment in the vehicle": None,
+    "Sensor for the sound alert": "audible",
+    "Sensor for the light alert": "visual",
+    "Sensor for the vibration alert": "haptic",
+    "LDW menus": "sensitivity_control",
+    "LDW switch": "off_switch",
+    "Light alert on the display": "alert_light",
+}
+"""Each caption, with the kind of alert or the yes-no field without which there is nothing to photograph."""
+PHOTO_CAPTIONS = tuple(_PHOTOS)
+_EARLIER_CAPTIONS = {"Tyre placard": "Tire placard", "Visual alert": "Light alert on the display"}
+"""As release 1.0.0 offered them."""
 
 
-def both_units(quantity: Quantity, si: float) -> str:
-    return f"{quantity.metric.text(si)} ({quantity.us.text(si)})"
+def both_units(quantity: Quantity, si: float, units: Units = "metric") -> str:
+    first, second = quantity.ordered(units)
+    return f"{first.text(si)} ({second.text(si)})"
 
 
-def shown(field: Field, value: Value | None) -> str:
+def short_date(day: date) -> str:
+    return f"{day.month}/{day.day}/{day.year}"
+
+
+def shown(field: Field, value: Value | None, units: Units = "metric") -> str:
     """A value as the report prints it; empty when there is none."""
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, int | float):
-        return both_units(field.quantity, value) if field.quantity else f"{value:g}"
-    return value or ""
+        return both_units(field.quantity, value, units) if field.quantity else f"{value:g}"
+    if field.type == "date" and (day := as_date(value)):
+        return short_date(day)
+    return masked_vin((value or "").strip()) if field.key == "vin" else value or ""
+
+
+def label(field: Field) -> str:
+    """A name that is clear without the heading of the field's group."""
+    if field.key in CORNER_WEIGHTS:
+        return f"{field.label} weight"
+    return f"Limits {field.label.lower()}" if field.template == "limits" else field.label
 
 
 def masked_vin(vin: str) -> str:
@@ -264,6 +110,35 @@ def total_weight_kg(test: Test) -> float | None:
 
 def missing(test: Test) -> list[Field]:
     return [field for field in FIELDS if field.required and test.details.get(field.key, "") == ""]
+
+
+def instrument_needs(one: Instrument) -> list[str]:
+    """The fields that must be filled in. An instrument that is never calibrated has none of those three."""
+    calibration = ("calibrated_by", *INSTRUMENT_DATES)
+    dated = any(getattr(one, key) for key in INSTRUMENT_DATES)
+    return [key for key in INSTRUMENT_LABELS if dated or key not in calibration]
+
+
+def caption_now(caption: str) -> str:
+    return _EARLIER_CAPTIONS.get(caption, caption)
+
+
+def missing_photos(stored: StoredTest) -> list[str]:
+    """The usual photographs that no caption starts with, less those of things that this vehicle lacks."""
+    taken = [caption_now(one.caption).casefold() for one in stored.test.attachments if one.section == "photo"]
+    measured = {alert.kind for alert in stored.setup.alerts}
+    lacks = {*KINDS} - measured | {key for key, value in stored.test.details.items() if value is False}
+    return [
+        caption
+        for caption, subject in _PHOTOS.items()
+        if subject not in lacks and not any(one.startswith(caption.casefold()) for one in taken)
+    ]
+
+
+def limits_checked(test: Test) -> tuple[str, date] | None:
+    """Who checked the limits against the procedure's text, and when."""
+    who, when = test.details.get("limits_checked_by"), as_date(test.details.get("limits_checked_on"))
+    return (str(who), when) if who and when else None
 
 
 def site_date(stored: StoredTest, gps_s: float) -> date:
@@ -290,19 +165,19 @@ def as_date(value: Value | None) -> date | None:
         return None
 
 
-def sheet_warnings(stored: StoredTest, gps_now_s: float | None = None) -> list[str]:
+def sheet_warnings(stored: StoredTest, gps_now_s: float | None = None, units: Units = "metric") -> list[str]:
     """What the sheets say against the procedure. Give the GPS time now while runs are still to be driven."""
     test = stored.test
     refused = [f for f in FIELDS if f.expected is not None and test.details.get(f.key) is (not f.expected)]
     dates = test_dates(stored)
     days = [*(dates or ()), *([site_date(stored, gps_now_s)] if gps_now_s else [])]
     return [
-        *_limit_warnings(test),
+        *_limit_warnings(test, units),
         *_vin_warnings(str(test.details.get("vin", ""))),
-        *(f"Condition not met: {field.label.lower()}" for field in refused),
+        *(f"Condition not met: {field.label[0].lower()}{field.label[1:]}" for field in refused),
         *(["The test's end date is before its start date"] if dates and dates[1] < dates[0] else []),
         *(
-            f"Calibration overdue: {one.type or one.model or 'an instrument'} was due on {due}"
+            f"Calibration overdue: {one.type or one.model or 'an instrument'} was due on {short_date(due)}"
             for one in test.instruments
             if days and (due := as_date(one.due)) and due < max(days)
         ),
@@ -316,7 +191,7 @@ def _vin_warnings(vin: str) -> list[str]:
     return [f"The VIN should have {VIN_CHARACTERS} characters, and has {len(vin)}"]
 
 
-def _limit_warnings(test: Test) -> list[str]:
+def _limit_warnings(test: Test, units: Units) -> list[str]:
     limits = test.procedure.conditions
     if limits is None:
         return []
@@ -332,7 +207,7 @@ def _limit_warnings(test: Test) -> list[str]:
             # The slack keeps a limit that was typed in US units, such as 10,000 lb, on the good side.
             if value is not None and limit is not None and sign * (value - limit) > 1e-6:
                 found.append(
-                    f"{name} of {both_units(quantity, value)} is {side} the limit of "
-                    f"{both_units(quantity, limit)}"
+                    f"{name} of {both_units(quantity, value, units)} is {side} the limit of "
+                    f"{both_units(quantity, limit, units)}"
                 )
     return found

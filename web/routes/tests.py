@@ -6,6 +6,8 @@ from appliance.day import attachments, lifecycle
 from appliance.day.attachments import Section
 from appliance.day.entry import Units
 from appliance.procedure.file import DEFAULT, dump_procedure, parse_procedure
+from appliance.storage import sheets, template
+from appliance.storage.fields import PLACEHOLDERS
 from web.wire import desk, download, route, text_upload, upload
 
 routes = Blueprint("tests", __name__)
@@ -60,6 +62,34 @@ def attest(test_id: str, *, code: str, attested: bool) -> None:
 @route(routes, "POST", "/tests/<test_id>/details")
 def set_detail(test_id: str, *, key: str, text: str, units: Units = "metric") -> None:
     lifecycle.set_detail(desk().store, test_id, key, text, units)
+
+
+@route(routes, "GET", "/tests/<test_id>/sheets")
+def sheet_state(test_id: str) -> object:
+    """For the page alone, as are the routes of the template and the logo."""
+    stored = desk().store.get(test_id)
+    return {
+        "template_differs": template.differences(desk().store, stored),
+        "missing_photos": sheets.missing_photos(stored),
+        "placeholders": PLACEHOLDERS,
+    }
+
+
+@route(routes, "POST", "/tests/<test_id>/template")
+def use_template(test_id: str) -> None:
+    lifecycle.use_template(desk().store, test_id)
+
+
+@route(routes, "POST", "/tests/<test_id>/logo")
+def set_logo(test_id: str) -> None:
+    stream, name = upload(attachments.MAX_BYTES)
+    with desk().box.exporter.held_back(name):
+        attachments.set_logo(desk().store, test_id, stream, name)
+
+
+@route(routes, "POST", "/tests/<test_id>/logo/remove")
+def remove_logo(test_id: str) -> None:
+    attachments.set_logo(desk().store, test_id, None)
 
 
 @route(routes, "POST", "/tests/<test_id>/instruments")

@@ -131,7 +131,7 @@ def test_dates_are_the_sites_and_calibration_is_held_to_them():
     assert sheets.test_dates(stored()) is None
     dues = (Instrument(type="Scales", due="2026-06-15"), Instrument(type="Gauge", due="2026-06-14"))
     assert sheets.sheet_warnings(stored(gates=gates, instruments=dues)) == [
-        "Calibration overdue: Gauge was due on 2026-06-14"
+        "Calibration overdue: Gauge was due on 6/14/2026"
     ]
     assert sheets.sheet_warnings(stored(instruments=dues)) == []
     assert len(sheets.sheet_warnings(stored(instruments=dues), gps(2026, 6, 16, 17))) == 2

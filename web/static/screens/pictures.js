@@ -1,13 +1,16 @@
 // Photographs, and pages of the owner's manual.
 
-import { box, send, testPath } from "../box.js";
+import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
 import { dialog, field } from "../forms.js";
 import { button, card, hint, picker, row, tell, uploader } from "../ui.js";
 
-const IMAGES = "image/jpeg,image/png,image/heic,image/heif,.heic,.heif";
+export const IMAGES = "image/jpeg,image/png,image/heic,image/heif,.heic,.heif";
 
 let subject = null;
+
+/** What the box works out about the forms: empty until it has answered. */
+export const sheetState = () => load(testPath("/sheets")).data ?? {};
 
 function picture({ section, file, caption }) {
   const path = testPath(`/pictures/${section}/${file}`);
@@ -36,8 +39,9 @@ export function pictures(which) {
   const section = which === "manual" ? "manual" : "photo";
   const own = test.attachments.filter((one) => one.section === section);
   const taken = (text) => own.some((one) => one.caption === text);
+  const missing = sheetState().missing_photos ?? words.captions;
   const caption =
-    section === "manual" ? "Owner's manual" : (subject ?? words.captions.find((text) => !taken(text)) ?? "");
+    section === "manual" ? "Owner's manual" : (subject ?? missing.find((text) => !taken(text)) ?? "");
   const subjects = [
     ...words.captions.map((text) => [text, `${taken(text) ? "✓ " : ""}${text}`]),
     ["", "Something else"],
@@ -70,6 +74,7 @@ export function pictures(which) {
             multiple: true,
           }),
         ),
+        section === "photo" && missing.length > 0 && hint(`Still missing: ${missing.join("; ")}.`),
         hint(section === "photo" ? "JPEG, PNG or HEIC. " : "JPEG, PNG, HEIC or PDF. ", words.picture_limits),
       ),
       own.map(picture).reverse(),

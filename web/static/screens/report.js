@@ -4,6 +4,7 @@ import { box, every, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
 import { bytes, count } from "../format.js";
 import { button, card, fileLink, hint, note, progress, row, tell, tick, warnings } from "../ui.js";
+import { pointsLink } from "./points.js";
 import { overall } from "./runs.js";
 import { caveat, closeButton } from "./tests.js";
 
@@ -84,9 +85,8 @@ export function report() {
   return {
     body: [
       overall(test),
-      warnings([...test.warnings, ...test.sheet_warnings]),
-      test.outdated_runs.length > 0 &&
-        open("#/runs", `${count(test.outdated_runs.length, "run")} judged by an earlier set-up`),
+      pointsLink(),
+      warnings(test.sheet_warnings),
       test.missing.length > 0 &&
         open("#/sheets", `${count(test.missing.length, "field")} would be blank in the report`),
       attestations(),
@@ -96,10 +96,15 @@ export function report() {
         jobView(false),
         tick("Plot invalid runs too", invalidPlots, (on) => (invalidPlots = on)),
         hint("The bundle is one zip with the report, the run log and the raw data."),
+        !box.overview.writes_mdf4 &&
+          hint(
+            "This box writes time histories as CSV and MAT, not MDF4. ",
+            "For MDF4, import the bundle on a laptop with the mdf extra and export it there.",
+          ),
       ),
       sticks(running),
       closeButton(test.overall !== "incomplete" && "main"),
-      caveat(test.procedure),
+      !(test.details.limits_checked_by && test.details.limits_checked_on) && caveat(test.procedure),
     ],
   };
 }

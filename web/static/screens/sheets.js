@@ -1,12 +1,15 @@
-// The data sheets and the instruments, saved as they are typed.
+// The data sheets, the lab template and the instruments, saved as they are typed.
 
 import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
 import { amount, count, editable, prefs, unitOf } from "../format.js";
-import { dialog, field, forgetTyped } from "../forms.js";
-import { button, card, entry, facts, hint, segments, sign, warnings } from "../ui.js";
+import { dialog, field, forgetTyped, typed } from "../forms.js";
+import { button, card, entry, facts, hint, note, row, segments, sign, uploader, warnings } from "../ui.js";
+import { IMAGES, sheetState } from "./pictures.js";
 
-const FORWARD = ["vehicle", "conditions", "system", "lab", "report", "results"];
+const FORWARD = ["vehicle", "conditions", "system", "lab", "wording", "report", "results"];
+// Each save is an entry of the audit trail, so a paragraph waits for a longer pause.
+const LONG_PAUSE_MS = 3000;
 const INSTRUMENT = {
   type: "Type",
   output: "Output",
@@ -14,6 +17,7 @@ const INSTRUMENT = {
   accuracy: "Accuracy",
   model: "Make and model",
   serial: "Serial number",
+  calibrated_by: "Calibrated by",
   calibrated: "Calibrated on",
   due: "Calibration due",
 };
@@ -42,12 +46,22 @@ function input(one) {
   const shared = { save, flag, help: one.hint, disabled: test.closed };
   if (!one.quantity) {
     const type = one.type === "date" ? "date" : null;
-    return field(`${test.id}-${one.key}`, one.label, {
-      ...shared,
-      stored: String(value ?? ""),
-      type,
-      long: one.type === "long_text",
-    });
+    const [id, stored, long] = [`${test.id}-${one.key}`, String(value ?? ""), one.type === "long_text"];
+    return [
+      field(id, one.label, {
+        ...shared,
+        stored,
+        type,
+        long,
+        placeholder: one.standard || null,
+        rows: long && one.standard ? 7 : null,
+        pauseMs: long ? LONG_PAUSE_MS : undefined,
+      }),
+      long &&
+        one.standard &&
+        !typed(id, stored) &&
+        button("Start from the standard text", () => save(one.standard), { id: `${id}-standard` }),
+    ];
   }
   const number = {
     stored: editable(one.quantity, value),
@@ -58,6 +72,59 @@ function input(one) {
   return field(`${test.id}-${one.key}-${units}`, one.label, { ...shared, ...number });
 }
 
+function logo() {
+  const own = box.test.attachments.find((one) => one.section === "logo");
+  return card(
+    "Logo",
+    own &&
+      h("img.picture", {
+        src: `/api${testPath(`/files/${own.file}`)}`,
+        alt: "The lab's logo",
+        key: own.file,
+      }),
+    row(
+      uploader("Choose a logo", testPath("/logo"), { accept: IMAGES, most: box.words.picture_bytes }),
+      own && button("Remove the logo", () => send(testPath("/logo/remove"))),
+    ),
+    hint("JPEG, PNG or HEIC. It goes on the cover."),
+  );
+}
+
+/** A test keeps its own copy of the template, which an edit made in another test leaves behind. */
+function templateState() {
+  const differs = sheetState().template_differs ?? [];
+  async function use() {
+    await dialog({
+      title: "Use the lab's template in this test?",
+      text: `This replaces: ${differs.join(", ")}.`,
+      confirm: "Use it",
+      work: () => send(testPath("/template")),
+    });
+    forgetTyped(`${box.test.id}-`);
+  }
+  return (
+    differs.length > 0 &&
+    !box.test.closed && [
+      note("warn", `The lab's template differs from this test's copy in ${count(differs.length, "field")}`),
+      button("Use the lab's template", use),
+    ]
+  );
+}
+
+function about(first) {
+  const { procedure } = box.test;
+  if (first.template === "limits")
+    return hint(
+      `Fill in both once you have compared every limit of ${procedure.name} with the official text. `,
+      procedure.caveat && `This then leaves the report's abstract and introduction: “${procedure.caveat}”`,
+    );
+  const names = (sheetState().placeholders ?? []).map((name) => `{${name}}`).join(", ");
+  return (
+    first.template === "procedure" &&
+    hint(`For tests under ${procedure.name}. A blank one keeps the standard text. The report fills in ${names}.`)
+  );
+}
+
 function sheet(name) {
   const { test, words } = box;
   const fields = words.fields.filter((one) => one.sheet === name);
@@ -66,6 +133,7 @@ function sheet(name) {
     const weight = own.find((one) => one.key.startsWith("weight_"));
     return card(
       title,
+      about(own[0]),
       own.map(input),
       weight && facts([["Total", amount(weight.quantity, test.total_weight_kg)]]),
     );
@@ -75,7 +143,12 @@ function sheet(name) {
     title: words.sheets[name],
     back: "sheets",
     body: [
+      fields.some((one) => one.template) && [
+        hint("Enter this once: every new test starts with it."),
+        h("div.stack", templateState()),
+      ],
       [...new Set(fields.map((one) => one.group))].map(group),
+      name === "lab" && logo(),
       h(
         "a.button",
         { href: following ? `#/sheets/${following}` : "#/instruments" },
@@ -99,12 +172,10 @@ export function sheets(name) {
         : "Optional";
     return h("li", entry(`#/sheets/${key}`, sign(blank ? "none" : "good"), words.sheets[key], detail));
   };
-  const pictures = (section, title, thing) => {
+  const pictures = (section, title, thing, missing = 0) => {
     const number = test.attachments.filter((one) => one.section === section).length;
-    return h(
-      "li",
-      entry(`#/pictures/${section}`, sign(number ? "good" : "none"), title, count(number, thing)),
-    );
+    const detail = count(number, thing) + (missing ? `, ${missing} missing` : "");
+    return h("li", entry(`#/pictures/${section}`, sign(number && !missing ? "good" : "none"), title, detail));
   };
   const dated = test.instruments.filter((one) => one.due).length;
   return {
@@ -124,7 +195,7 @@ export function sheets(name) {
             `${dated} of ${test.instruments.length} with a calibration date`,
           ),
         ),
-        pictures("photo", "Photographs", "photograph"),
+        pictures("photo", "Photographs", "photograph", sheetState().missing_photos?.length),
         pictures("manual", "Owner's manual", "page"),
       ),
       hint("Everything is saved as you type, and can wait until after the driving."),
@@ -139,7 +210,7 @@ export function instruments() {
     const path = testPath(`/instruments/${index}`);
     const input = ([key, label]) =>
       field(`${prefix}${index}-${key}`, label, {
-        stored: instrument[key],
+        stored: instrument[key] ?? "",
         type: ["calibrated", "due"].includes(key) ? "date" : null,
         disabled: test.closed,
         save: (text) => send(path, { key, text }),
@@ -157,7 +228,7 @@ export function instruments() {
     const summary = h(
       "span.grow",
       instrument.type || "New instrument",
-      h("small", instrument.due ? `Due ${instrument.due}` : "No calibration date"),
+      h("small", instrument.due ? `Due ${instrument.due.replace(/(\d+)-0?(\d+)-0?(\d+)/, "$2/$3/$1")}` : "No calibration date"),
     );
     return h(
       "details.card",
