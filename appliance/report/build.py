@@ -13,7 +13,7 @@ from appliance.report.pdf import write_pdf
 from appliance.storage.files import PARTIAL, sync_folder
 from appliance.storage.stored import StoredTest
 
-_COMPOSING_SHARE = {".pdf": 0.65, ".docx": 0.25}
+_COMPOSING_SHARE = {".pdf": 0.6, ".docx": 0.45}
 """Of the whole time, by format."""
 
 

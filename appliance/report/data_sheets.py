@@ -1,13 +1,14 @@
-"""Section II: the four data sheets."""
+"""Section II: the four data sheets, each on a page of its own."""
 
 from itertools import groupby
 
 from appliance.report import words
-from appliance.report.document import BLANK, RED, Block, Cell, Text, heading, paragraph, table
+from appliance.report.document import BLANK, RED, Block, Cell, Text, heading, one_line, paragraph, table
 from appliance.report.subject import Subject
 from appliance.storage import sheets
+from appliance.storage.fields import MASS, TEMPERATURE, WIND, Sheet
 
-_SHARES = (2, 3)
+_SHARES = (1, 1)
 
 
 def data_sheets(subject: Subject) -> list[Block]:
@@ -15,20 +16,29 @@ def data_sheets(subject: Subject) -> list[Block]:
         heading(1, "II. Data sheets", new_page=True),
         *_results(subject),
         *_sheet(subject, "vehicle"),
-        *_sheet(subject, "conditions", new_page=True),
+        *_sheet(subject, "conditions"),
         *_attestations(subject),
-        *_sheet(subject, "system", new_page=True),
+        *_sheet(subject, "system"),
     ]
+
+
+def _head(subject: Subject, sheet: Sheet) -> list[Block]:
+    return [
+        heading(2, sheets.SHEETS[sheet], new_page=sheet != "results"),
+        paragraph(one_line(subject.vehicle, 200) or f"Vehicle: {words.UNFILLED}", "Sheet Vehicle"),
+    ]
+
+
+def _dates(subject: Subject) -> list[list[Cell]]:
+    start, end = map(sheets.short_date, subject.dates) if subject.dates else (BLANK, BLANK)
+    return [["Test start date", start], ["Test end date", end]]
 
 
 def _results(subject: Subject) -> list[Block]:
     summary, matrix = subject.stored.summary, subject.procedure.matrix
-    start, end = map(words.day, subject.dates) if subject.dates else (BLANK, BLANK)
     about: list[list[Cell]] = [
-        ["Vehicle", subject.vehicle or BLANK],
         ["VIN", subject.cell("vin")],
-        ["Test start date", start],
-        ["Test end date", end],
+        *_dates(subject),
         ["LDW setting tested", subject.cell("ldw_setting")],
     ]
     cells = {
@@ -41,31 +51,31 @@ def _results(subject: Subject) -> list[Block]:
         for one in summary.series
     }
     sides = matrix.departures
-    overall = words.verdict(summary.overall, f"({summary.passed} of {summary.counted} counted runs passed)")
+    counts = f"{summary.passed} of {summary.counted} counted runs passed"
+    overall = words.verdict(summary.overall, f"({'provisional; ' * summary.provisional}{counts})")
     return [
-        heading(2, sheets.SHEETS["results"]),
-        table(_SHARES, [], about),
+        *_head(subject, "results"),
+        table([1, 2], [], about),
         table(
-            [_SHARES[0] * len(sides), *[_SHARES[1]] * len(sides)],
+            [len(sides), *[2] * len(sides)],
             ["Marking", *(f"{side.capitalize()} departure" for side in sides)],
-            (
-                [marking.capitalize(), *(cells[marking, side] for side in sides)]
-                for marking in matrix.markings
-            ),
+            ([words.marking_name(one), *(cells[one, side] for side in sides)] for one in matrix.markings),
         ),
-        table(_SHARES, [], [[Text("Overall", bold=True), overall], ["Notes", subject.cell("results_notes")]]),
+        table([1, 2], [], [[Text("Overall", bold=True), overall], ["Notes", subject.cell("results_notes")]]),
     ]
 
 
-def _sheet(subject: Subject, sheet: sheets.Sheet, new_page: bool = False) -> list[Block]:
-    blocks: list[Block] = [heading(2, sheets.SHEETS[sheet], new_page)]
+def _sheet(subject: Subject, sheet: Sheet) -> list[Block]:
+    blocks = _head(subject, sheet)
+    if sheet == "conditions":
+        blocks.append(table(_SHARES, ["General"], _dates(subject)))
     for group, members in groupby((f for f in sheets.FIELDS if f.sheet == sheet), lambda field: field.group):
         fields = list(members)
         rows: list[list[Cell]] = [[_label(subject, field), _value(subject, field)] for field in fields]
         if fields[-1].key in sheets.CORNER_WEIGHTS:
             total_kg = sheets.total_weight_kg(subject.stored.test)
-            rows.append(["Total", BLANK if total_kg is None else sheets.both_units(sheets.MASS, total_kg)])
-        blocks.append(table(_SHARES, [group, ""], rows))
+            rows.append(["Total", BLANK if total_kg is None else subject.measures.both(MASS, total_kg)])
+        blocks.append(table((1, 2) if sheet == "system" else _SHARES, [group], rows))
     return blocks
 
 
@@ -76,23 +86,22 @@ def _value(subject: Subject, field: sheets.Field) -> Cell:
 
 
 def _label(subject: Subject, field: sheets.Field) -> str:
-    limit = condition_limits(subject).get(field.key)
-    return f"{field.label}: {limit}" if limit else field.label
+    label, limit = subject.measures.restated(field.label), condition_limits(subject).get(field.key)
+    return f"{label}: {limit}" if limit else label
 
 
 def condition_limits(subject: Subject) -> dict[str, str]:
     """The procedure's limits on the data sheets' fields in words, by field key."""
     limits, found = subject.procedure.conditions, {}
+    measures = subject.measures
     if limits is None:
         return {}
     if limits.max_gvwr_kg is not None:
-        found["gvwr_kg"] = f"at most {sheets.both_units(sheets.MASS, limits.max_gvwr_kg)}"
+        found["gvwr_kg"] = f"at most {measures.both(MASS, limits.max_gvwr_kg)}"
     if limits.temperature_c is not None:
-        found["air_temperature_c"] = " to ".join(
-            sheets.both_units(sheets.TEMPERATURE, limit) for limit in limits.temperature_c
-        )
+        found["air_temperature_c"] = " to ".join(measures.both(TEMPERATURE, c) for c in limits.temperature_c)
     if limits.max_wind_mps is not None:
-        found["wind_mps"] = f"at most {sheets.both_units(sheets.WIND, limits.max_wind_mps)}"
+        found["wind_mps"] = f"at most {measures.limit(WIND, limits.max_wind_mps)}"
     if limits.min_sun_deg is not None:
         found["sun_clear"] = f"{limits.min_sun_deg:g}° or less above the horizon"
     return found

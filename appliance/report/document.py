@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import date
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import Literal
 
 from msgspec import Struct, structs
@@ -27,7 +27,7 @@ LAST_PAGE = "last-page"
 """The anchor whose page number is the page count."""
 
 _CELL_LINES = 32
-_SHORT_ROWS = 8
+_SHORT_ROWS = 10
 # The direction overrides are among these, since a note could turn the figures beside it round with one.
 _UNPRINTABLE = re.compile(r"[\0- \x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+")
 
@@ -52,12 +52,15 @@ STYLES = {
     "Note": Style(8, 5, colour=GREY),
     "Notice": Style(9.5, 6, True, RED),
     "Caption": Style(9, 4, True, centred=True),
-    "Cover Lab": Style(15, 40, True, NAVY, centred=True),
-    "Title": Style(24, 70, True, NAVY, centred=True),
+    "Table Caption": Style(9, 10, True),
+    "Sheet Vehicle": Style(11, 4, True),
+    "Cover Lab": Style(15, 20, True, NAVY, centred=True),
+    "Title": Style(24, 44, True, NAVY, centred=True),
     "Subtitle": Style(16, 22, True, centred=True),
-    "Cover Lead": Style(12, 34, True, centred=True),
+    "Cover Lead": Style(12, 24, True, centred=True),
     "Cover Text": Style(10.5, 5, centred=True),
-    "Cover Notice": Style(10.5, 10, True, RED, centred=True),
+    "Cover Address": Style(10, 1, centred=True),
+    "Cover Notice": Style(10, 5, True, RED, centred=True),
     "Table Text": Style(8.5),
     "Table Small": Style(7.5),
     "TOC 1": Style(9.5, 5, True),
@@ -74,6 +77,12 @@ class Text(Struct, frozen=True, omit_defaults=True):
     shade: str = ""
     page_of: str = ""
     """An anchor, whose page number follows the text."""
+    label: str = ""
+    """A gray line above the text, as in a box of a form."""
+    span: int = 1
+    """Columns."""
+    open: str = ""
+    """"top" or "bottom": it has no rule there, and so makes one box with the cell beyond."""
 
 
 BLANK = Text(shade=BLANK_SHADE)
@@ -95,6 +104,8 @@ class Table(Struct, frozen=True, tag="table"):
     style: Literal["Table Text", "Table Small"]
     short: bool
     """It is sure to fit a page, and is kept on one."""
+    room: float = 0
+    """Added above the text of each row, to sign in."""
 
 
 class Figure(Struct, frozen=True, tag="figure"):
@@ -104,14 +115,22 @@ class Figure(Struct, frozen=True, tag="figure"):
     height: float
     caption: str
     anchor: str = ""
-    new_page: bool = False
 
 
 class Contents(Struct, frozen=True, tag="contents"):
     """Lists the headings of the first two levels."""
 
 
-Block = Paragraph | Table | Figure | Contents
+class Part(Struct, frozen=True, tag="part"):
+    """Starts a new page, and numbers the pages from there. Before the first part lies the cover, which has
+    no header, footer or number."""
+
+    prefix: str = ""
+    roman: bool = False
+    """For the front matter, which counts the cover as page i."""
+
+
+Block = Paragraph | Table | Figure | Contents | Part
 Cell = str | Text
 
 
@@ -141,6 +160,12 @@ def paragraph(text: str, style: str = "Body Text", new_page: bool = False) -> Pa
     return Paragraph(one_line(text), style, new_page)
 
 
+def prose(text: str) -> list[Paragraph]:
+    """Typed text of any length: a paragraph for each line, cut where it might not fit a page."""
+    ems = int(WIDTH / STYLES["Body Text"].size)
+    return [Paragraph(piece) for line in clean(text).splitlines() for piece in _pieces(line, ems) if piece]
+
+
 def heading(level: int, text: str, new_page: bool = False) -> Paragraph:
     return paragraph(text, f"Heading {level}", new_page)
 
@@ -168,19 +193,30 @@ def table(
     """Columns share the page's width. A row never breaks, so very long text goes on in further rows."""
     style: Literal["Table Text", "Table Small"] = "Table Small" if small else "Table Text"
     widths = tuple(round(WIDTH * share / sum(shares), 1) for share in shares)
-    ems = [max(1, int((width - 2 * PAD[0]) / STYLES[style].size)) for width in widths]
     body: list[tuple[Text, ...]] = []
+    lines = 0
     for row in rows:
         cells = [Text(cell) if isinstance(cell, str) else cell for cell in row]
-        columns = [
-            [structs.replace(cell, text=piece) for piece in _pieces(clean(cell.text).strip(), em)]
-            for cell, em in zip(cells, ems, strict=True)
-        ]
-        body += zip_longest(*columns, fillvalue=Text())
-    titles = tuple(Text(title, bold=True, shade=SHADE) for title in header)
-    lines = sum(max(_ems(cell.text, em) // em + 1 for cell, em in zip(row, ems, strict=True)) for row in body)
+        ems = [max(1, int((room - 2 * PAD[0]) / STYLES[style].size)) for room in cell_widths(cells, widths)]
+        columns = [_pieces(clean(cell.text).strip(), em) for cell, em in zip(cells, ems, strict=True)]
+        for number, texts in enumerate(zip_longest(*columns, fillvalue="")):
+            body.append(
+                tuple(
+                    structs.replace(cell, text=text, **({"label": "", "page_of": ""} if number else {}))
+                    for cell, text in zip(cells, texts, strict=True)
+                )
+            )
+            lines += max(_ems(text, em) // em + 1 for text, em in zip(texts, ems, strict=True))
+    # A single title stands over all of the columns.
+    span = len(widths) if len(header) == 1 else 1
+    titles = tuple(Text(title, bold=True, shade=SHADE, span=span) for title in header)
     short = len(body) <= _SHORT_ROWS and lines <= _CELL_LINES
     return Table(widths, align.ljust(len(widths), "l"), titles, tuple(body), style, short)
+
+
+def cell_widths(row: Sequence[Text], widths: Sequence[float]) -> list[float]:
+    ends = accumulate(cell.span for cell in row)
+    return [sum(widths[end - cell.span : end]) for cell, end in zip(row, ends, strict=True)]
 
 
 def _ems(text: str, line_ems: int) -> int:

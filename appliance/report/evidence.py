@@ -1,190 +1,99 @@
-"""Appendices E and F: what an auditor needs to check the results."""
-
-import statistics
-from typing import Any
+"""Appendix F: what an auditor needs to check the results."""
 
 import msgspec
 
 from appliance import VERSION
-from appliance.judge.results import AlertResult, Onset
+from appliance.judge.open_points import named_runs
 from appliance.names import KIND_LABELS
+from appliance.procedure.model import Table
 from appliance.report import words
 from appliance.report.document import RED, Block, Cell, Text, heading, one_line, paragraph, table
+from appliance.report.measures import LENGTH, SHORT, Measures
 from appliance.report.subject import Subject
 from appliance.setup.model import Setup
-from appliance.storage import audit
+from appliance.storage import audit, sheet_trail
+from appliance.storage.records import Change
 
-_BUDGET = {
-    "ins_m": "INS",
-    "survey_m": "survey",
-    "lever_arm_m": "tyre position",
-    "clock_m": "clock",
-    "onset_m": "onset",
+_TOPICS = {
+    "matrix": "Test matrix",
+    "warning": "Pass window",
+    "onset": "Onset of an alert",
+    "data": "Data quality",
 }
-
-
-def onsets(subject: Subject) -> list[Block]:
-    rows = [row for row in subject.stored.summary.runs if row.result != "invalid"]
-    blocks: list[Block] = [heading(1, "Appendix E. Onsets and uncertainty", new_page=True)]
-    if not rows:
-        return [*blocks, paragraph("There is no valid run yet.")]
-    blocks.append(
-        paragraph(
-            "For each valid run, the distance in metres at the standard and at the refined onset. The one "
-            "that decided the run is bold. Δt is the refined onset less the standard one, with the "
-            "refined onset's uncertainty. U is the uncertainty of the distance in force. Both are at "
-            "about 95 % confidence."
-        )
-    )
-    budgets = [alert.budget for row in rows for alert in row.alerts.values() if alert.budget]
-    if budgets:
-        parts = (
-            f"{name} {1000 * statistics.median(getattr(one, key) for one in budgets):.1f} mm"
-            for key, name in _BUDGET.items()
-        )
-        blocks.append(
-            paragraph(
-                f"U is the root sum of squares of five parts, whose medians are: {words.joined(parts)}."
-            )
-        )
-    # Three kinds fill the page's width.
-    step = 2 if len(subject.kinds) > 3 else 3
-    for first in range(0, len(subject.kinds), step):
-        kinds = subject.kinds[first : first + step]
-        header = [
-            title
-            for kind in kinds
-            for name in [KIND_LABELS[kind].capitalize()]
-            for title in (f"{name}, standard", f"{name}, refined", "Δt (ms)", "U (m)")
-        ]
-        cells = (
-            [
-                str(row.run),
-                *(c for k in kinds for c in _onset_cells(subject, row.alerts.get(k), k == row.decided_by)),
-            ]
-            for row in rows
-        )
-        shares = [24, *[45, 45, 42, 29] * len(kinds)]
-        blocks.append(table(shares, ["Run", *header], cells, "c" + "r" * len(header), small=True))
-    by_hand = [
-        [
-            str(row.run),
-            KIND_LABELS[kind].capitalize(),
-            words.fixed(alert.manual.gps_s, 3),
-            _metres(alert.manual),
-        ]
-        for row in rows
-        for kind, alert in row.alerts.items()
-        if alert.manual
-    ]
-    if by_hand:
-        blocks += [
-            heading(3, "Onsets set by hand"),
-            paragraph("These replace the measured onsets above. The audit trail gives the reasons.", "Note"),
-            table(
-                [1, 2, 3, 2], ["Run", "Alert", "GPS time (s)", "Distance (m)"], by_hand, "clrr", small=True
-            ),
-        ]
-    return blocks
-
-
-def _metres(onset: Onset | None) -> str:
-    return words.fixed(onset.distance_m if onset else None, 3)
-
-
-def _onset_cells(subject: Subject, alert: AlertResult | None, decided: bool) -> list[Cell]:
-    if alert is None or alert.state != "detected":
-        return [words.alert_feet(alert), "", "", ""]
-    standard, refined, apart = alert.standard, alert.refined, ""
-    if standard and refined and standard.gps_s is not None and refined.gps_s is not None:
-        apart = words.fixed(1000 * (refined.gps_s - standard.gps_s), 0)
-        if alert.uncertainty_s is not None:
-            apart += f" ± {max(1, round(1000 * alert.uncertainty_s))}"
-    deciding = subject.procedure.onset.method if decided and not alert.manual else ""
-    return [
-        Text(_metres(standard), bold=deciding == "standard"),
-        Text(_metres(refined), bold=deciding == "refined"),
-        apart,
-        words.fixed(alert.budget.total_m if alert.budget else None, 3),
-    ]
+"""Where a table's own name would not tell a reader what it is about."""
 
 
 def records(subject: Subject) -> list[Block]:
     return [
-        heading(1, "Appendix F. Settings and records", new_page=True),
-        *_settings(subject),
+        *subject.appendix("F", "Sources and records"),
+        *_sources(subject),
+        *_setups(subject),
         *_audit_trail(subject),
         *_checksums(subject),
     ]
 
 
-def _shown(value: Any) -> str:
-    """Any stored value on one line."""
-    match value:
-        case None | "" | [] | ():
-            return "none"
-        case bool():
-            return "yes" if value else "no"
-        case float():
-            return f"{value:.14g}"
-        case dict():
-            return "; ".join(f"{key} = {_shown(item)}" for key, item in value.items())
-        case list() | tuple():
-            return ", ".join(f"({_shown(v)})" if isinstance(v, list | tuple) else _shown(v) for v in value)
-    return str(value)
-
-
-def _settings(subject: Subject) -> list[Block]:
-    procedure = subject.procedure
+def _sources(subject: Subject) -> list[Block]:
     rows = [
-        [name, _shown({k: v for k, v in part.items() if k != "clause" and v is not None}), part["clause"]]
-        for name, part in msgspec.to_builtins(procedure).items()
-        if isinstance(part, dict)
+        [_TOPICS.get(name) or name.replace("_", " ").capitalize(), words.respelled(part.clause)]
+        for name, part in msgspec.structs.asdict(subject.procedure).items()
+        if isinstance(part, Table)
     ]
-    blocks: list[Block] = [
-        heading(2, "Settings in force"),
+    return [
+        heading(2, "Where the limits come from"),
         paragraph(
-            f'The procedure {procedure.name}, as its file gives it. In a clause, "ours" marks the '
-            "software's reading of a point that the source leaves open.",
-            "Note",
+            "Section III states the limits in force. These are the notes of the procedure file, "
+            f"{subject.procedure.name}, in its own words and units. "
+            '"Ours" marks the software\'s reading of a point that the source leaves open.'
         ),
-        table([2, 6.5, 7], ["Table", "Settings", "Clause"], rows, small=True),
+        *subject.numbered("Sources of the limits", table([1, 5], ["Topic", "Note"], rows, small=True)),
     ]
+
+
+def _setups(subject: Subject) -> list[Block]:
+    blocks: list[Block] = [heading(2, "Vehicle, course and sensor setup")]
     for name, setup in subject.setups.items():
         numbers = [run.number for run in subject.stored.runs if run.setup_id == name]
-        used = f", for {words.run_numbers(numbers)}" if numbers else ""
-        blocks += [
-            heading(3, one_line(f"Set-up {name}{used}", 400)),
-            table([2, 13.5], [], _setup_rows(setup), small=True),
-        ]
+        title = f"Setup for {named_runs(numbers)}" if numbers else "Setup"
+        rows = [*_setup_rows(setup, subject.measures), ["Record", name]]
+        blocks += subject.numbered(one_line(title, 400), table([1, 5], [], rows, small=True))
     return blocks
 
 
-def _setup_rows(setup: Setup) -> list[list[str]]:
+def _setup_rows(setup: Setup, measures: Measures) -> list[list[str]]:
     def point(place: tuple[float, float]) -> str:
-        return f"({place[0]:.8f}, {place[1]:.8f})"
+        return f"{place[0]:.8f}°, {place[1]:.8f}°"
 
-    vehicle = setup.vehicle
+    def tire(arm_m: tuple[float, float, float] | None) -> str:
+        if arm_m is None:
+            return "Not measured"
+        ways = (("ahead of", "behind"), ("right of", "left of"), ("below", "above"))
+        parts = (f"{measures.both(LENGTH, abs(m))} {way[m < 0]}" for m, way in zip(arm_m, ways, strict=True))
+        return f"{words.joined(parts)} the INS; {deviation(setup.vehicle.accuracy_m)}"
+
+    def deviation(accuracy_m: float) -> str:
+        return f"standard deviation {measures.limit(SHORT, accuracy_m)}"
+
+    signals = setup.signals
+    pulse = f"Channel {signals.named(signals.pps)}, {signals.pps_edge} edge"
     return [
-        [
-            "Front tyres",
-            f"Forward, right and down from the INS, in metres: left ({_shown(vehicle.front_left_m)}), "
-            f"right ({_shown(vehicle.front_right_m)}); standard deviation {vehicle.accuracy_m:g} m",
-        ],
+        ["Left front tire", tire(setup.vehicle.front_left_m)],
+        ["Right front tire", tire(setup.vehicle.front_right_m)],
         *(
             [
                 words.series_name(course.marking, course.departure),
                 f"Edge of {len(course.edge)} points from {point(course.edge[0])} to "
-                f"{point(course.edge[-1])}, standard deviation {course.accuracy_m:g} m; gate at "
-                f"{point(course.gate)}",
+                f"{point(course.edge[-1])}; {deviation(course.accuracy_m)}; gate at {point(course.gate)}",
             ]
             for course in setup.courses
         ),
-        ["PPS", f"Channel {setup.signals.pps}, {setup.signals.pps_edge} edge"],
+        *([["Pulse per second", pulse]] if signals.stated.clock == "pps" else []),
         *(
             [
-                KIND_LABELS[alert.kind].capitalize(),
-                f"Channel {_shown(alert.channels)}; {1000 * alert.delay_s:g} ms of delay taken off the onset"
+                f"{KIND_LABELS[alert.kind].capitalize()} alert",
+                f"Channel{'s' * (len(alert.channels) > 1)} "
+                + words.joined(str(signals.named(one)) for one in alert.channels)
+                + (f"; {1000 * alert.delay_s:g} ms of delay taken off the onset" if alert.delay_s else "")
                 + ("; shows the direction" if alert.directional else ""),
             ]
             for alert in setup.alerts
@@ -192,22 +101,35 @@ def _setup_rows(setup: Setup) -> list[list[str]]:
     ]
 
 
+def _is_first_setup(change: Change, first_run_gps_s: float) -> bool:
+    """It was made before any run was driven, or it only gave a value to what had none."""
+    if not change.what.startswith("set-up: ") or change.run:
+        return False
+    old = change.old if isinstance(change.old, dict) else {}
+    adds = all(value in (None, "") for key, value in old.items() if key != "accuracy_m")
+    only_accuracy = set(old) == {"accuracy_m"}
+    return (adds and not only_accuracy) or (change.gps_s is not None and change.gps_s < first_run_gps_s)
+
+
 def _audit_trail(subject: Subject) -> list[Block]:
-    rows = [
-        [
-            str(c.number),
-            words.moment(c.gps_s),
-            str(c.run or ""),
-            *msgspec.structs.astuple(audit.worded(subject.stored, c)),
-        ]
-        for c in subject.stored.changes()
-    ]
+    stored = subject.stored
+    # A run with no time of its own may have been the first.
+    first_s = min((run.judgement.events.get("gate", 0.0) for run in stored.runs[:1]), default=float("inf"))
+    rows = []
+    for change in sheet_trail.corrections(stored.changes()):
+        if not _is_first_setup(change, first_s):
+            said = audit.worded(stored, change, subject.measures.units)
+            when = [str(change.number), words.moment(change.gps_s), str(change.run or "")]
+            rows.append([*when, words.respelled(said.what), said.old, said.new, said.reason])
     header = ["No.", "Time (UTC)", "Run", "What", "From", "To", "Reason"]
+    trail = table([27, 50, 27, 85, 105, 105, 105], header, rows, "clc", small=True)
     return [
         heading(2, "Audit trail"),
-        table([27, 50, 27, 70, 110, 110, 110], header, rows, "clc", small=True)
-        if rows
-        else paragraph("The trail is empty: no run, result or setting was changed."),
+        paragraph(
+            "Changes to runs, results, the setup and the data sheets. The first setup and the first entry of "
+            "each field are not changes, and are left out; the exported test holds every entry."
+        ),
+        *(subject.numbered("Changes", trail) if rows else [paragraph("Nothing was changed.")]),
     ]
 
 
@@ -226,6 +148,7 @@ def _checksums(subject: Subject) -> list[Block]:
         for run in subject.stored.runs
     ]
     header = ["Run", "At the gate (UTC)", "SHA-256 of the recording", "Judged by", "File"]
+    listed = table([27, 82, 284, 52, 52], header, rows, "c", small=True)
     return [
         heading(2, "Software and recordings"),
         paragraph(
@@ -233,5 +156,5 @@ def _checksums(subject: Subject) -> list[Block]:
             'held to its checksum as the report was made. The command "ldwbox verify" recomputes every '
             "result from an exported copy of the recordings."
         ),
-        *([table([27, 82, 284, 52, 52], header, rows, "c", small=True)] if rows else []),
+        *(subject.numbered("Recordings", listed) if rows else []),
     ]

@@ -12,6 +12,7 @@ from appliance.judge.track import Track
 from appliance.judge.verdict import timing_fault
 from appliance.names import Kind
 from appliance.procedure.model import Procedure
+from appliance.report.measures import US, Measures
 from appliance.report.plot import Drive, Plot, plot_of
 
 Case = Literal["pass", "no_warning", "yaw_rate", "speed"]
@@ -23,16 +24,16 @@ _STEER_S = 1.0
 _BUMP_S = 0.12
 
 
-def examples(procedure: Procedure, kind: Kind) -> list[tuple[str, Plot]]:
+def examples(procedure: Procedure, kind: Kind, measures: Measures = US) -> list[tuple[str, Plot]]:
     """Each with its caption. A procedure that leaves the yaw rate free gets an invalid speed instead."""
     invalid: Case = "yaw_rate" if procedure.yaw_rate else "speed"
     cases: dict[Case, str] = {
         "pass": "a valid run that passes",
-        "no_warning": "a valid run that fails for want of a warning",
+        "no_warning": "a valid run that fails because no warning came",
         invalid: f"a run made invalid by its {invalid.replace('_', ' ')}",
     }
     return [
-        (f"Illustration, not data: {caption}", plot_of(_drive(procedure, kind, case), kind))
+        (f"Illustration, not data: {caption}", plot_of(_drive(procedure, kind, case), kind, measures))
         for case, caption in cases.items()
     ]
 

@@ -1,202 +1,167 @@
-"""The cover, the documentation page, the contents and the introduction."""
-
-from itertools import groupby
+"""The cover, the notice and signatures, the documentation page and the contents."""
 
 from msgspec import structs
 
 from appliance import VERSION
-from appliance.names import KIND_LABELS
-from appliance.report import words
+from appliance.report import lettering, pictures, words
 from appliance.report.document import (
     BLANK,
     LAST_PAGE,
+    STYLES,
+    WIDTH,
     Block,
-    Cell,
     Contents,
+    Part,
     Text,
-    bullets,
     clean,
-    heading,
     one_line,
     paragraph,
+    prose,
     table,
 )
+from appliance.report.introduction import caveat, outcome, standing
 from appliance.report.subject import Subject
-from appliance.storage import sheets
+from appliance.report.warning import TITLE
 
-TITLE = "Lane Departure Warning Test Report"
-
-_COVER_LINES = 4
-_UNFILLED = "_" * 24
-
-
-def standing(subject: Subject) -> list[tuple[str, str]]:
-    """What a reader must know before trusting any page: a mark for the header, and a sentence."""
-    found = []
-    if subject.stored.test.simulated:
-        found.append((words.SIMULATED, "Simulated data: no real vehicle was tested."))
-    if subject.short_series:
-        found.append(("INCOMPLETE", "Incomplete: the test still lacks valid runs."))
-    elif subject.missing:
-        found.append(("DATA SHEETS INCOMPLETE", "Incomplete: some fields have not been filled in."))
-    if own := subject.judged_under:
-        found.append(
-            (
-                "VIEWED UNDER ANOTHER PROCEDURE",
-                f"This test was driven and judged under {own.name}. This report views the same recordings "
-                f"under {subject.procedure.name}; the stored test is unchanged.",
-            )
-        )
-    return found
+_COVER_LINES = 5
+_COVER_SHARE = 0.9
+"""Of a line, which leaves room for bold type."""
+_ROOM_TO_SIGN = 24
 
 
-def outcome(subject: Subject) -> str:
-    summary = subject.stored.summary
-    runs = f"{summary.passed} of {words.counted(summary.counted, 'counted run')} passed"
-    if summary.overall == "pass":
-        return f"The vehicle passed: {runs}, and so did every series."
-    if summary.overall == "incomplete":
-        so_far = f"{runs} so far" if summary.counted else "no run counts yet"
-        return f"The test is incomplete and has no verdict: {so_far}."
-    failed = [f"{one.marking} {one.departure}" for one in summary.series if one.result == "fail"]
-    if failed:
-        return f"The vehicle failed, in the {words.joined(failed)} series: {runs}."
-    return f"The vehicle failed: {runs}, and {subject.procedure.matrix.passes_overall} must."
-
-
-def cover(subject: Subject) -> list[Block]:
-    """Long text is cut short here to keep to one page. The documentation page has it whole."""
-
-    def line(label: str, text: str, style: str = "Cover Text") -> Block:
-        return paragraph(one_line(text, 130) or f"{label}: {_UNFILLED}", style)
-
-    def address(key: str) -> list[Block]:
-        lines = [text for text in clean(subject.text(key)).splitlines() if text.strip()]
-        lines[_COVER_LINES - 1 :] = [", ".join(lines[_COVER_LINES - 1 :])]
-        return [paragraph(one_line(text, 70), "Cover Text") for text in lines if text]
-
-    number, status = subject.text("report_number"), subject.text("report_status")
-    blocks: list[Block] = [
-        line("Lab", subject.text("lab_name"), "Cover Lab"),
-        *address("lab_address"),
-        paragraph(TITLE, "Title"),
-        line("Vehicle", subject.vehicle, "Subtitle"),
-        line("", f"Procedure: {subject.procedure.title}"),
-        line("Report number", number and f"Report {number}", "Cover Lead"),
-        line("Draft or final", status and f"{status} report"),
-        line("Date", words.day(subject.day) if subject.day else ""),
-        *(paragraph(text, "Cover Notice") for _, text in standing(subject)),
-    ]
-    if sponsor := subject.text("sponsor"):
-        blocks += [line("", f"Prepared for {sponsor}", "Cover Lead"), *address("sponsor_address")]
-    if contract := subject.text("contract"):
-        blocks.append(line("", f"Contract {contract}"))
-    return blocks
-
-
-def documentation(subject: Subject) -> list[Block]:
-    procedure = subject.procedure
-    abstract = (
-        f"The lane departure warning system of the vehicle named above was tested to: {procedure.title} "
-        f"({procedure.source}). {outcome(subject)}"
-    )
-    rows: list[tuple[str, Cell]] = [
-        ("Report number", subject.cell("report_number")),
-        ("Title", TITLE),
-        ("Vehicle", subject.vehicle or BLANK),
-        ("Report date", words.day(subject.day) if subject.day else BLANK),
-        ("Draft or final", subject.cell("report_status")),
-        ("Test dates", subject.test_days() or BLANK),
-        ("Authors", subject.cell("authors")),
-        ("Performing lab", subject.cell("lab_name")),
-        ("Lab address", subject.cell("lab_address")),
-        ("Test site", subject.cell("test_site")),
-        ("Sponsor", subject.cell("sponsor")),
-        ("Sponsor's address", subject.cell("sponsor_address")),
-        ("Contract number", subject.cell("contract")),
-        ("Abstract", " ".join([abstract, *(text for _, text in standing(subject)), procedure.caveat])),
-        ("Key words", subject.text("key_words") or "Lane departure warning, LDW"),
-        ("Test ID and software", f"{subject.stored.test.id}, ldwbox {VERSION}"),
-        ("Number of pages", Text(page_of=LAST_PAGE)),
-    ]
+def front_matter(subject: Subject) -> list[Block]:
     return [
-        heading(1, "Documentation page", new_page=True),
-        table([1, 3.5], [], ([Text(label, bold=True), value] for label, value in rows)),
-        paragraph(
-            "This is the performing lab's own report, and its findings are the lab's. It is not a "
-            "publication of the body that wrote the procedure, and implies no approval or rating by that "
-            "body. Makers and products are named only to identify what was tested and used."
-        ),
+        *_cover(subject),
+        Part(roman=True),
+        *_notice(subject),
+        *_signatures(subject),
+        *_documentation(subject),
         paragraph("Contents", "Contents Title", new_page=True),
         Contents(),
     ]
 
 
-def introduction(subject: Subject) -> list[Block]:
-    procedure, summary = subject.procedure, subject.stored.summary
-    valid = sum(row.result != "invalid" for row in summary.runs)
-    kinds = words.joined(KIND_LABELS[kind] for kind in subject.kinds)
+def _cover(subject: Subject) -> list[Block]:
+    """Long text is cut short here to keep to one page. The documentation page has it whole."""
+
+    def line(label: str, text: str, style: str = "Cover Text", lines: int = 1) -> Block:
+        room = _COVER_SHARE * WIDTH * lines
+        return paragraph(
+            lettering.shortened(one_line(text), room, STYLES[style].size) or f"{label}: {words.UNFILLED}",
+            style,
+        )
+
+    def address(key: str) -> list[Block]:
+        lines = [text for text in clean(subject.text(key)).splitlines() if text.strip()]
+        lines[_COVER_LINES - 1 :] = [", ".join(lines[_COVER_LINES - 1 :])]
+        return [line("", text, "Cover Address") for text in lines if text]
+
+    number, status = subject.text("report_number"), subject.status
     blocks: list[Block] = [
-        heading(1, "I. Introduction", new_page=True),
-        paragraph(
-            "A lane departure warning (LDW) system watches the markings of the lane and alerts the driver "
-            "when the vehicle is about to leave it. This report gives the results of a track test of that "
-            f"system on one vehicle{f': {subject.vehicle}' if subject.vehicle else ''}. The vehicle is "
-            "made to drift over a marking at a set speed, and the test measures where its front tyre is "
-            "when the alert begins."
-        ),
-        paragraph(f"The limits are those of {procedure.name}: {procedure.title} ({procedure.source})."),
-        *([paragraph(f"Caveat: {procedure.caveat}")] if procedure.caveat else []),
-        paragraph(
-            f"The log holds {words.counted(len(summary.runs), 'run')}, {valid} of them valid. "
-            + (f"Alerts were measured by {kinds}. " if kinds else "No alert has been set up. ")
-            + outcome(subject)
-        ),
-        *(paragraph(text, "Notice") for _, text in standing(subject)),
+        *pictures.logo(subject),
+        line("Lab", subject.text("lab_name"), "Cover Lab", 2),
+        *address("lab_address"),
+        paragraph(TITLE, "Title"),
+        line("", subject.procedure.title, lines=2),
+        line("Vehicle", subject.vehicle, "Subtitle", 2),
+        line("Report number", number and f"Report No. {number}", "Cover Lead"),
+        line("Draft or final", status and f"{status} Report"),
+        line("Date", words.day(subject.day) if subject.day else ""),
+        *(paragraph(text, "Cover Notice") for _, text in standing(subject)),
     ]
-    if points := _points(subject):
-        blocks += [heading(3, "Points to note"), *bullets(map(words.sentence, points))]
-    if lacking := _lacking(subject):
-        blocks += [
-            heading(3, "Still missing"),
-            paragraph("A field that has not been filled in is left blank and shaded yellow.", "Note"),
-            table([1, 3.5], [], lacking),
-        ]
+    if sponsor := subject.text("sponsor"):
+        blocks += [line("", f"Prepared for {sponsor}", "Cover Lead", 2), *address("sponsor_address")]
+    if contract := subject.text("contract"):
+        blocks.append(line("", f"Under Contract No. {contract}"))
     return blocks
 
 
-def _points(subject: Subject) -> list[str]:
-    stored = subject.stored
-    counted = [row for row in stored.summary.runs if row.counted]
-    by_hand = [row.run for row in counted if any(alert.manual for alert in row.alerts.values())]
-    listed = {
-        "marginal results, explained in the run log": [row.run for row in counted if row.marginal],
-        "onsets set by hand, with the reason in the audit trail": by_hand,
-        "recordings missing or damaged, so that results stand as logged but have no plots": [*subject.lost],
-    }
+def _notice(subject: Subject) -> list[Block]:
+    return [paragraph("Notice", "Contents Title"), *prose(subject.wording("notice"))]
+
+
+def _signatures(subject: Subject) -> list[Block]:
+    def lines(role: str, key: str) -> list[list[str]]:
+        return [[role, name.strip(), "", ""] for name in subject.text(key).split(";") if name.strip()]
+
+    rows = (lines("Prepared by", "authors") or [["Prepared by", "", "", ""]]) + lines(
+        "Approved by", "approver"
+    )
+    signing = table([2, 5, 5, 2.4], ["Role", "Name and title", "Signature", "Date"], rows)
     return [
-        *stored.summary.warnings,
-        *sheets.sheet_warnings(stored),
-        *(f"{what}: {words.run_numbers(runs)}" for what, runs in listed.items() if runs),
+        paragraph("Signatures", "Contents Title"),
+        *(paragraph(text, "Notice") for _, text in standing(subject)),
+        structs.replace(signing, room=_ROOM_TO_SIGN),
     ]
 
 
-def _lacking(subject: Subject) -> list[list[Cell]]:
-    rows: list[list[Cell]] = []
-    if short := subject.short_series:
-        runs = (f"{words.series_name(s.marking, s.departure)} has {s.counted} of {s.needed}" for s in short)
-        rows.append(["Valid runs", "; ".join(runs)])
-    if needs := [*([] if subject.vehicle else ["the vehicle's name"]), *subject.stored.setup.missing()]:
-        rows.append(["Set-up", words.sentence(words.joined(needs))])
-    instruments = subject.stored.test.instruments
-    if unfilled := [one for one in instruments if not all(map(str.strip, structs.astuple(one)))]:
-        rows.append(["Instrument details", "; ".join(one.type or one.model or "unnamed" for one in unfilled)])
-    elif not instruments:
-        rows.append(["Instruments", "None has been entered"])
-    for sheet, fields in groupby(subject.missing, lambda field: field.sheet):
-        rows.append([sheets.SHEETS[sheet], "; ".join(map(_field_name, fields))])
-    return rows
+def _documentation(subject: Subject) -> list[Block]:
+    """The 22 boxes of the Department of Transportation's form DOT F 1700.7, laid out as there."""
 
+    def box(label: str, text: str, span: int = 2, needed: bool = False, open_at: str = "") -> Text:
+        blank = BLANK.shade if needed and not text else ""
+        return Text(text, label=label, span=span, shade=blank, open=open_at)
 
-def _field_name(field: sheets.Field) -> str:
-    return f"{field.label} weight" if field.key in sheets.CORNER_WEIGHTS else field.label
+    def lines(*keys: str) -> str:
+        return "\n".join(filter(None, map(subject.text, keys)))
+
+    def beside(tall: Text, upper: Text, lower: Text) -> list[list[Text]]:
+        rest = Text(span=2, shade=tall.shade, open="top")
+        return [[structs.replace(tall, open="bottom"), upper], [rest, lower]]
+
+    text, procedure, status = subject.text, subject.procedure, subject.status
+    abstract = [
+        subject.wording("text_abstract"),
+        outcome(subject),
+        *(sentence for _, sentence in standing(subject)),
+        caveat(subject),
+    ]
+    notes = [
+        text("supplementary_notes"),
+        text("test_site") and words.sentence(f"Test site: {text('test_site')}"),
+        f"Test {subject.stored.test.id}, reported by ldwbox {VERSION}.",
+    ]
+    period = "\n".join(filter(None, (f"{status} Test Report".strip(), subject.test_days())))
+    classification = subject.wording("classification")
+    rows = [
+        [
+            box("1. Report No.", text("report_number"), 1, needed=True),
+            box("2. Government Accession No.", text("accession_number"), 1),
+            box("3. Recipient's Catalog No.", text("catalog_number")),
+        ],
+        *beside(
+            box("4. Title and Subtitle", f"{TITLE}: {subject.vehicle or words.UNFILLED}\n{procedure.title}"),
+            box("5. Report Date", words.day(subject.day) if subject.day else "", needed=True),
+            box("6. Performing Organization Code", text("lab_code")),
+        ),
+        [
+            box("7. Author(s)", "\n".join(map(str.strip, text("authors").split(";"))), needed=True),
+            box("8. Performing Organization Report No.", text("lab_report_number")),
+        ],
+        *beside(
+            box("9. Performing Organization Name and Address", lines("lab_name", "lab_address"), needed=True),
+            box("10. Work Unit No.", text("work_unit")),
+            box("11. Contract or Grant No.", text("contract")),
+        ),
+        *beside(
+            box("12. Sponsoring Agency Name and Address", lines("sponsor", "sponsor_address")),
+            box("13. Type of Report and Period Covered", period),
+            box("14. Sponsoring Agency Code", text("sponsor_code")),
+        ),
+        [box("15. Supplementary Notes", "\n".join(filter(None, notes)), 4)],
+        [box("16. Abstract", " ".join(filter(None, abstract)), 4)],
+        [
+            box("17. Key Words", subject.wording("key_words")),
+            box("18. Distribution Statement", subject.wording("distribution")),
+        ],
+        [
+            box("19. Security Classif. (of this report)", classification, 1),
+            box("20. Security Classif. (of this page)", classification, 1),
+            Text(label="21. No. of Pages", page_of=LAST_PAGE),
+            box("22. Price", "", 1),
+        ],
+    ]
+    return [
+        paragraph("Technical Report Documentation Page", "Contents Title", new_page=True),
+        table([150, 150, 102, 102], [], rows),
+    ]

@@ -22,6 +22,7 @@ from appliance.report.document import (
     table,
 )
 from appliance.report.examples import WIDTH_M, examples
+from appliance.report.measures import LATERAL, LENGTH, SPEED
 from appliance.report.plot import OUTLINE_EVERY_S, Drive, plot_of
 from appliance.report.subject import Subject
 from appliance.report.svg import DASHED, Svg, box
@@ -30,11 +31,12 @@ from appliance.storage.stored import StoredTest
 
 
 def histories(subject: Subject, invalid_plots: bool, progress: Callable[[float], None]) -> list[Block]:
-    procedure = subject.procedure
-    key = subject.drawn(_key(subject), "Key to the time histories", "D")
+    procedure, blocks = subject.procedure, subject.appendix("D", "Time histories")
+    key = subject.drawn(_key(subject), "Key to the time histories")
     judged = procedure.warning.kinds
     kind = next((kind for kind in subject.kinds if kind in judged), judged[0])
-    shown = [subject.drawn(plot_svg.draw(plot), caption, "D") for caption, plot in examples(procedure, kind)]
+    made_up = examples(procedure, kind, subject.measures)
+    shown = [subject.drawn(plot_svg.draw(plot), caption) for caption, plot in made_up]
     runs = [run for run in subject.stored.runs if invalid_plots or run.judgement.result != "invalid"]
     listed: list[list[Cell]] = []
     pages: list[Figure] = []
@@ -44,16 +46,17 @@ def histories(subject: Subject, invalid_plots: bool, progress: Callable[[float],
         pages += drawn.values()
         progress(done / len(runs))
 
-    blocks: list[Block] = [
-        heading(1, "Appendix D. Time histories", new_page=True),
+    explaining: list[list[Cell]] = [[one.caption, Text(page_of=one.anchor)] for one in (key, *shown)]
+    blocks += [
         heading(2, "List of figures"),
-        table(
-            [7, 1], [], ([f.caption, Text("page", page_of=f.anchor)] for f in (key, *shown)), "lr", small=True
+        *subject.numbered(
+            "Key and examples", table([7, 1], ["Figure", "Page"], explaining, "lr", small=True)
         ),
     ]
     if listed:
         header = ["Run", "Series", "Result", *(f"{KIND_LABELS[k].capitalize()} alert" for k in subject.kinds)]
-        blocks.append(table([3, 7, 5, *[11] * len(subject.kinds)], header, listed, "c", small=True))
+        shares = [3, 7, 5, *[11] * len(subject.kinds)]
+        blocks += subject.numbered("Time histories by run", table(shares, header, listed, "c", small=True))
     else:
         blocks.append(paragraph("There is no run to plot yet."))
     blocks += [heading(2, "Key", new_page=True), *_explanation(subject), key]
@@ -97,9 +100,7 @@ def _figures(subject: Subject, run: Run) -> dict[Kind, Figure]:
     what = f"{'Invalid run' if run.judgement.result == 'invalid' else 'Run'} {run.number}"
     return {
         kind: subject.drawn(
-            plot_svg.draw(plot_of(drive, kind)),
-            f"{what}, {drive.marking} marking, {drive.departure} departure, {KIND_LABELS[kind]} alert",
-            "D",
+            plot_svg.draw(plot_of(drive, kind, subject.measures)), f"{what}, {drive.about(kind)}"
         )
         for kind in plotted_kinds(subject, run)
     }
@@ -120,6 +121,7 @@ def _entry(subject: Subject, run: Run, drawn: dict[Kind, Figure]) -> list[Cell]:
 
 
 def _explanation(subject: Subject) -> list[Block]:
+    speed, length, lateral = (subject.measures.first(one).symbol for one in (SPEED, LENGTH, LATERAL))
     return [
         paragraph(
             "Each page shows one run as seen by one kind of alert sensor. Time is counted from the gate. The "
@@ -131,20 +133,21 @@ def _explanation(subject: Subject) -> list[Block]:
                 "Warning signal: sound or vibration after filtering and rectifying, the light level, or the "
                 "on/off signal. It is scaled so that the alert's peak is 1; the dashed line is the "
                 "threshold.",
-                "Speed in mph, with the value farthest from the test speed printed to its right.",
+                f"Speed in {speed}, with the value farthest from the test speed printed to its right.",
                 "Yaw rate in deg/s, low-pass filtered, positive turning right.",
-                "Distance to the edge in ft, positive inside the lane, with its value at this page's alert "
-                "printed to its right.",
-                "Lateral velocity in ft/s, positive toward the line, with its value at the deciding alert.",
+                f"Distance to the edge in {length}, positive inside the lane, with its value at this page's "
+                "alert printed to its right.",
+                f"Lateral velocity in {lateral}, positive toward the line, with its value at the deciding "
+                "alert.",
                 "Bird's-eye view, with the vehicle driving to the right. Widths are stretched, and the "
-                "vehicle's length is nominal. The line is the path of the front tyre on the departure side.",
+                "vehicle's length is nominal. The line is the path of the front tire on the departure side.",
             ]
         ),
         paragraph(
             f'Text is green for a good value and red for a bad one. "NG" marks a value out of bounds, and '
             f'"{words.NO_WARNING}" an alert that did not come. The worst GNSS fix of the run stands at the '
             "lower right, in red unless it is RTK fixed. The three examples that follow are drawn from "
-            f"formulas and held to the limits of {subject.procedure.name}; they are not measurements."
+            "formulas and held to the limits of this test; they are not measurements."
         ),
     ]
 
@@ -168,11 +171,11 @@ def _key(subject: Subject) -> Svg:
         (patch(plot_svg.AT_END, faint), "Yellow envelope: limits that apply at its right end only"),
         (mark(True), "Green circle: within the yellow envelope at that instant"),
         (mark(False), "Red asterisk: outside the yellow envelope at that instant"),
-        (mark(None), "Grey circle: an alert of a kind that the procedure does not judge"),
+        (mark(None), "Gray circle: an alert of a kind that the procedure does not judge"),
         (line(plot_svg.TRACE), "Blue line: the measured signal"),
         (line(INK), "Solid black line: a limit"),
         (line(INK, DASHED), "Dashed black line: a reference, such as the threshold or the marking's edge"),
-        (line(GREY, plot_svg.DOTTED), "Dotted upright line: the onset of this page's alert"),
+        (line(GREY, plot_svg.DOTTED), "Dotted vertical line: the onset of this page's alert"),
         (
             patch(plot_svg.VEHICLE, 0.75, GREEN, 9),
             f"Green rectangle: the vehicle every {OUTLINE_EVERY_S:g} s",

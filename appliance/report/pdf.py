@@ -1,12 +1,16 @@
-"""A document set by Typst: as PDF, or only to learn where its pages break."""
+"""A document set by Typst: as PDF, or only to learn where its pages break.
+
+Typst holds half a megabyte for each plot and several for each photograph until it is done. So it sets the
+text with empty frames, and the figures apart, a few at a time. Each is then laid into its frame.
+"""
 
 import json
 import shutil
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, time
 from pathlib import Path
-from typing import BinaryIO, Literal, cast
+from typing import BinaryIO, NamedTuple, cast
 
 import msgspec
 import typst
@@ -15,9 +19,17 @@ from msgspec import structs
 from appliance.report import document as look
 from appliance.report import lettering
 from appliance.report.document import STYLES, Block, Document, Figure, Paragraph, Table, Text
+from appliance.report.overlay import Overlay
 
-Pages = dict[tuple[int, int], int]
-"""The page of each block, by its index and its row; a block that is no table has only row 0."""
+
+class Place(NamedTuple):
+    page: int
+    """Counted from the cover, which is 1."""
+    top: float
+
+
+Places = dict[tuple[int, int], Place]
+"""Where each block starts, by its index and its row; a block that is no table has only row 0."""
 
 _TEMPLATE = Path(__file__).with_name("report.typ")
 _LOOK = {
@@ -36,8 +48,7 @@ _LOOK = {
     "red": look.RED,
 }
 _BULLET_INDENT = 14
-BATCH = 4
-_RASTER_PPI = 170
+_BATCH = 8
 _FIGURES = b"""
 #set document(date: none)
 #for it in json(bytes(sys.inputs.figures)) {
@@ -48,27 +59,35 @@ _FIGURES = b"""
 
 
 def write_pdf(document: Document, folder: Path, out: BinaryIO, progress: Callable[[float], None]) -> None:
-    """Typst holds about a megabyte for each plot and several for each photograph until it is done. So
-    they are set a few at a time, and the report takes in those finished pages as they are."""
-    figures = [block for block in document.blocks if isinstance(block, Figure)]
-    ready: dict[str, tuple[str, int]] = {}
-    for first in range(0, len(figures), BATCH):
-        batch, name = figures[first : first + BATCH], f"figures-{first}.pdf"
-        (folder / name).write_bytes(set_figures(batch, folder, "pdf"))
-        ready |= {figure.file: (name, page) for page, figure in enumerate(batch, start=1)}
-        progress(0.8 * (first + len(batch)) / len(figures))
-    (folder / "figures.json").write_bytes(msgspec.json.encode(ready))
+    compiler = _compiler(document, folder)
     stamp = datetime.combine(document.day, time(), UTC) if document.day else None
-    out.write(cast(bytes, _compiler(document, folder).compile(format="pdf", timestamp=stamp)))
-
-
-def set_figures(figures: list[Figure], folder: Path, kind: Literal["pdf", "png"]) -> bytes:
-    """A page for each figure, of its own size. A PNG holds only one."""
-    compiler = typst.Compiler(_FIGURES, root=folder, font_paths=lettering.shipped_fonts())
-    inputs = {"figures": msgspec.json.encode(figures).decode()}
-    data = compiler.compile(format=kind, ppi=_RASTER_PPI, sys_inputs=inputs, pdf_tags=False)
+    text = cast(bytes, compiler.compile(format="pdf", timestamp=stamp))
+    found = _places(compiler)
+    del compiler
     _forget(folder)
-    return cast(bytes, data)
+    figures = {index: block for index, block in enumerate(document.blocks) if isinstance(block, Figure)}
+    frames = [
+        (place.page - 1, (look.PAGE[0] - figure.width) / 2, look.PAGE[1] - place.top - figure.height)
+        for index, figure in figures.items()
+        for place in [found[index, 0]]
+    ]
+    overlay, done = Overlay(text, out), 0
+    for batch, data in set_figures(list(figures.values()), folder):
+        overlay.lay(data, frames[done : done + len(batch)])
+        done += len(batch)
+        progress(done / len(frames))
+    overlay.finish()
+
+
+def set_figures(figures: list[Figure], folder: Path) -> Iterator[tuple[list[Figure], bytes]]:
+    """A few figures at a time, and a PDF with a page for each, of its own size."""
+    for first in range(0, len(figures), _BATCH):
+        batch = figures[first : first + _BATCH]
+        compiler = typst.Compiler(_FIGURES, root=folder, font_paths=lettering.shipped_fonts())
+        inputs = {"figures": msgspec.json.encode(batch).decode()}
+        data = cast(bytes, compiler.compile(format="pdf", sys_inputs=inputs, pdf_tags=False))
+        _forget(folder)
+        yield batch, data
 
 
 def _forget(folder: Path) -> None:
@@ -77,11 +96,15 @@ def _forget(folder: Path) -> None:
         typst.Compiler(b"", root=folder, font_paths=lettering.shipped_fonts()).compile(format="svg")
 
 
-def pages(document: Document, folder: Path) -> Pages:
-    compiler = _compiler(document, folder, pages="")
-    found = json.loads(compiler.eval("query(<place>).map(it => (..it.value, it.location().page()))"))
+def places(document: Document, folder: Path) -> Places:
+    found = _places(_compiler(document, folder))
     _forget(folder)
-    return {(index, row): page for index, row, page in found}
+    return found
+
+
+def _places(compiler: typst.Compiler) -> Places:
+    query = "query(<place>).map(it => (..it.value, it.location().page(), it.location().position().y.pt()))"
+    return {(index, row): Place(page, top) for index, row, page, top in json.loads(compiler.eval(query))}
 
 
 def margin_texts(document: Document) -> tuple[str, str]:
@@ -93,7 +116,7 @@ def margin_texts(document: Document) -> tuple[str, str]:
     )
 
 
-def _compiler(document: Document, folder: Path, **inputs: str) -> typst.Compiler:
+def _compiler(document: Document, folder: Path) -> typst.Compiler:
     characters = set(msgspec.json.encode(document).decode())
     fonts, codes = lettering.fonts_for(characters)
     header, footer = margin_texts(
@@ -115,7 +138,7 @@ def _compiler(document: Document, folder: Path, **inputs: str) -> typst.Compiler
     }
     (folder / "document.json").write_bytes(msgspec.json.encode(data))
     main = shutil.copyfile(_TEMPLATE, folder / _TEMPLATE.name)
-    return typst.Compiler(main, root=folder, font_paths=fonts, sys_inputs=inputs)
+    return typst.Compiler(main, root=folder, font_paths=fonts)
 
 
 def _fitted(block: Block, codes: dict[int, str]) -> Block:
@@ -127,7 +150,7 @@ def _fitted(block: Block, codes: dict[int, str]) -> Block:
     def fit_row(row: tuple[Text, ...], table: Table) -> tuple[Text, ...]:
         return tuple(
             structs.replace(cell, text=fit(cell.text, width - 2 * look.PAD[0], table.style, cell.bold))
-            for cell, width in zip(row, table.widths, strict=False)
+            for cell, width in zip(row, look.cell_widths(row, table.widths), strict=True)
         )
 
     match block:

@@ -12,12 +12,13 @@ from appliance.judge.history import History
 from appliance.judge.results import Check, Judgement
 from appliance.judge.track import Floats
 from appliance.judge.verdict import timing_fault
-from appliance.names import KIND_LABELS, Departure, Kind, Marking
+from appliance.names import KIND_LABELS, MARKING_LABELS, Departure, Kind, Marking
 from appliance.procedure.model import Procedure
 from appliance.report import words
 from appliance.report.document import GREEN, GREY, INK, RED, Text
+from appliance.report.measures import LATERAL, LENGTH, SHORT, SPEED, US, Measures
 from appliance.storage.audit import reason_labels
-from appliance.units import M_PER_FT, MPS_PER_KPH, MPS_PER_MPH
+from appliance.storage.fields import Unit
 
 OUTLINE_EVERY_S = 2.0
 
@@ -68,7 +69,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Overhead:
-    """The bird's-eye view, in feet past the gate and inside the lane."""
+    """The bird's-eye view, in lengths past the gate and inside the lane."""
 
     marking: Marking
     departure: Departure
@@ -76,7 +77,8 @@ class Overhead:
     outlines: list[tuple[Floats, Floats]]
     at_alert: tuple[Floats, Floats] | None
     gate: tuple[float, float]
-    """Its centre and its width."""
+    """Its center and its width."""
+    unit: Unit
 
 
 @dataclass(frozen=True)
@@ -106,19 +108,23 @@ class Drive:
     stamp: str = ""
     """Says that this is not a real vehicle's data."""
 
+    def about(self, kind: Kind) -> str:
+        return (
+            f"{MARKING_LABELS[self.marking]} marking, {self.departure} departure, {KIND_LABELS[kind]} alert"
+        )
 
-def plot_of(drive: Drive, kind: Kind) -> Plot:
-    view = _View(drive, kind)
-    series = f"{drive.marking} marking, {drive.departure} departure"
+
+def plot_of(drive: Drive, kind: Kind, measures: Measures = US) -> Plot:
+    view = _View(drive, kind, measures)
     return Plot(
-        title=f"{drive.name}: {series}, {KIND_LABELS[kind]} alert",
+        title=f"{drive.name}: {drive.about(kind)}",
         result=_result(drive.judgement),
         stamp=drive.stamp,
         span_s=view.span_s,
         alert_s=view.alert_s,
         panels=[view.warning(), view.speed(), view.yaw_rate(), view.distance(), view.lateral_velocity()],
         overhead=view.overhead(),
-        fix=_fix(drive.judgement),
+        fix=_fix(drive.judgement, measures),
     )
 
 
@@ -126,10 +132,11 @@ def _colour(check: Check) -> str:
     return GREEN if check.state == "ok" else RED
 
 
-def _fix(judgement: Judgement) -> Text:
-    mode, *accuracy = (check for check in judgement.checks if check.code == "gps_fix")
-    if mode.state == "ok" and accuracy and accuracy[0].state != "ok":
-        return _value(f"INS accuracy {words.fixed(accuracy[0].value, 2)} m", False)
+def _fix(judgement: Judgement, measures: Measures) -> Text:
+    mode, *others = (check for check in judgement.checks if check.code == "gps_fix")
+    if mode.state == "ok" and (bad := next((check for check in others if check.state == "failed"), None)):
+        size = "" if bad.value is None else measures.both(LENGTH, bad.value)
+        return _value(f"{bad.label} {size}".strip(), False)
     return Text(f"GNSS: {'RTK fixed' if mode.state == 'ok' else mode.detail}", _colour(mode), bold=True)
 
 
@@ -152,7 +159,8 @@ def _aside(text: str) -> Text:
 
 
 class _View:
-    def __init__(self, drive: Drive, kind: Kind) -> None:
+    def __init__(self, drive: Drive, kind: Kind, measures: Measures) -> None:
+        self.measures, self.length = measures, measures.first(LENGTH)
         self.drive, self.kind, self.track = drive, kind, drive.history.track
         self.judgement, self.alert = drive.judgement, drive.judgement.alerts[kind]
         self.zero_gps_s = self.judgement.events["gate"]
@@ -217,17 +225,17 @@ class _View:
         return panel
 
     def _absent(self) -> Text:
-        text = {"none": words.NO_WARNING, "sensor_fault": "Sensor fault", "detected": "Not located"}
-        return Text(text[self.alert.state], RED, bold=True)
+        return Text(words.ABSENT[self.alert.state], RED, bold=True)
 
     def speed(self) -> Panel:
-        panel = self.panel(("Speed", "(mph)"), self.track.speed_mps, MPS_PER_MPH)
-        for check in self.hold(panel, "speed", MPS_PER_MPH):
+        unit, other = SPEED.ordered(self.measures.units)
+        panel = self.panel(("Speed", f"({unit.symbol})"), self.track.speed_mps, unit.size)
+        for check in self.hold(panel, "speed", unit.size):
             if check.value is not None and check.low is not None and check.high is not None:
-                panel.references.append((check.low + check.high) / 2 / MPS_PER_MPH)
+                panel.references.append((check.low + check.high) / 2 / unit.size)
                 panel.readout = [
-                    _value(f"{check.value / MPS_PER_MPH:.1f} mph", check.state == "ok"),
-                    _aside(f"{check.value / MPS_PER_KPH:.1f} km/h, worst"),
+                    _value(unit.text(check.value), check.state == "ok"),
+                    _aside(f"{other.text(check.value)}, worst"),
                 ]
         return panel
 
@@ -245,49 +253,56 @@ class _View:
     def distance(self) -> Panel:
         procedure, distance_m = self.drive.procedure, words.distance_m(self.alert)
         limits = procedure.warning
-        panel = self.panel(("Distance to edge", "(ft)"), self.track.distance_m, M_PER_FT)
+        panel = self.panel(
+            ("Distance to edge", f"({self.length.symbol})"), self.track.distance_m, self.length.size
+        )
         panel.references = [0.0]
-        panel.limits = [] if procedure.course.ends_at_alert else [procedure.course.end_m / M_PER_FT]
+        panel.limits = [] if procedure.course.ends_at_alert else [procedure.course.end_m / self.length.size]
         judged = self.kind in limits.kinds
         if judged:
             until_s = self.events.get("alert", self.events["end"]) if self.alert_s is None else self.alert_s
-            earliest = None if limits.earliest_m is None else limits.earliest_m / M_PER_FT
+            earliest = None if limits.earliest_m is None else limits.earliest_m / self.length.size
             panel.envelopes = [
-                Envelope(min(until_s, 0.0), until_s, limits.latest_m / M_PER_FT, earliest, False)
+                Envelope(min(until_s, 0.0), until_s, limits.latest_m / self.length.size, earliest, False)
             ]
         if distance_m is None or self.alert_s is None:
             panel.readout = [self._absent()]
         else:
-            good = timing_fault(limits, distance_m) is None if judged else None
-            panel.marks = [Mark(self.alert_s, distance_m / M_PER_FT, good)]
+            # Once the tire has passed the limit, an alert is late wherever the tire is by then.
+            late = "late" in self.judgement.reasons and self.alert_s >= self.events["alert"]
+            good = timing_fault(limits, distance_m) is None and not late if judged else None
+            panel.marks = [Mark(self.alert_s, distance_m / self.length.size, good)]
             panel.readout = [
-                _value(f"{words.feet(distance_m)} ft", good),
-                _aside(f"{words.fixed(distance_m, 3)} m, at the alert"),
+                _value(self.length.text(distance_m), good),
+                _aside(f"{self.measures.second(LENGTH).text(distance_m)}, at the alert"),
             ]
         if not judged:
             panel.readout.append(_aside("this kind is not judged"))
         for check in self.judgement.checks:
-            if check.code == "path":
-                panel.readout.append(Text(f"path ±{words.fixed(check.value, 3)} m", _colour(check)))
+            if check.code == "path" and check.value is not None:
+                panel.readout.append(
+                    Text(f"path ±{self.measures.first(SHORT).text(check.value)}", _colour(check))
+                )
         if self.drive.history.rt_range_m is not None:
-            panel.cross_check = self.series(self.drive.history.rt_range_m, M_PER_FT)
+            panel.cross_check = self.series(self.drive.history.rt_range_m, self.length.size)
         return panel
 
     def lateral_velocity(self) -> Panel:
-        panel = self.panel(("Lateral velocity", "(ft/s)"), self.track.lateral_mps, M_PER_FT)
+        unit, other = LATERAL.ordered(self.measures.units)
+        panel = self.panel(("Lateral velocity", f"({unit.symbol})"), self.track.lateral_mps, unit.size)
         panel.references = [0.0]
-        at_alert, *steady = self.hold(panel, "lateral_velocity", M_PER_FT)
+        at_alert, *steady = self.hold(panel, "lateral_velocity", unit.size)
         if at_alert.value is None:
             panel.readout = [Text("Not measured", RED, bold=True)]
             return panel
         decided_by = self.judgement.decided_by
         panel.readout = [
-            _value(f"{words.feet(at_alert.value)} ft/s", at_alert.state == "ok"),
-            _aside(f"{words.fixed(at_alert.value, 2)} m/s"),
+            _value(unit.text(at_alert.value), at_alert.state == "ok"),
+            _aside(other.text(at_alert.value)),
             _aside(
                 f"at the {KIND_LABELS[decided_by]} alert"
                 if decided_by
-                else f"at {words.feet(self.drive.procedure.lateral_velocity.no_alert_at_m)} ft"
+                else f"at {self.length.text(self.drive.procedure.lateral_velocity.no_alert_at_m)}"
             ),
             *(Text("held steady" if c.state == "ok" else "not steady NG", _colour(c)) for c in steady),
         ]
@@ -300,10 +315,14 @@ class _View:
         return Overhead(
             drive.marking,
             drive.departure,
-            (self.series(track.past_gate_m, M_PER_FT), self.series(track.distance_m, M_PER_FT)),
+            (
+                self.series(track.past_gate_m, self.length.size),
+                self.series(track.distance_m, self.length.size),
+            ),
             [self._outline(step * OUTLINE_EVERY_S) for step in steps],
             None if self.alert_s is None else self._outline(self.alert_s),
-            (drive.gate_offset_m / M_PER_FT, drive.width_m / M_PER_FT),
+            (drive.gate_offset_m / self.length.size, drive.width_m / self.length.size),
+            self.length,
         )
 
     def _outline(self, at_s: float) -> tuple[Floats, Floats]:
@@ -312,6 +331,6 @@ class _View:
         across_m = np.array([0, 1, 1, 0]) * self.drive.width_m
         across_m -= along_m * math.sin(track.at(track.heading_rad, gps_s))
         return (
-            (track.at(track.past_gate_m, gps_s) + along_m) / M_PER_FT,
-            (track.at(track.distance_m, gps_s) + across_m) / M_PER_FT,
+            (track.at(track.past_gate_m, gps_s) + along_m) / self.length.size,
+            (track.at(track.distance_m, gps_s) + across_m) / self.length.size,
         )

@@ -9,7 +9,6 @@ from appliance.report.diagrams import CONE, CONE_CLEARANCE_M, CONE_LEAD_M, DASH_
 from appliance.report.document import GREEN, GREY, INK, RED, WIDTH, Text
 from appliance.report.plot import OUTLINE_EVERY_S, Envelope, Overhead, Panel, Plot
 from appliance.report.svg import DASHED, Svg, asterisk, box, circle, polyline, segments
-from appliance.units import M_PER_FT
 
 HEIGHT = 596
 TRACE, CROSS_CHECK = "#1546b0", "#b0189c"
@@ -102,9 +101,9 @@ def overhead_ranges(view: Overhead) -> tuple[Range, Range]:
     """The vehicle drives to the right, so its left is up."""
     shapes = [view.path, *view.outlines, *([view.at_alert] if view.at_alert else [])]
     along, across = (np.concatenate(part) for part in zip(*shapes, strict=True))
-    centre, width = view.gate
-    lead = -CONE_LEAD_M / M_PER_FT
-    y = padded([np.nanmin(across, initial=-1), np.nanmax(across, initial=centre + width / 2 + 1)], 0.08)
+    center, width = view.gate
+    lead, room = -CONE_LEAD_M / view.unit.size, 0.3 / view.unit.size
+    y = padded([np.nanmin(across, initial=-room), np.nanmax(across, initial=center + width / 2 + room)], 0.08)
     x = padded([np.nanmin(along, initial=lead), np.nanmax(along, initial=0)], 0.02)
     return x, (y[1], y[0]) if view.departure == "left" else y
 
@@ -112,7 +111,7 @@ def overhead_ranges(view: Overhead) -> tuple[Range, Range]:
 def _overhead(svg: Svg, view: Overhead, top: float) -> None:
     axes = Axes(svg, _LEFT, top, _RIGHT, top + _PANEL + 4, *overhead_ranges(view))
     axes.grid(10, 6, x_labels=True)
-    scale = axes.x(1 / M_PER_FT) - axes.x(0.0)
+    scale = axes.x(1 / view.unit.size) - axes.x(0.0)
     dash = {
         "solid": "",
         "dashed": f"{DASH_M * scale:.2f} {(DASH_PITCH_M - DASH_M) * scale:.2f}",
@@ -128,10 +127,12 @@ def _overhead(svg: Svg, view: Overhead, top: float) -> None:
     if view.at_alert:
         svg.path(outline(view.at_alert), INK, VEHICLE_AT_ALERT, 0.5, opacity=0.9)
     axes.trace(*view.path, TRACE, 0.7)
-    centre, width = view.gate
-    half = (width + CONE_CLEARANCE_M / M_PER_FT) / 2
-    places = [(x, centre + side * half) for x in (0.0, -CONE_LEAD_M / M_PER_FT) for side in (-1, 1)]
+    center, width = view.gate
+    half = (width + CONE_CLEARANCE_M / view.unit.size) / 2
+    places = [(x, center + side * half) for x in (0.0, -CONE_LEAD_M / view.unit.size) for side in (-1, 1)]
     svg.path("".join(cone(axes.x(x), axes.y(y), 2) for x, y in places), fill=CONE)
-    axes.frame(("Bird's-eye view", "(ft from edge)"), "Distance past the gate (ft)")
+    axes.frame(
+        ("Bird's-eye view", f"({view.unit.symbol} from edge)"), f"Distance past the gate ({view.unit.symbol})"
+    )
     legend = [f"green: every {OUTLINE_EVERY_S:g} s", *(["yellow: at the alert"] if view.at_alert else [])]
     _readout(axes, [Text(line, GREY) for line in legend])

@@ -1,8 +1,6 @@
 // Sets the blocks of document.py. All text arrives as JSON strings, so none is ever read as markup.
 #let doc = json("document.json")
 #let look = doc.look
-#let draft = "pages" in sys.inputs
-#let figures = if not draft { json("figures.json") }
 
 #set document(
   title: doc.title,
@@ -14,6 +12,17 @@
   font: look.font, size: 8pt, fill: rgb(look.ink), lang: "en", hyphenate: false, kerning: doc.kerning,
   ligatures: false, top-edge: 0.97em, bottom-edge: (0.97 - look.line) * 1em,
 )
+
+// Such as "iii", "12" or "C-1"; none on the cover.
+#let page-label(page) = {
+  let begun = query(<part>).filter(it => it.location().page() <= page)
+  if begun.len() == 0 { return none }
+  let part = begun.last()
+  if part.value.roman { numbering("i", page) } else {
+    part.value.prefix + str(page - part.location().page() + 1)
+  }
+}
+
 #set par(leading: 0pt, spacing: 0pt, linebreaks: "simple")
 #set block(spacing: 0pt)
 #set page(
@@ -22,16 +31,16 @@
   margin: (x: look.margin * 1pt, top: look.top * 1pt, bottom: look.bottom * 1pt),
   header-ascent: 16pt,
   footer-descent: 32pt,
-  header: block(width: 100%, inset: (bottom: 2pt), stroke: (bottom: 0.5pt + rgb(look.rule)), {
+  header: context if here().page() > 1 { block(width: 100%, inset: (bottom: 2pt), stroke: (bottom: 0.5pt + rgb(look.rule)), {
     text(fill: rgb(look.grey), doc.header)
     h(1fr)
     text(fill: rgb(look.red), weight: "bold", doc.marks)
-  }),
-  footer: text(fill: rgb(look.grey), {
+  }) },
+  footer: context if here().page() > 1 { text(fill: rgb(look.grey), {
     doc.footer
     h(1fr)
-    context [Page #here().page() of #counter(page).final().first()]
-  }),
+    [Page #page-label(here().page())]
+  }) },
 )
 
 #let styled(name, body) = {
@@ -43,21 +52,32 @@
   let name = "TOC " + str(it.level)
   block(above: doc.styles.at(name).before * 1pt, inset: (left: (it.level - 1) * 14pt), link(
     it.element.location(),
-    styled(name, it.inner()),
+    styled(name, {
+      it.body()
+      [ #box(width: 1fr, it.fill) ]
+      context page-label(it.element.location().page())
+    }),
   ))
 }
 
-// Where a block or a row fell is asked for only when the DOCX is paged.
-#let mark(..place) = if draft { [#metadata(place.pos())<place>] }
+#let mark(..place) = [#metadata(place.pos())<place>]
 
 #let page-of(anchor) = context if anchor == look.last-page { counter(page).final().first() } else {
-  link(label(anchor), str(locate(label(anchor)).page()))
+  link(label(anchor), page-label(locate(label(anchor)).page()))
 }
 
-#let cell(it, before: none) = table.cell(fill: if "shade" in it { rgb(it.shade) }, {
+#let frame(it) = (
+  colspan: it.at("span", default: 1),
+  fill: if "shade" in it { rgb(it.shade) },
+  ..if "open" in it { (stroke: ((it.open): none)) },
+)
+
+#let cell(it, before: none, room: 0) = table.cell(..frame(it), {
+  if room > 0 { v(room * 1pt) }
   set text(fill: rgb(it.colour)) if "colour" in it
   set text(weight: 700) if "bold" in it
   before
+  if "label" in it { text(fill: rgb(look.grey), weight: 400, it.label) + linebreak() }
   it.at("text", default: "")
   if "page_of" in it {
     if "text" in it { " " }
@@ -72,7 +92,10 @@
 
 #for (index, it) in doc.blocks.enumerate() {
   if it.at("new_page", default: false) { pagebreak(weak: true) }
-  if it.type == "paragraph" {
+  if it.type == "part" {
+    pagebreak(weak: true)
+    [#metadata(it)<part>]
+  } else if it.type == "paragraph" {
     let style = doc.styles.at(it.style)
     let body = styled(it.style, it.text)
     if style.level > 0 { body = heading(level: style.level, outlined: style.level < 3, it.text) }
@@ -92,19 +115,18 @@
       stroke: 0.5pt + rgb(look.rule),
       ..if it.header.len() > 0 { (table.header(..it.header.map(cell)),) },
       ..for (number, row) in it.rows.enumerate() {
-        (cell(row.first(), before: mark(index, number)), ..row.slice(1).map(cell))
+        let first = cell(row.first(), before: mark(index, number), room: it.room)
+        (first, ..row.slice(1).map(cell.with(room: it.room)))
       },
     )))
   } else if it.type == "figure" {
     let size = (width: it.width * 1pt, height: it.height * 1pt)
     block(width: 100%, above: look.table-gap * 1pt, breakable: endless(it.caption), align(center, {
-      mark(index, 0)
-      if it.anchor != "" { [#metadata(none)#label(it.anchor)] }
-      if draft { block(..size) } else {
-        let (file, number) = figures.at(it.file)
-        image(file, page: number, ..size, alt: it.caption)
-      }
-      block(above: doc.styles.Caption.before * 1pt, styled("Caption", it.caption))
+      block(..size, place(top, {
+        mark(index, 0)
+        if it.anchor != "" { [#metadata(none)#label(it.anchor)] }
+      }))
+      if it.caption != "" { block(above: doc.styles.Caption.before * 1pt, styled("Caption", it.caption)) }
     }))
   } else {
     outline(title: none, depth: 2)

@@ -1,8 +1,11 @@
 """Appendix C: the run log, in the published columns."""
 
+from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row
+from appliance.names import KIND_LABELS
 from appliance.report import words
-from appliance.report.document import BLANK, Block, Cell, Text, heading, paragraph, table
+from appliance.report.document import BLANK, WIDTH, Block, Cell, Text, paragraph, table
+from appliance.report.measures import LENGTH
 from appliance.report.subject import Subject
 from appliance.storage.audit import reason_labels
 
@@ -14,36 +17,36 @@ def run_log(subject: Subject) -> list[Block]:
         ["Test dates", subject.test_days() or BLANK],
         ["Driver", subject.cell("driver")],
     ]
+    measures = subject.measures
     header = [
         "Run",
         "Lane Marking Type",
         "Departure Direction",
         "Valid Run?",
-        *(f"Distance at {words.ALERT_TITLES[kind]} Alert (ft)" for kind in kinds),
+        *(f"Distance at {KIND_LABELS[k].title()} Alert ({measures.first(LENGTH).symbol})" for k in kinds),
         "Pass/Fail",
         "Notes",
     ]
-    widths = [27, 41, 47, 30, *[51] * len(kinds), 44]
+    widths = [27, 48, 47, 30, *[51] * len(kinds), 44]
+    entries = (_entry(subject, row) for row in rows)
+    log = table([*widths, WIDTH - sum(widths)], header, entries, "cllc" + "r" * len(kinds) + "c", small=True)
     return [
-        heading(1, "Appendix C. Run log", new_page=bool(subject.stored.test.attachments)),
+        *subject.appendix("C", "Run log"),
         table([1, 6], [], about),
         paragraph(
-            "A positive distance is inside the lane, a negative one over the marking's edge. The one "
-            "that decided the run is bold. "
-            f'"{words.NO_WARNING}" is a working sensor that saw no alert. '
-            "An invalid run has no distances here.",
+            "A positive distance is inside the lane, a negative one over the marking's edge. The one that "
+            f'decided the run is bold. "{words.NO_WARNING}" is a working sensor that saw no alert. An '
+            "invalid run has no distances here. Appendix E gives each distance in both feet and meters.",
             "Note",
         ),
-        table(
-            [*widths, 504 - sum(widths)],
-            header,
-            (_entry(subject, row) for row in rows),
-            "cllc" + "r" * len(kinds) + "c",
-            small=True,
-        )
-        if rows
-        else paragraph("No run has been driven yet."),
+        *(subject.numbered("Run log", log) if rows else [paragraph("No run has been driven yet.")]),
     ]
+
+
+def _distance(subject: Subject, alert: AlertResult | None) -> str:
+    if (distance_m := words.distance_m(alert)) is not None:
+        return subject.measures.first(LENGTH).number(distance_m)
+    return words.ABSENT[alert.state] if alert else ""
 
 
 def _entry(subject: Subject, row: Row) -> list[Cell]:
@@ -52,17 +55,17 @@ def _entry(subject: Subject, row: Row) -> list[Cell]:
     notes = [
         ", ".join(reason_labels(row)),
         "extra run, not counted" if valid and not row.counted else "",
-        *(row.warnings if valid else ()),
+        *map(subject.measures.restated, row.warnings if valid else ()),
         f"its recording is {lost}" if lost else "",
         f"operator: {row.notes}" if row.notes else "",
     ]
     return [
         str(row.run),
-        (row.marking or "").capitalize(),
+        words.marking_name(row.marking) if row.marking else "",
         (row.departure or "").capitalize(),
         "Y" if valid else "N",
         *(
-            Text(words.alert_feet(row.alerts.get(kind)), bold=kind == row.decided_by) if valid else ""
+            Text(_distance(subject, row.alerts.get(kind)), bold=kind == row.decided_by) if valid else ""
             for kind in subject.kinds
         ),
         words.verdict(row.result) if valid else "",

@@ -1,5 +1,6 @@
 """The test being reported, with what several chapters need to know about it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
@@ -11,7 +12,8 @@ from appliance.judge.scoring import Series
 from appliance.names import KINDS, Kind
 from appliance.procedure.model import Procedure
 from appliance.report import words
-from appliance.report.document import BLANK, Cell, Figure, one_line
+from appliance.report.document import BLANK, Block, Cell, Figure, Part, Table, heading, one_line, paragraph
+from appliance.report.measures import Measures
 from appliance.report.svg import Svg
 from appliance.setup.model import Setup
 from appliance.storage import sheets
@@ -25,7 +27,28 @@ class Subject:
     stored: StoredTest
     folder: Path
     """Where figures wait, so that memory does not hold them."""
-    _figures: Counter[str] = field(default_factory=Counter)
+    _letter: str = ""
+    """Of the appendix being written."""
+    _numbers: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures("metric" if self.stored.test.details.get("report_units") == "Metric" else "us")
+
+    @property
+    def status(self) -> str:
+        """An open point makes a draft, whatever was typed."""
+        return "Draft" if self.stored.summary.provisional else self.text("report_status")
+
+    @property
+    def limits_checked(self) -> tuple[str, date] | None:
+        """A check of the test's own limits says nothing of another procedure's."""
+        return None if self.judged_under else sheets.limits_checked(self.stored.test)
+
+    @cached_property
+    def judged_by_first_release(self) -> list[int]:
+        runs = () if self.judged_under else self.stored.runs
+        return [run.number for run in runs if run.software == words.FIRST_RELEASE]
 
     @property
     def procedure(self) -> Procedure:
@@ -90,11 +113,23 @@ class Subject:
 
     def text(self, key: str) -> str:
         """A data-sheet field as printed; empty when there is none."""
-        value = self.stored.test.details.get(key)
-        if sheets.BY_KEY[key].type == "date" and (typed := sheets.as_date(value)):
-            return words.day(typed)
-        text = sheets.shown(sheets.BY_KEY[key], value).strip()
-        return sheets.masked_vin(text) if key == "vin" else text
+        return sheets.shown(
+            sheets.BY_KEY[key], self.stored.test.details.get(key), self.measures.units
+        ).strip()
+
+    def wording(self, key: str) -> str:
+        """A text of the lab template, or else the standard one, with its placeholders filled in."""
+        field, procedure = sheets.BY_KEY[key], self.procedure
+        foreign = field.template == "procedure" and self.judged_under
+        values = {
+            "vehicle": self.vehicle,
+            "lab": self.text("lab_name"),
+            "sponsor": self.text("sponsor"),
+            "contract": self.text("contract"),
+            "procedure": f"{procedure.title} ({procedure.source})",
+        }
+        text = ("" if foreign else self.text(key)) or field.standard
+        return re.sub(r"\{(\w+)\}", lambda name: values.get(name[1].lower(), name[0]) or words.UNFILLED, text)
 
     def cell(self, key: str) -> Cell:
         return self.text(key) or (BLANK if sheets.BY_KEY[key].required else "")
@@ -102,13 +137,21 @@ class Subject:
     def test_days(self) -> str:
         return " to ".join(dict.fromkeys(map(words.day, self.dates or ())))
 
-    def number(self, part: str = "") -> str:
-        """The next figure's number in an appendix, or in the main text."""
-        self._figures[part] += 1
-        return f"{part}{self._figures[part]}"
+    def appendix(self, letter: str, title: str) -> list[Block]:
+        """Pages, tables and figures take this letter from here on."""
+        self._letter = letter
+        return [Part(f"{letter}-"), heading(1, f"Appendix {letter}. {title}")]
 
-    def drawn(self, svg: Svg, caption: str, part: str = "", new_page: bool = False) -> Figure:
-        number = self.number(part)
+    def number(self, kind: str) -> str:
+        """That of the next "Figure" or "Table"."""
+        self._numbers[kind, self._letter] += 1
+        return f"{self._letter}{self._numbers[kind, self._letter]}"
+
+    def numbered(self, title: str, table: Table) -> list[Block]:
+        return [paragraph(f"Table {self.number('Table')}. {title}", "Table Caption"), table]
+
+    def drawn(self, svg: Svg, caption: str) -> Figure:
+        number = self.number("Figure")
         (self.folder / f"{number}.svg").write_text(svg.source(), encoding="utf-8")
         caption = one_line(f"Figure {number}. {caption}")
-        return Figure(f"{number}.svg", svg.width, svg.height, caption, f"Figure_{number}", new_page)
+        return Figure(f"{number}.svg", svg.width, svg.height, caption, f"Figure_{number}")

@@ -97,7 +97,7 @@ class Svg:
     def source(self) -> str:
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{self.width}pt" height="{self.height}pt" '
-            f'viewBox="0 0 {self.width} {self.height}" font-family="{FAMILY}" stroke-linejoin="round">'
+            f'viewBox="0 0 {self.width} {self.height}" font-family="{FAMILY}" stroke-linejoin="bevel">'
             + "\n".join(self._parts)
             + "</svg>"
         )

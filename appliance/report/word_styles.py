@@ -26,6 +26,7 @@ _OWN_STYLES = {
     "Footer": Style(8, colour=look.GREY),
     "Figure": Style(1, look.TABLE_GAP, centred=True),
     "Table Gap": Style(1, look.TABLE_GAP - 2),
+    "Section End": Style(1),
 }
 
 
@@ -80,7 +81,7 @@ def _paragraph_style(file: Any, name: str, wanted: Style) -> Any:
     form.space_before, form.space_after = Pt(wanted.before), 0
     # An exact pitch would crop a picture to the height of one line.
     form.line_spacing = 1.0 if name in ("Figure", "Normal") else Pt(wanted.size * look.LINE)
-    form.keep_with_next = bool(wanted.level) or name in ("Figure", "Table Gap")
+    form.keep_with_next = bool(wanted.level) or name in ("Figure", "Table Gap", "Table Caption")
     if wanted.centred:
         form.alignment = WD_ALIGN_PARAGRAPH.CENTER
     if wanted.level:

@@ -1,54 +1,63 @@
 """How the report writes numbers, dates and results."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
-from itertools import groupby
 
 from appliance.judge.results import AlertResult
-from appliance.names import Kind, capitalized
+from appliance.names import MARKING_LABELS, Marking, State, capitalized
 from appliance.report.document import GREEN, RED, Text
-from appliance.units import M_PER_FT, utc_from_gps
+from appliance.storage.sheets import short_date
+from appliance.units import utc_from_gps
 
 NO_WARNING = "No Wng"
+ABSENT: dict[State, str] = {"none": NO_WARNING, "sensor_fault": "Sensor fault", "detected": "Not located"}
+"""Stands for the distance of an alert that has none."""
 SIMULATED = "SIMULATED DATA"
-
-ALERT_TITLES: dict[Kind, str] = {
-    "audible": "Auditory",
-    "haptic": "Haptic",
-    "visual": "Visual",
-    "discrete": "Discrete",
-}
-"""The published reports' words."""
+UNFILLED = "_" * 24
+FIRST_RELEASE = "1.0.0"
+NEW_CHECK = " †"
+"""Marks a rule that the first release did not apply, in a report with runs that it judged."""
 
 _MONTHS = "January February March April May June July August September October November December"
+_SPELLINGS = {"tyre": "tire", "centre": "center", "colour": "color", "metre": "meter", "set-up": "setup"}
+_BRITISH = re.compile(rf"\b({'|'.join(_SPELLINGS)})(?=s?\b)", re.IGNORECASE)
+_ADVICE = re.compile(
+    r"[:;] (?:check|repeat|survey|record|lower|raise|center|centre|seal|shade|move|look|listen|learn|drive"
+    r"|keep|judge|confirm|measure|fix|mount|void|make|play|set|add|correct|use|turn|tighten|wait|see"
+    r"|compare|give|steer) (?:[^;.]|\.\d)*"
+)
 
 
 def fixed(value: float | None, places: int) -> str:
-    """Never "-0.00": a sign says on which side of the edge the tyre was."""
+    """Never "-0.00": a sign says on which side of the edge the tire was."""
     return "" if value is None else f"{round(value, places) + 0.0:.{places}f}"
 
 
-def feet(metres: float | None) -> str:
-    return "" if metres is None else fixed(metres / M_PER_FT, 2)
+def respelled(text: str) -> str:
+    """Stored messages keep the spelling and the short names of the release that wrote them."""
+
+    def american(match: re.Match[str]) -> str:
+        word = _SPELLINGS[match[0].lower()]
+        return word.capitalize() if match[0][0].isupper() else word
+
+    return re.sub(r"\b[Bb]otts\b(?: [Dd]ots)?", MARKING_LABELS["botts"], _BRITISH.sub(american, text))
 
 
-def length(metres: float) -> str:
-    return f"{metres:g} m ({feet(metres)} ft)"
-
-
-def place(distance_m: float) -> str:
-    """Where the tyre is at a signed distance."""
-    if distance_m == 0:
-        return "on the edge"
-    return f"{length(abs(distance_m))} {'inside the lane' if distance_m > 0 else 'over the edge'}"
+def without_advice(text: str) -> str:
+    """A message for the operator says what happened and then, after a colon, what to do about it."""
+    return _ADVICE.sub("", text)
 
 
 def day(when: date) -> str:
-    return f"{when.day} {_MONTHS.split()[when.month - 1]} {when.year}"
+    return f"{_MONTHS.split()[when.month - 1]} {when.day}, {when.year}"
 
 
 def moment(gps_s: float | None) -> str:
-    return "not known" if gps_s is None else f"{utc_from_gps(gps_s):%Y-%m-%d %H:%M:%S}"
+    if gps_s is None:
+        return "not known"
+    utc = utc_from_gps(gps_s)
+    return f"{short_date(utc)} {utc:%H:%M:%S}"
 
 
 def joined(items: Iterable[str], word: str = "and") -> str:
@@ -64,8 +73,16 @@ def sentence(text: str) -> str:
     return capitalized(text) + ("" if text.endswith((".", "?", "!")) else ".")
 
 
-def series_name(marking: str | None, departure: str | None) -> str:
-    return f"{marking} {departure}".capitalize() if marking and departure else "Unknown course"
+def marking_name(marking: Marking) -> str:
+    return capitalized(MARKING_LABELS[marking])
+
+
+def series(marking: Marking, departure: str) -> str:
+    return f"{MARKING_LABELS[marking]} {departure}"
+
+
+def series_name(marking: Marking | None, departure: str | None) -> str:
+    return capitalized(series(marking, departure)) if marking and departure else "Unknown course"
 
 
 def verdict(result: str, detail: str = "") -> Text:
@@ -77,19 +94,5 @@ def distance_m(alert: AlertResult | None) -> float | None:
     return alert.used.distance_m if alert and alert.used else None
 
 
-def alert_feet(alert: AlertResult | None) -> str:
-    """A distance as the run log shows it."""
-    if alert and alert.state != "detected":
-        return NO_WARNING if alert.state == "none" else "Sensor fault"
-    return feet(distance_m(alert))
-
-
 def hertz(value: float) -> str:
     return fixed(value, 1 if value < 100 else 0)
-
-
-def run_numbers(numbers: list[int]) -> str:
-    """Such as "runs 1 to 4 and 7"."""
-    spans = [[n for _, n in span] for _, span in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
-    parts = [part for s in spans for part in ([f"{s[0]} to {s[-1]}"] if len(s) > 2 else map(str, s))]
-    return f"run{'' if len(numbers) == 1 else 's'} {joined(parts)}"

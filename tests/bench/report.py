@@ -1,7 +1,13 @@
-"""Time and memory of the report: python -m tests.bench.report [DATA_DIR_OF_THE_DEMO]"""
+"""Time and memory of the report: python -m tests.bench.report [DATA_DIR_OF_THE_DEMO [BASELINE]]
+
+BASELINE is the `ldwbox` command of an earlier release, which is measured on the same tests. The demo's
+data must then be that release's own.
+"""
 
 import io
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,16 +17,15 @@ from pathlib import Path
 import pypdf
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from msgspec import structs
 
 from appliance.cli.options import stored_test
 from appliance.report import pdf, plot_svg
 from appliance.report.histories import drive_of, plotted_kinds
 from appliance.report.plot import plot_of
 from appliance.report.subject import Subject
-from appliance.storage.store import Store
-from tests.appliance.report import samples
+from appliance.storage.stored import recording_file, run_file
 
+MANY_RUNS = 400
 LDWBOX = [sys.executable, "-m", "appliance"]
 # A process's peak memory starts at its parent's, so a small one stands between.
 MEASURE = """
@@ -32,28 +37,36 @@ print(time.perf_counter() - start_s, used.ru_utime + used.ru_stime, used.ru_maxr
 """
 
 
-def command(label, data, out):
-    arguments = [sys.executable, "-c", MEASURE, *LDWBOX, "report", "--data", data, "--out", out]
+def command(label, ldwbox, data, out):
+    arguments = [sys.executable, "-c", MEASURE, *ldwbox, "report", "--data", data, "--out", out]
     wall_s, cpu_s, peak_mb = map(float, subprocess.check_output(arguments).split())
     pages = f"{len(pypdf.PdfReader(out).pages)} pages, " if out.suffix == ".pdf" else ""
     print(
-        f"{label}: {pages}{wall_s:.1f} s ({cpu_s:.1f} s of CPU), peak {peak_mb:.0f} MB, "
-        f"file {out.stat().st_size / 1e6:.1f} MB"
+        f"  {label}: {pages}{cpu_s:.1f} s of CPU ({wall_s:.1f} s in all), peak {peak_mb:.0f} MB, "
+        f"file {out.stat().st_size / 1e6:.1f} MB",
+        flush=True,
     )
-    return cpu_s, peak_mb
+    return cpu_s
 
 
-def copied(stored, root, times, photographs=False):
-    """A data folder with each of the test's runs so many times over."""
-    with Store(root) as store:
-        copy = store.create(stored.test.procedure, stored.setup, simulated=True)
-        for number, run in enumerate(stored.runs * times, start=1):
-            twin = structs.replace(run, number=number)
-            copy = store.save_run(copy.test.id, twin)
-            copy.recording_path(twin).symlink_to(stored.recording_path(run).absolute())
-        if photographs:
-            full = samples.filled(copy, photos=12, long_side=2000).test
-            store.save_test(copy.test.id, details=full.details, attachments=full.attachments)
+def formats(label, ldwbox, data, folder):
+    print(label)
+    pdf_s, docx_s = (
+        command(kind.upper(), ldwbox, data, folder / f"report.{kind}") for kind in ("pdf", "docx")
+    )
+    print(f"  The DOCX takes {docx_s / pdf_s:.2f} times the PDF's CPU")
+
+
+def copied(stored, root, runs):
+    """A data folder with the test's runs over and over, in the format of the release that stored them."""
+    folder = root / "tests" / stored.test.id
+    shutil.copytree(stored.folder, folder, ignore=shutil.ignore_patterns("runs"))
+    (folder / "runs").mkdir()
+    for number in range(1, runs + 1):
+        original = stored.recording_path(stored.runs[(number - 1) % len(stored.runs)]).absolute()
+        record = json.loads(original.with_suffix(".json").read_bytes()) | {"number": number}
+        (folder / run_file(number)).write_text(json.dumps(record))
+        (folder / recording_file(number)).symlink_to(original)
     return root
 
 
@@ -96,8 +109,7 @@ def plots(stored, folder):
 
     def ours(some):
         figures = [subject.drawn(plot_svg.draw(plot), "") for plot in some]
-        for first in range(0, len(figures), pdf.BATCH):
-            pdf.set_figures(figures[first : first + pdf.BATCH], folder, "pdf")
+        list(pdf.set_figures(figures, folder))
 
     def theirs(some):
         with PdfPages(io.BytesIO()) as pages:
@@ -124,11 +136,11 @@ def main():
             subprocess.run([*LDWBOX, "demo", "--headless", "--data", data], check=True, capture_output=True)
         stored = stored_test(data, None)
         print(f"{len(stored.runs)} runs, {len(stored.setup.alerts)} kinds of alert, {os.cpu_count()} cores")
-        once = command("PDF", data, folder / "report.pdf")
-        command("DOCX", data, folder / "report.docx")
-        command("PDF with 13 pictures", copied(stored, folder / "filled", 1, True), folder / "filled.pdf")
-        tenfold = command("PDF of ten times the runs", copied(stored, folder / "ten", 10), folder / "ten.pdf")
-        print(f"Ten times the runs: CPU x {tenfold[0] / once[0]:.1f}, memory x {tenfold[1] / once[1]:.1f}")
+        releases = {"This release": LDWBOX} | ({"Baseline": sys.argv[2:3]} if sys.argv[2:] else {})
+        many = copied(stored, folder / "many", MANY_RUNS)
+        for name, ldwbox in releases.items():
+            formats(f"{name}, {len(stored.runs)} runs", ldwbox, data, folder)
+            formats(f"{name}, {MANY_RUNS} runs", ldwbox, many, folder)
         plots(stored, folder)
 
 

@@ -46,9 +46,20 @@ def docx_tables(path):
 
 
 def contents(path):
-    """The contents page as (title, page number)."""
+    """The contents page as (title, page label)."""
     lines = next(page for page in page_lines(path) if "Contents" in page)
-    return [(m[1], int(m[2])) for line in lines if (m := re.fullmatch(r"(.+?) ?(?:\. ?){5,}(\d+)", line))]
+    return [m.groups() for line in lines if (m := re.fullmatch(r"(.+?) ?(?:\. ?){5,}((?:[A-F]-)?\d+)", line))]
+
+
+def labeled(path):
+    """Each page's lines by the number in its footer, in order; the cover's is None."""
+    pages = page_lines(path)
+    footers = (
+        re.findall(r"\bPage ((?:[A-F]-)?\d+|[ivx]+)\b", "\n".join(page), re.MULTILINE) for page in pages
+    )
+    found = {labels[-1] if labels else None: page for labels, page in zip(footers, pages, strict=True)}
+    assert len(found) == len(pages)
+    return found
 
 
 def misplaced(path):

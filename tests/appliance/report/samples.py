@@ -21,6 +21,9 @@ DETAILS = {
     "lab_address": "1 Track Road\nExample City, CA 90000",
     "report_number": "EX-LDW-26-01",
     "report_date": "2026-06-18",
+    "authors": "First Author, Test Engineer; Second Author, Staff Engineer",
+    "report_units": "US",
+    "markings_condition": "Very good",
     "vin": "1ABCD23EFGH456789",
     "gvwr_kg": 2100.0,
     "air_temperature_c": 20.0,
@@ -31,15 +34,16 @@ DETAILS = {
 
 
 def details(line=None, long=None):
-    """A value for every field. With `line` and `long`, each text field gets those."""
+    """A value for every field but the template's wording. With `line` and `long`, each text gets those."""
     plain = {"number": 240_000.0, "date": "2026-06-15", "yes_no": True, "choice": "Final"}
-    values = {f.key: plain.get(f.type, f"Example {f.label.lower()}") for f in sheets.FIELDS} | DETAILS
+    values = {f.key: plain.get(f.type, f"Example {f.label.lower()}") for f in sheets.FIELDS}
+    values = {key: value for key, value in values.items() if sheets.BY_KEY[key].sheet != "wording"} | DETAILS
     texts = {"text": line, "long_text": long}
     return values | {f.key: texts[f.type] for f in sheets.FIELDS if texts.get(f.type)}
 
 
 def picture(stored, section, caption, size, seed=0, kind="JPEG"):
-    """Colours with grain, so that it weighs about what a photograph does."""
+    """Colors with grain, so that it weighs about what a photograph does."""
     random = np.random.default_rng(seed)
     image = Image.fromarray(random.integers(60, 220, (4, 4, 3), np.uint8)).resize(size, Image.BICUBIC)
     image = Image.fromarray(np.asarray(image) + random.integers(0, 12, (size[1], size[0], 1), np.uint8))
@@ -62,7 +66,13 @@ def filled(stored, photos=3, long_side=800):
         for n, caption in enumerate(sheets.PHOTO_CAPTIONS[:photos])
     ]
     attachments.append(picture(stored, "manual", "Lane departure warning", tall, 99, "PNG"))
-    calibration = {"serial": "A-1001", "calibrated": "2026-01-05", "due": "2027-01-05"}
+    attachments.append(picture(stored, "logo", "", (600, 200), 98))
+    calibration = {
+        "serial": "A-1001",
+        "calibrated_by": "Example Metrology",
+        "calibrated": "2026-01-05",
+        "due": "2027-01-05",
+    }
     instruments = [
         structs.replace(one, range="As rated", accuracy="1 %", model=one.model or "Model 1", **calibration)
         for one in sheets.DEFAULT_INSTRUMENTS
@@ -102,6 +112,7 @@ def awkward(stored):
         attachments=(
             picture(stored, "photo", AWKWARD, (900, 9)),
             picture(stored, "manual", AWKWARD, (60, 90)),
+            picture(stored, "logo", "", (60, 90)),
         ),
         instruments=(Instrument(**dict.fromkeys(Instrument.__struct_fields__, AWKWARD)),),
         changes=(Change(what=AWKWARD, old={AWKWARD: [1, 2]}, new=AWKWARD, reason=AWKWARD, number=1),),

@@ -28,7 +28,7 @@ def test_a_report_under_another_procedure_at_low_priority(report, tmp_path, caps
     out = tmp_path / "new folder" / "Prüfung #1.PDF"
     assert report("--out", out, "--test", 1, "--procedure", "eu-2021-646") == 0
     assert capsys.readouterr().out == f"{out}\n"
-    assert all("VIEWED UNDER ANOTHER PROCEDURE" in " ".join(page) for page in page_lines(out))
+    assert all("VIEWED UNDER ANOTHER PROCEDURE" in " ".join(page) for page in page_lines(out)[1:])
     assert report.niced[0] > 0
     assert list(out.parent.iterdir()) == [out]
 

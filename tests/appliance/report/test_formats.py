@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 import pypdf
+import pypdfium2
 import pytest
 
 from appliance.report import lettering
@@ -15,6 +16,7 @@ from tests.appliance.report import samples
 from tests.appliance.report.readers import (
     contents,
     docx_tables,
+    labeled,
     misplaced,
     page_lines,
     page_texts,
@@ -51,7 +53,7 @@ def test_the_run_log_shows_the_stored_distances(stored, printed):
 
 def test_the_docx_run_log_is_a_real_table(stored, written):
     header, *rows = next(one for one in docx_tables(written / "filled.docx") if "Valid Run?" in one[0])
-    assert header[4] == "Distance at Auditory Alert (ft)"
+    assert header[4] == "Distance at Sound Alert (ft)"
     assert {int(row[0]): row[4:7] for row in rows if row[3] == "Y"} == logged(stored)
 
 
@@ -70,42 +72,63 @@ def test_each_valid_run_and_working_sensor_has_a_page_with_its_distance(stored, 
 
 @pytest.mark.parametrize("name", ["filled.pdf", "awkward.pdf"])
 def test_page_numbers_are_right(printed, written, name):
-    pages, listed = page_lines(printed / name), contents(printed / name)
-    assert len(pages) == len(page_lines(written / name))
+    pages, listed = labeled(printed / name), contents(printed / name)
+    assert list(pages) == list(labeled(written / name))
+    assert list(pages)[:3] == [None, "ii", "iii"]
     assert len(listed) > 25
-    for title, number in listed:
-        assert title in pages[number - 1]
-    text = " ".join(line for page in pages for line in page)
-    assert f"Number of pages {len(pages)}" in text
-    references = re.findall(r"(Figure D\d+), page (\d+)", text)
+    for title, label in listed:
+        assert title in pages[label]
+    starts = {title.partition(".")[0]: label for title, label in listed}
+    assert [starts[title] for title in ("I", "Appendix A", "Appendix C")] == ["1", "A-1", "C-1"]
+    text = " ".join(line for page in pages.values() for line in page)
+    assert f"21. No. of Pages {len(pages)}" in text
+    references = re.findall(r"(Figure D\d+), page (D-\d+)", text)
     assert references
-    for figure, number in references:
-        assert any(line.startswith(f"{figure}. Run") for line in pages[int(number) - 1])
+    for figure, label in references:
+        assert any(line.startswith(f"{figure}. Run") for line in pages[label])
 
 
 @pytest.mark.parametrize("name", ["filled.pdf", "awkward.pdf"])
 def test_every_page_is_marked_and_nothing_is_clipped_or_covered(printed, name):
-    pages = page_texts(printed / name)
-    for number, page in enumerate(pages, start=1):
-        assert "SIMULATED DATA · INCOMPLETE" in page
-        assert f"Page {number} of {len(pages)}" in page
+    cover, *pages = page_texts(printed / name)
+    assert "Simulated data" in cover
+    assert "SIMULATED DATA" not in cover
+    assert all(re.search("SIMULATED DATA · (DRAFT · )?INCOMPLETE", page) for page in pages)
     assert misplaced(printed / name) == []
+
+
+def test_the_front_matter_has_logo_signatures_and_22_boxes(printed):
+    pages = labeled(printed / "filled.pdf")
+    cover = pypdfium2.PdfDocument(printed / "filled.pdf")[0]
+    assert len(list(cover.get_objects([pypdfium2.raw.FPDF_PAGEOBJ_IMAGE]))) == 1
+    signing = " ".join(pages["ii"])
+    assert "Signature Date Prepared by First Author, Test Engineer Prepared by Second Author" in signing
+    boxes = re.findall(r"\b(\d+)\. [A-Z][a-z]+", " ".join(pages["iii"]))
+    assert sorted(set(map(int, boxes)) - {2026}) == list(range(1, 23))
+    for number in range(1, 5):
+        (page,) = (
+            p for p in list(pages.values())[4:] if any(s.startswith(f"Data sheet {number}:") for s in p)
+        )
+        assert "Simulated sedan" in page
 
 
 def test_the_sheets_are_printed_in_both_units_with_the_vin_masked(printed):
     text = " ".join(page_texts(printed / "filled.pdf"))
-    for expected in ("20.0 °C (68 °F)", "161 km (100 mi)", "1,600.0 kg (3,527 lb)", "1ABCD23EFGH45xxxx"):
+    for expected in ("68 °F (20.0 °C)", "100 mi (161 km)", "3,527 lb (1,600.0 kg)", "1ABCD23EFGH45xxxx"):
         assert expected in text
     assert "456789" not in text
 
 
 def test_photographs_and_manual_pages_are_there(written):
     pages = pypdf.PdfReader(written / "filled.pdf").pages
-    captions = {"Figure A2. Rear view": 2, "Figure A3. Window sticker": 1, "Figure B1. Lane departure": 1}
-    for caption, count in captions.items():
-        assert len(next(page for page in pages if caption in page.extract_text()).images) == count
+    texts = page_texts(written / "filled.pdf")
+    for letter, count in (("A", 3), ("B", 1)):
+        own = [page for page, text in zip(pages, texts, strict=True) if f"Page {letter}-" in text]
+        assert sum(len(page.images) for page in own) == count
+    assert "Certification label Missing" in " ".join(texts)
+    assert "Window sticker Missing" not in " ".join(texts)
     with zipfile.ZipFile(written / "filled.docx") as file:
-        assert sum(name.endswith(".jpeg") for name in file.namelist()) == 4
+        assert sum(name.endswith(".jpeg") for name in file.namelist()) == 5
 
 
 def test_users_text_stays_text_and_none_is_lost(printed):
