@@ -1,53 +1,51 @@
-"""Time and peak memory of export, verify and import, on a test and on its first quarter.
+"""CPU time and peak memory of export, verify and import, and of an export of ten times the runs.
 
-python -m tests.bench.export [DATA]
+python -m tests.bench.export [DATA_DIR_OF_THE_DEMO]
 
-Without DATA it drives the demo first. The baseline is copying, syncing and summing the raw data.
+The baselines are copying, syncing and summing the raw data, and the export of the test as it is.
 """
 
-import os
-import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-LDWBOX = [sys.executable, "-m", "appliance"]
+from appliance.cli.options import stored_test
+from tests.bench.report import LDWBOX, MEASURE, copied
 
 
-def measure(label, *command):
-    began_s = time.monotonic()
-    with subprocess.Popen([*map(str, command)], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    cpu_s, wall_s = usage.ru_utime + usage.ru_stime, time.monotonic() - began_s
-    print(f"{label:28}{cpu_s:7.1f} s CPU {wall_s:7.1f} s wall {usage.ru_maxrss / 1000:6.0f} MB", flush=True)
+def measure(*command):
+    """CPU seconds and peak megabytes."""
+    _, cpu_s, peak_mb = map(float, subprocess.check_output([sys.executable, "-c", MEASURE, *command]).split())
+    return cpu_s, peak_mb
+
+
+def demo_data(given, scratch):
+    if given is None:
+        subprocess.run(
+            [*LDWBOX, "demo", "--headless", "--data", scratch / "demo"], check=True, capture_output=True
+        )
+    return Path(given or scratch / "demo")
 
 
 def main(data=None):
+    def show(label, *command):
+        cpu_s, peak_mb = measure(*command)
+        print(f"{label:28}{cpu_s:7.1f} s of CPU {peak_mb:6.0f} MB", flush=True)
+
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        if data is None:
-            subprocess.run(
-                [*LDWBOX, "demo", "--headless", "--data", scratch / "demo"], check=True, capture_output=True
-            )
-        whole = Path(data or scratch / "demo")
-        test = max((whole / "tests").iterdir())
-        quarter = shutil.copytree(test, scratch / "quarter" / "tests" / test.name)
-        records = sorted(quarter.glob("runs/*.json"))
-        for record in records[len(records) // 4 :]:
-            record.unlink()
-            record.with_suffix(".mcap").unlink()
+        data, out = demo_data(data, scratch), scratch / "bundle"
+        stored = stored_test(data, None)
+        runs = len(stored.runs)
         baseline = 'cp -r "$0" "$1" && sync "$1"/runs/* && sha256sum "$1"/runs/*'
-        measure(f"copy and sum, {len(records)} runs", "sh", "-c", baseline, test, scratch / "copy")
-        for runs, folder in ((len(records) // 4, scratch / "quarter"), (len(records), whole)):
-            out = scratch / f"bundle-{runs}"
-            measure(f"report alone, {runs} runs", *LDWBOX, "report", "--data", folder, "--out", f"{out}.pdf")
-            measure(f"export, {runs} runs", *LDWBOX, "export", "--data", folder, "--out", out)
-            measure(f"verify, {runs} runs", *LDWBOX, "verify", out)
-            measure(f"import, {runs} runs", *LDWBOX, "import", out, "--data", scratch / f"laptop-{runs}")
-            print(f"the bundle holds {sum(f.stat().st_size for f in out.rglob('*.*')) / 1e6:.0f} MB")
+        show(f"copy and sum, {runs} runs", "sh", "-c", baseline, stored.folder, scratch / "copy")
+        show(f"export, {runs} runs", *LDWBOX, "export", "--data", data, "--out", out)
+        show(f"verify, {runs} runs", *LDWBOX, "verify", out)
+        show(f"import, {runs} runs", *LDWBOX, "import", out, "--data", scratch / "laptop")
+        print(f"the bundle holds {sum(file.stat().st_size for file in out.rglob('*.*')) / 1e6:.0f} MB")
+        tenfold = copied(stored, scratch / "ten", 10)
+        show(f"export, {10 * runs} runs", *LDWBOX, "export", "--data", tenfold, "--out", scratch / "large")
 
 
 if __name__ == "__main__":
