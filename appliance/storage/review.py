@@ -13,6 +13,7 @@ from appliance.judge.results import Judgement, Marks
 from appliance.names import KIND_LABELS, Kind
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
+from appliance.storage.open_points import CONFIRMED
 from appliance.storage.records import Change, Run
 from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
@@ -100,9 +101,10 @@ def viewed_under(stored: StoredTest, procedure: Procedure, progress: Progress = 
     for done, run in enumerate(stored.runs, start=1):
         runs.append(structs.replace(run, judgement=stored.judge_again(run, procedure=procedure)))
         progress(done / len(stored.runs))
-    return replace(
-        stored, test=structs.replace(stored.test, procedure=procedure, attested=()), runs=tuple(runs)
-    )
+    # What was attested or confirmed was said of other limits.
+    trail = tuple(change for change in stored.test.changes if change.what != CONFIRMED)
+    test = structs.replace(stored.test, procedure=procedure, attested=(), changes=trail)
+    return replace(stored, test=test, runs=tuple(runs))
 
 
 def _mark(

@@ -16,7 +16,13 @@ export const testName = (one) => `${one.vehicle || "Unnamed"}${one.simulated ? "
 export function closeButton(kind) {
   if (box.test.closed) return button("Reopen the test", () => send(testPath("/closed"), { closed: false }));
   const path = testPath("/closed");
-  const text = `${box.test.overall === "incomplete" ? "It is incomplete. " : ""}A closed test takes no runs and no changes until it is reopened.`;
+  const text = [
+    box.test.overall === "incomplete" && "It is incomplete.",
+    box.test.open_points.length > 0 && "It has open points, so its verdict stays provisional.",
+    "A closed test takes no runs and no changes until it is reopened.",
+  ]
+    .filter(Boolean)
+    .join(" ");
   const close = () =>
     dialog({
       title: "Close this test?",
@@ -61,7 +67,12 @@ function stored(one) {
   return h(
     "li.item",
     { key: one.id },
-    h("span.grow", h("b", testName(one)), h("small", detail.filter(Boolean).join(" · ")), badge(one.overall)),
+    h(
+      "span.grow",
+      h("b", testName(one)),
+      h("small", detail.filter(Boolean).join(" · ")),
+      one.provisional ? badge("warning", `${one.overall}, provisional`) : badge(one.overall),
+    ),
     button("Open", open, { id: one.id, name: `Open ${one.vehicle}`, kind: "narrow" }),
   );
 }
