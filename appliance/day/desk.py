@@ -17,6 +17,7 @@ from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import typed_reason
 from appliance.day.learning import Learner
 from appliance.day.line_check import LineChecker
+from appliance.day.offers import Offers
 from appliance.day.sun import sun_warning
 from appliance.day.survey import Surveyor
 from appliance.day.tasks import Tasks
@@ -36,6 +37,7 @@ class Desk:
         self.checker = LineChecker(box.station)
         self.learner = Learner(box.station)
         self.tasks = Tasks()
+        self.offers = Offers(box.store, self.tasks, self.touch)
         self._start = secrets.token_hex(4)
         self._touches = itertools.count(1)
         self._touched = 0
@@ -75,10 +77,11 @@ class Desk:
 
     def _make_overview(self) -> views.View:
         stored, gps_s, lesson = self.store.current(), self.station.gps_s(), self.learner.lesson
-        config = self.box.config
+        config, offer = self.box.config, self.offers.view(stored)
         return {
             "test": views.test_view(stored, self.surveyor, self.checker, gps_s) if stored else None,
-            "next": guide.next_step(stored, self.station.simulated, gps_s),
+            "next": guide.next_step(stored, self.station.simulated, gps_s, bool(offer and offer.found)),
+            "offer": offer,
             "lesson": lesson.number if lesson and stored and lesson.test == stored.test.id else None,
             "channels": config.adc.channels,
             "rt_range": config.rcom.enabled,

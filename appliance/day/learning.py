@@ -1,4 +1,4 @@
-"""Learning the vehicle's alerts from a recording made while parked, or from a run.
+"""Learning the vehicle's alerts from a recording made while parked, or from a run that the operator picks.
 
 What is found waits as a proposal, with its plots, until the operator accepts it into the set-up.
 """
@@ -15,12 +15,13 @@ from appliance.acquire.station import Station
 from appliance.day.curves import Curve, buckets, plain
 from appliance.day.editing import between_runs, change_setup, live_test, open_test
 from appliance.day.entry import FieldError, typed_number
+from appliance.day.recurring import QUIET_S
 from appliance.errors import InputError
 from appliance.names import KIND_LABELS, Kind
 from appliance.setup.model import Alert, Setup
 from appliance.storage.sheets import Unit
 from appliance.storage.store import Store
-from dsp.alerts.detect import learn
+from dsp.alerts.detect import Learned, learn
 from dsp.alerts.profile import Profile, describe
 from dsp.alerts.types import SampleError
 from sensors.blocks import SampleFormat
@@ -35,7 +36,6 @@ LONGEST_S = 28.0
 
 Wiring = Mapping[Kind, tuple[int, ...]]
 
-_QUIET_S = 1.5
 _POINTS = 800
 _MILLISECONDS = Unit("ms", 0.001, 1)
 
@@ -91,7 +91,7 @@ class Learner:
         if recorded_s is None:
             raise InputError("nothing is being recorded: tap Record first")
         live_test(self._station, test_id)
-        recent = self._station.recent_samples(min(recorded_s, LONGEST_S) + _QUIET_S)
+        recent = self._station.recent_samples(min(recorded_s, LONGEST_S) + QUIET_S)
         if recent is None:
             raise InputError("the samples stopped during the recording: record again")
         self._learn(test_id, "a recording made while parked", *recent, wiring)
@@ -105,7 +105,7 @@ class Learner:
         if history is None or history.stretch is None or "gate" not in run.judgement.events:
             raise InputError(f"run {number} has no samples to learn from: choose another")
         stretch = history.stretch
-        first = max(0, round(stretch.sample(run.judgement.events["gate"] - _QUIET_S)))
+        first = max(0, round(stretch.sample(run.judgement.events["gate"] - QUIET_S)))
         self._learn(
             test_id, f"run {number}", stretch.format, stretch.format.values(stretch.raw[first:]), wiring
         )
@@ -169,27 +169,36 @@ def _propose(
     if not channels or not set(channels) <= set(form.channels):
         return Proposal(kind=kind, channels=channels, problem="choose a channel that the box scans"), None
     signal = volts[:, [form.channels.index(channel) for channel in channels]]
-    rows = buckets(signal[:, int(signal.std(axis=0).argmax())], _POINTS)
-    traced = Proposal(
-        kind=kind,
-        channels=channels,
-        time_s=plain(np.arange(len(rows)) * rows.shape[1] / form.rate_hz, 3),
-        low_v=plain(rows.min(axis=1), 4),
-        high_v=plain(rows.max(axis=1), 4),
-    )
     try:
         learned = learn(signal, form.rate_hz, kind, rails=form.rails)
     except SampleError as error:
-        return structs.replace(traced, problem=str(error)), None
-    centre_hz = learned.profile.frequency_hz
-    near = learned.spectrum_hz <= 4 * (centre_hz or 0)
+        return structs.replace(_traced(kind, channels, signal, form.rate_hz), problem=str(error)), None
+    return proposal_of(kind, channels, signal, form.rate_hz, learned), learned.profile
+
+
+def _traced(kind: Kind, channels: tuple[int, ...], signal: NDArray[np.float32], rate_hz: float) -> Proposal:
+    rows = buckets(signal[:, int(signal.std(axis=0).argmax())], _POINTS)
+    return Proposal(
+        kind=kind,
+        channels=channels,
+        time_s=plain(np.arange(len(rows)) * rows.shape[1] / rate_hz, 3),
+        low_v=plain(rows.min(axis=1), 4),
+        high_v=plain(rows.max(axis=1), 4),
+    )
+
+
+def proposal_of(
+    kind: Kind, channels: tuple[int, ...], signal: NDArray[np.float32], rate_hz: float, learned: Learned
+) -> Proposal:
+    center_hz = learned.profile.frequency_hz
+    near = learned.spectrum_hz <= 4 * (center_hz or 0)
     return structs.replace(
-        traced,
+        _traced(kind, channels, signal, rate_hz),
         found=describe(learned.profile),
         notes=list(learned.notes),
         onset_s=float(learned.onset_s),
         snr_db=float(learned.snr_db),
-        frequency_hz=centre_hz and float(centre_hz),
+        frequency_hz=center_hz and float(center_hz),
         spectrum_hz=plain(buckets(learned.spectrum_hz[near], _POINTS).mean(axis=1), 1),
         spectrum_db=plain(buckets(learned.spectrum_db[near], _POINTS).max(axis=1), 1),
-    ), learned.profile
+    )

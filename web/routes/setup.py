@@ -126,6 +126,21 @@ def dismiss_lesson() -> None:
     desk().learner.dismiss()
 
 
+@route(routes, "GET", "/offer")
+def offer_plots() -> object:
+    return desk().offers.plots()
+
+
+@route(routes, "POST", "/tests/<test_id>/offer/accept")
+def accept_offer(test_id: str, *, offer: int, kinds: list[Kind]) -> None:
+    desk().offers.accept(test_id, offer, kinds)
+
+
+@route(routes, "POST", "/tests/<test_id>/waiting/judge")
+def judge_waiting(test_id: str) -> None:
+    desk().offers.judge_waiting(test_id)
+
+
 @route(routes, "POST", "/tests/<test_id>/alerts/<kind:kind>/accept")
 def accept_alert(test_id: str, kind: Kind, *, lesson: int) -> None:
     desk().learner.accept(test_id, lesson, kind)

@@ -22,6 +22,7 @@ import {
   warnings,
 } from "../ui.js";
 import { demoCard, formerSpeed, playAlert, realTime } from "./demo.js";
+import { judgeWaiting, offerCard } from "./offer.js";
 
 const QUIETEST_DB = -66;
 const LOUDEST_DB = 20;
@@ -89,7 +90,7 @@ function recorder() {
   }
   if (seconds > longest - 2 && choices.mine) act("stop", stop);
   return card(
-    null,
+    "Teach it while parked",
     Object.keys(wiring()).map(meter),
     seconds == null
       ? [
@@ -106,8 +107,8 @@ function recorder() {
   );
 }
 
-function proposal(lesson, one) {
-  const key = `lesson ${lesson.number} ${one.kind}`;
+function proposal(number, one, action) {
+  const key = `lesson ${number} ${one.kind}`;
   const trace = {
     label: `${kindName(one.kind)} trace`,
     height: 100,
@@ -124,10 +125,6 @@ function proposal(lesson, one) {
   const marked = (value, text) => ({
     over: (brush) => value != null && brush.upright(value, "bad", [5, 4], text),
   });
-  async function accept() {
-    await send(testPath(`/alerts/${one.kind}/accept`), { lesson: lesson.number });
-    tell(`${kindName(one.kind)} alert learned`);
-  }
   return h(
     "section.card",
     { key },
@@ -142,14 +139,14 @@ function proposal(lesson, one) {
       h(
         "div.panel",
         h("div.caption", "Spectrum, dB against Hz"),
-        chart(`${key} spectrum`, { ...spectrum, ...marked(one.frequency_hz, "centre") }),
+        chart(`${key} spectrum`, { ...spectrum, ...marked(one.frequency_hz, "center") }),
       ),
     one.problem
       ? note("warn", one.problem)
       : [
           facts([...one.found, ["Above the noise", `${digits(one.snr_db, 0)} dB`]]),
           warnings(one.notes),
-          button(`Accept the ${box.words.kinds[one.kind]} alert`, accept, { kind: "main" }),
+          action,
         ],
   );
 }
@@ -159,7 +156,17 @@ function lesson() {
   if (!number) return null;
   const entry = load("/lesson");
   if (entry.data?.number !== number) return pending(entry);
-  const open = entry.data.proposals.map((one) => proposal(entry.data, one));
+  const { proposals } = entry.data;
+  async function accept(kind) {
+    const last = proposals.filter((one) => !one.problem).length === 1;
+    const waited = last && box.test.waiting_runs.length > 0;
+    await send(testPath(`/alerts/${kind}/accept`), { lesson: number });
+    if (waited) await judgeWaiting();
+    tell(`${kindName(kind)} alert learned`);
+  }
+  const acceptButton = (kind) =>
+    button(`Accept the ${box.words.kinds[kind]} alert`, () => accept(kind), { kind: "main" });
+  const open = proposals.map((one) => proposal(number, one, acceptButton(one.kind)));
   return (
     open.length > 0 && [
       h(
@@ -173,11 +180,31 @@ function lesson() {
   );
 }
 
+function offerPlots() {
+  const { offer } = box.overview;
+  if (!offer?.found.length) return null;
+  const entry = load("/offer");
+  if (entry.data?.number !== offer.number) return pending(entry);
+  return entry.data.proposals.map((one) => proposal(offer.number, one));
+}
+
+function usualWay() {
+  if (box.test.alerts.length || box.overview.offer) return null;
+  return card(
+    "Just drive",
+    hint(
+      "Place the sensors, and drive two departures, best over a painted line. ",
+      "The box then offers the alerts that it found, and those runs count.",
+    ),
+    h("a.button", { href: "#/drive" }, "Go to the driver's screen"),
+  );
+}
+
 function settings(alert) {
   const path = testPath(`/alerts/${alert.kind}`);
   const id = `${box.test.id}-${alert.kind}-delay`;
   const delay = String(Number((alert.delay_s * 1000).toFixed(3)));
-  const frequency = alert.found.find(([label]) => label.startsWith("Centre"))?.[1];
+  const frequency = alert.found.find(([label]) => label.startsWith("Cent"))?.[1];
   return h(
     "details.card",
     { key: alert.kind },
@@ -218,8 +245,8 @@ function fromRun() {
     .reverse();
   const run = options.find(([number]) => number === choices.run)?.[0] ?? options[0]?.[0];
   return fold(
-    "It only fires while driving",
-    hint("Drive one run as usual, and learn from its recording. Then judge the run again."),
+    "Learn from one run",
+    hint("For other channels than the usual ones, or an alert that the box did not offer."),
     run && [
       picker("Run", options, run, (number) => (choices.run = number)),
       button("Learn from this run", () => send(testPath("/lesson/from-run"), { run, wiring: wiring() })),
@@ -270,6 +297,16 @@ export function alerts() {
   return {
     title: "Learn the alerts",
     back: "steps",
-    body: [recorder(), demoCard(playAlert()), lesson(), box.test.alerts.map(settings), fromRun(), wires()],
+    body: [
+      usualWay(),
+      offerCard(false),
+      offerPlots(),
+      recorder(),
+      demoCard(playAlert()),
+      lesson(),
+      box.test.alerts.map(settings),
+      fromRun(),
+      wires(),
+    ],
   };
 }

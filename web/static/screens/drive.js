@@ -15,6 +15,7 @@ import {
 } from "../format.js";
 import { note, toneOf } from "../ui.js";
 import { driveControls } from "./demo.js";
+import { offerCard } from "./offer.js";
 import { pointsLink } from "./points.js";
 import { findSeries, lineFault, matrix, problemLink, scoreCell } from "./steps.js";
 
@@ -220,6 +221,7 @@ export function drive() {
   return {
     body: [
       readiness(series),
+      !live && offerCard(),
       !live && last && verdict(last, `#/run/${last.run}`),
       speedGauge(vehicle, live || !last ? "large" : ""),
       h(

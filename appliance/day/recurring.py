@@ -1,0 +1,162 @@
+"""Tell a vehicle's alert from the road, by what comes back at the same place in several departures.
+
+Whatever stands out in a run is learned as if it were the alert, and then looked for in all the runs, just as
+judging would. An alert comes back, after the vehicle has begun to drift, at about one distance from the line.
+Talk and bumps do not come back. Wipers and an icon that tracks the lane are there on the approach too, or
+come before the drift. A joint in the road stays where it is on the track, wherever the tire is by then.
+Botts dots do come back at the line, so there only a painted line can speak for an alert.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appliance.names import Kind, Marking
+from dsp.alerts.detect import Learned, find_alert, learn
+from dsp.alerts.types import Floats, SampleError
+from sensors.blocks import SampleFormat
+
+Volts = NDArray[np.float32]
+
+FEWEST_RUNS = 2
+QUIET_S = 1.5
+
+_DRIFTED_M = 0.08  # nearer the line than at the gate: more than a driver wanders
+_SAME_PLACE_M = 0.3  # from its median: an alert moves with the side and the lateral velocity
+_DOTS_M = (-0.45, 0.05)  # the tire is on the dots from their edge until its inner side has left them
+_SAME_SPOT_M, _MOVED_M = 1.0, 0.08  # along the track, while across it
+_TOGETHER_S = 0.5  # the kinds of one warning start this close together
+_THINGS_A_RUN = 3
+_LIGHT_S = 0.3  # a light's first change is over by then
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """One run's samples and path. Times are seconds from its first sample."""
+
+    run: int
+    series: tuple[Marking | None, str | None]
+    form: SampleFormat
+    signal: Callable[[tuple[int, ...]], Volts | None]
+    """Of some channels, if they were scanned."""
+    time_s: Floats
+    distance_m: Floats
+    past_gate_m: Floats
+    gate_s: float
+
+    @property
+    def dotted(self) -> bool:
+        return self.series[0] == "botts"
+
+    @property
+    def end_s(self) -> float:
+        """When the tire is farthest over."""
+        return float(self.time_s[np.nanargmin(np.where(self.time_s >= self.gate_s, self.distance_m, np.inf))])
+
+    def sighting(self, kind: Kind, at_s: float) -> "Sighting | None":
+        """None where the place alone says that it may be something else than an alert."""
+        distance_m, at_gate_m = np.interp([at_s, self.gate_s], self.time_s, self.distance_m).tolist()
+        drifting = self.gate_s < at_s < self.end_s and distance_m < at_gate_m - _DRIFTED_M
+        on_dots = self.dotted and kind in ("audible", "haptic") and _DOTS_M[0] < distance_m < _DOTS_M[1]
+        if on_dots or not drifting:
+            return None
+        return Sighting(self, at_s, distance_m, float(np.interp(at_s, self.time_s, self.past_gate_m)))
+
+
+@dataclass(frozen=True)
+class Sighting:
+    departure: Departure
+    at_s: float
+    distance_m: float
+    past_gate_m: float
+
+
+@dataclass(frozen=True)
+class Recurring:
+    learned: Learned
+    source: Departure
+    sample: Volts
+    sightings: list[Sighting]
+
+    @property
+    def lone_change(self) -> bool:
+        """A light that changes once. Some vehicles warn so, and others only show that they lost the line."""
+        light = self.learned.profile.light
+        return self.learned.profile.kind == "visual" and light is not None and light.off_s is None
+
+    def comes_with(self, other: "Recurring") -> bool:
+        theirs = {one.departure: one.at_s for one in other.sightings}
+        return any(abs(one.at_s - theirs.get(one.departure, np.inf)) < _TOGETHER_S for one in self.sightings)
+
+
+def _things(
+    one: Departure, kind: Kind, channels: tuple[int, ...]
+) -> Iterator[tuple[Learned, Volts]]:
+    """What stands out in a run; then what does so before that and after it, since it may be the road."""
+    signal, form = one.signal(channels), one.form
+    spans_s = [(max(0.0, one.gate_s - QUIET_S), one.end_s + QUIET_S)]
+    for index in range(_THINGS_A_RUN):
+        if signal is None or index >= len(spans_s):
+            return
+        first_s, last_s = spans_s[index]
+        sample = signal[round(first_s * form.rate_hz) : max(0, round(last_s * form.rate_hz))]
+        with suppress(SampleError):
+            learned = learn(sample, form.rate_hz, kind, rails=form.rails)
+            at_s, tonal = first_s + learned.onset_s, learned.profile.tonal
+            if one.sighting(kind, at_s):
+                yield learned, sample
+            parts_s = (first_s, at_s - 0.05), (at_s + (tonal.duration_s if tonal else _LIGHT_S), last_s)
+            spans_s += [(begin, end) for begin, end in parts_s if end > max(begin, one.gate_s) + QUIET_S / 2]
+
+
+def _sighting(one: Departure, learned: Learned, channels: tuple[int, ...]) -> Sighting | None:
+    signal, form = one.signal(channels), one.form
+    if signal is None:
+        return None
+    search_s = (one.gate_s - QUIET_S, one.end_s)
+    found = find_alert(signal, form.rate_hz, learned.profile, search_s=search_s, rails=form.rails)
+    if found.standard_s is None or found.marginal:
+        return None
+    return one.sighting(learned.profile.kind, found.standard_s)
+
+
+def _is_on_the_track(seen: list[Sighting]) -> bool:
+    one_course = len({one.departure.series for one in seen}) == 1
+    along_m, across_m = np.ptp([(one.past_gate_m, one.distance_m) for one in seen], axis=0)
+    return bool(one_course and along_m < _SAME_SPOT_M and across_m > _MOVED_M)
+
+
+def _recurring(departures: Sequence[Departure], kind: Kind, channels: tuple[int, ...]) -> Iterator[Recurring]:
+    for source in departures:
+        for learned, sample in _things(source, kind, channels):
+            seen = [s for one in departures if (s := _sighting(one, learned, channels))]
+            usual_m = median([one.distance_m for one in seen] or [0.0])
+            seen = [one for one in seen if abs(one.distance_m - usual_m) <= _SAME_PLACE_M]
+            if len(seen) >= FEWEST_RUNS and not _is_on_the_track(seen):
+                yield Recurring(learned, source, sample, seen)
+
+
+def find_alerts(
+    departures: Sequence[Departure], wiring: Mapping[Kind, tuple[int, ...]]
+) -> dict[Kind, Recurring]:
+    """The best of each kind: one that comes with another kind, blinks, is seen most, and was learned cleanest."""
+    found = {kind: list(_recurring(departures, kind, channels)) for kind, channels in wiring.items()}
+    alerts = {}
+    for kind, own in found.items():
+        others = [
+            one for other, theirs in found.items() if other != kind for one in theirs if not one.lone_change
+        ]
+        ranked = [(any(one.comes_with(other) for other in others), one) for one in own]
+        # Where the vehicle plainly warns at another moment, a lone change of the light is not its warning.
+        ranked = [(together, one) for together, one in ranked if together or not (one.lone_change and others)]
+        if ranked:
+            alerts[kind] = max(ranked, key=lambda pair: (pair[0], *_merit(pair[1])))[1]
+    return alerts
+
+
+def _merit(one: Recurring) -> tuple[float, ...]:
+    return not one.lone_change, len(one.sightings), not one.source.dotted, one.learned.snr_db
