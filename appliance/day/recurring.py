@@ -93,9 +93,7 @@ class Recurring:
         return any(abs(one.at_s - theirs.get(one.departure, np.inf)) < _TOGETHER_S for one in self.sightings)
 
 
-def _things(
-    one: Departure, kind: Kind, channels: tuple[int, ...]
-) -> Iterator[tuple[Learned, Volts]]:
+def _things(one: Departure, kind: Kind, channels: tuple[int, ...]) -> Iterator[tuple[Learned, Volts]]:
     """What stands out in a run; then what does so before that and after it, since it may be the road."""
     signal, form = one.signal(channels), one.form
     spans_s = [(max(0.0, one.gate_s - QUIET_S), one.end_s + QUIET_S)]
