@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appliance.names import Kind, Marking
+from dsp.alerts.decision import SAME_S
 from dsp.alerts.detect import Learned, find_alert, learn
 from dsp.alerts.types import Floats, SampleError
 from sensors.blocks import SampleFormat
@@ -93,7 +94,7 @@ class Recurring:
         return any(abs(one.at_s - theirs.get(one.departure, np.inf)) < _TOGETHER_S for one in self.sightings)
 
 
-def _things(one: Departure, kind: Kind, channels: tuple[int, ...]) -> Iterator[tuple[Learned, Volts]]:
+def _things(one: Departure, kind: Kind, channels: tuple[int, ...]) -> Iterator[tuple[Learned, Volts, float]]:
     """What stands out in a run; then what does so before that and after it, since it may be the road."""
     signal, form = one.signal(channels), one.form
     spans_s = [(max(0.0, one.gate_s - QUIET_S), one.end_s + QUIET_S)]
@@ -106,7 +107,7 @@ def _things(one: Departure, kind: Kind, channels: tuple[int, ...]) -> Iterator[t
             learned = learn(sample, form.rate_hz, kind, rails=form.rails)
             at_s, tonal = first_s + learned.onset_s, learned.profile.tonal
             if one.sighting(kind, at_s):
-                yield learned, sample
+                yield learned, sample, at_s
             parts_s = (first_s, at_s - 0.05), (at_s + (tonal.duration_s if tonal else _LIGHT_S), last_s)
             spans_s += [(begin, end) for begin, end in parts_s if end > max(begin, one.gate_s) + QUIET_S / 2]
 
@@ -130,8 +131,10 @@ def _is_on_the_track(seen: list[Sighting]) -> bool:
 
 def _recurring(departures: Sequence[Departure], kind: Kind, channels: tuple[int, ...]) -> Iterator[Recurring]:
     for source in departures:
-        for learned, sample in _things(source, kind, channels):
+        for learned, sample, at_s in _things(source, kind, channels):
             seen = [s for one in departures if (s := _sighting(one, learned, channels))]
+            if any(one.departure is source and one.at_s < at_s - SAME_S for one in seen):
+                continue  # It is a later pulse of something else.
             usual_m = median([one.distance_m for one in seen] or [0.0])
             seen = [one for one in seen if abs(one.distance_m - usual_m) <= _SAME_PLACE_M]
             if len(seen) >= FEWEST_RUNS and not _is_on_the_track(seen):
@@ -141,7 +144,7 @@ def _recurring(departures: Sequence[Departure], kind: Kind, channels: tuple[int,
 def find_alerts(
     departures: Sequence[Departure], wiring: Mapping[Kind, tuple[int, ...]]
 ) -> dict[Kind, Recurring]:
-    """The best of each kind: one that comes with another kind, blinks, is seen most, and was learned cleanest."""
+    """The best of each kind. One that comes with another kind goes before any that does not."""
     found = {kind: list(_recurring(departures, kind, channels)) for kind, channels in wiring.items()}
     alerts = {}
     for kind, own in found.items():
@@ -157,4 +160,7 @@ def find_alerts(
 
 
 def _merit(one: Recurring) -> tuple[float, ...]:
-    return not one.lone_change, len(one.sightings), not one.source.dotted, one.learned.snr_db
+    """It blinks; it came most often; it starts first; it was learned away from dots, whole, and clear."""
+    place = round(median(seen.distance_m for seen in one.sightings) / _MOVED_M)
+    whole = len(one.sample) / one.source.form.rate_hz > one.source.end_s - one.source.gate_s + QUIET_S
+    return not one.lone_change, len(one.sightings), place, not one.source.dotted, whole, one.learned.snr_db

@@ -2,7 +2,7 @@
 
 import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, digits, kindName } from "../format.js";
+import { amount, count, digits, kindName, sentence } from "../format.js";
 import { button, card, hint, note, tell, tick } from "../ui.js";
 import { taskState } from "./runs.js";
 
@@ -11,7 +11,6 @@ const leftOut = new Set();
 
 const listed = (items, word = "and") =>
   [items.slice(0, -1).join(", "), items.at(-1)].filter(Boolean).join(` ${word} `);
-const namedRuns = (runs) => `run${runs.length > 1 ? "s" : ""} ${listed(runs)}`;
 
 const waitingRuns = () => box.test.waiting_runs.filter((run) => box.test.outdated_runs.includes(run));
 export const judgeWaiting = () => send(testPath("/waiting/judge"));
@@ -19,13 +18,13 @@ export const judgeWaiting = () => send(testPath("/waiting/judge"));
 function kindLine(one) {
   const key = `${box.test.id} ${one.kind}`;
   const pitch = one.frequency_hz ? `, ${digits(one.frequency_hz, 0)} Hz` : "";
-  const places = listed(one.distances_m.map((meters) => amount("distance", meters, true)));
+  const places = one.runs.map((run, at) => `run ${run}: ${amount("distance", one.distances_m[at], true)}`);
   return [
     tick(
       kindName(one.kind) + pitch,
       !leftOut.has(key),
       (on) => (on ? leftOut.delete(key) : leftOut.add(key)),
-      `At ${places}, in ${namedRuns(one.runs)}`,
+      sentence(places.join(", ")),
     ),
     one.caution && note("warn", one.caution),
   ];
@@ -53,7 +52,7 @@ function nothing(offer, link) {
   return card(
     "No alert found yet",
     hint(
-      `Nothing came back at one distance from the line in ${namedRuns(offer.runs)}. `,
+      `Nothing came back at one distance from the line in runs ${listed(offer.runs)}. `,
       "Check that the warning is switched on and the sensors are in place, then drive another run. ",
       dots && "Use a painted line: dots can hide an alert.",
     ),
@@ -69,5 +68,6 @@ export function offerCard(link = true) {
   const waiting = waitingRuns().length;
   if (!waiting || box.test.closed) return null;
   const { view, running } = taskState("judge", "Judging the runs that waited");
-  return [view, !running && button(`Judge the ${count(waiting, "run")} that waited`, judgeWaiting, { kind: "main" })];
+  const label = `Judge the ${count(waiting, "run")} that waited`;
+  return [view, !running && button(label, judgeWaiting, { kind: "main" })];
 }
