@@ -215,6 +215,10 @@ class Archivist:
         return ""
 
 
+def held_in_memory(runs: int) -> str:
+    return f"{'1 run is' if runs == 1 else f'{runs} runs are'} held only in memory"
+
+
 def _is_full(error: Exception) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 

@@ -86,7 +86,7 @@ class Feed:
             self._write((command, arguments))
 
     def hurry(self) -> None:
-        """Have every poll sent on at once for the next few seconds."""
+        """Have every poll sent on at once for the next second."""
         if time.monotonic() - self._hurried_s > HURRY_S / 3:
             self._hurried_s = time.monotonic()
             self.send("hurry")

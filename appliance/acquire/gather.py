@@ -1,7 +1,7 @@
 """Joins the acquisition loop's batches while nobody is waiting for them.
 
-Taking in a batch costs the main process nearly the same whatever its size. So between runs, with no
-page open, it gets two a second and not ten. The ADC is polled as often as ever, and no byte changes.
+Taking in a batch costs the main process nearly the same whatever its size. So with no page open and
+no verdict due, it gets two a second and not ten. The ADC is polled as often as ever, and no byte changes.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from appliance.acquire.acquirer import Batch
 from sensors.blocks import Block, Gap, Packets, Samples
 
 LEISURE_S = 0.5
-HURRY_S = 3.0
+HURRY_S = 1.0
 """How long one request for promptness holds, so that none need be withdrawn."""
 
 

@@ -75,7 +75,7 @@ def problems(units: Units, ins: Ins, limits: DataQuality | None, link_problem: s
             Problem("ncom", f"Using the OxTS at {ins.sender}, and ignoring {others}", blocking=False)
         )
     if units.time_doubt:
-        found.append(Problem("ncom", f"{capitalized(units.time_doubt)}: {_PROMPT}, or else restart the box"))
+        found.append(Problem("ncom", f"{capitalized(units.time_doubt)}: {_PROMPT}. A restart only hides it"))
     elif (ins.lag_s or 0) > LIVE_NAMING_S[1]:
         found.append(Problem("ncom", f"NCOM is {ins.lag_s:.1f} s late: {_PROMPT}", blocking=False))
     if limits and ins.fixed and ins.rate_hz:

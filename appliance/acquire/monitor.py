@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from appliance import VERSION
 from appliance.acquire import health, ins_state
+from appliance.acquire.archivist import held_in_memory
 from appliance.acquire.station import Station
 from appliance.acquire.status import Ins, Place, Problem, Status, Vehicle
 from appliance.judge import rt_range
@@ -181,8 +182,10 @@ class Monitor:
         )
 
     def _disk_problems(self, free_bytes: int) -> list[Problem]:
-        if problem := self._station.archivist.problem:
-            return [Problem("disk", capitalized(problem))]
+        archivist = self._station.archivist
+        if problem := archivist.problem:
+            count = f". {held_in_memory(archivist.held)}" if archivist.held else ""
+            return [Problem("disk", capitalized(problem) + count)]
         if free_bytes < LOW_DISK_BYTES:
             runs = free_bytes // RUN_BYTES
             text = f"The card has room for about {runs} more runs: export, then free some space"

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from appliance.acquire.timekeeper import Timekeeper
-from appliance.judge.timebase import lag_doubt
+from appliance.judge.timebase import MAX_NCOM_LAG_S, lag_doubt
 from appliance.judge.track import Fixes, in_order, joined, usable
 from sensors.blocks import Packets
 from sensors.ncom import LOCKED, NcomDecoder
@@ -22,8 +22,8 @@ _ALONE_S = 2.0
 _TAKEOVER_S = 10.0
 _MAX_SENDERS = 16
 _COUNTED_S, _COUNTED_POLLS = 3.0, 32
-_STATED_DELAY_S = 0.5
-"""A shorter output delay shows in the phase of the PPS. From here on it may pass for none at all."""
+_UNSEEN_DELAY_S = 0.5
+"""A shorter delay shows in the phase of the PPS. From here on it may pass for none at all."""
 
 
 @dataclass
@@ -32,6 +32,8 @@ class _Sender:
     since_s: float = 0.0
     heard_s: float = -np.inf
     foreign: bool = False
+    offset_s: float = -np.inf
+    """GPS minus host time by its last locked packet."""
 
 
 class Units:
@@ -54,9 +56,16 @@ class Units:
     @property
     def time_doubt(self) -> str:
         """Why our unit's packets cannot name the second now; empty when they can."""
-        sender = self._senders.get(self.ours)
-        if sender and (delay_s := sender.decoder.output_delay_s) >= _STATED_DELAY_S:
+        sender, offset_s = self._senders.get(self.ours), self.offset_s
+        if sender is None or offset_s is None:
+            return ""
+        if (delay_s := sender.decoder.output_delay_s) >= _UNSEEN_DELAY_S:
             return f"the OxTS says that its output is {delay_s:.1f} s late"
+        # GPS time is the same for all, and no packet comes early.
+        for name, other in list(self._senders.items()):
+            lead_s = other.offset_s - offset_s
+            if abs(other.heard_s - sender.heard_s) < _FRESH_S and _UNSEEN_DELAY_S <= lead_s < MAX_NCOM_LAG_S:
+                return f"NCOM is {lead_s:.1f} s late beside that of {name}"
         return lag_doubt(self.time.lag_s)
 
     def heard(self, now_s: float) -> list[str]:
@@ -93,6 +102,8 @@ class Units:
             if now_s - sender.heard_s > _TAKEOVER_S:
                 sender.since_s = now_s
             sender.heard_s = now_s
+            if fixes["nav_status"][-1] == LOCKED:
+                sender.offset_s = float(fixes["gps_s"][-1]) - now_s
             if not self._named:
                 self._decide(packets.sender, sender, now_s)
         if packets.sender != self.ours:

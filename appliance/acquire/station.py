@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 TAIL_S = 0.3
 """Recorded after a run's end: enough for the filters to settle, and little enough for a prompt verdict."""
-_PPS_CHECK_S = 1.0
+_PPS_CHECK_S, _LOCKED_PPS_CHECK_S = 1.0, 2.0
 _STRAY_RESTART_S = 10.0
 _CLOCK_LEAP_S = 200.0
 """No pause in acquiring is this long: the host's clock has leapt, as a simulation's does between its days."""
@@ -150,12 +150,13 @@ class Station:
                 self._end(event)
         if self._close_ns is not None and batch.now_ns >= self._close_ns:
             self._close_job()
-        if self._job:
+        if self._close_ns is not None:
             self.hurry()
         self._follow_attempt()
         if self.units.time.caught_up:
             self._doubt_earlier_runs()
-        if abs(batch.now_ns - self._checked_ns) >= _PPS_CHECK_S * 1e9:
+        due_s = _LOCKED_PPS_CHECK_S if self.pps.locked else _PPS_CHECK_S
+        if abs(batch.now_ns - self._checked_ns) >= due_s * 1e9:
             self._checked_ns = batch.now_ns
             self._check(batch)
 

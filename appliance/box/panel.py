@@ -116,7 +116,7 @@ class Panel:
     def _void(self) -> None:
         station = self._box.station
         # While no runs are recorded, the last in the log is not the one that the driver has just driven.
-        if refusal := station.refusal(self._box.store.current()):
+        if station.phase != "run" and (refusal := station.refusal(self._box.store.current())):
             raise InputError(refusal[0].lower() + refusal[1:])
         if self._meant:
             station.archivist.void(self._meant, VOID_REASON)
@@ -143,6 +143,9 @@ def lit_panel(box: Box) -> Iterator[None]:
             while not stopping.is_set():
                 time.sleep(STEP_S)
                 panel.step(time.monotonic())
+        except Exception as error:  # Dark lamps must not be the only sign that the button is dead too.
+            log.exception("the panel stopped")
+            box.station.tell(f"the lamps, buzzer and button have stopped ({error}): use the page")
         finally:
             panel.close()
 

@@ -2,6 +2,7 @@
 
 import subprocess
 
+from appliance.acquire.archivist import held_in_memory
 from appliance.acquire.station import Station
 from appliance.config import Config
 from appliance.errors import InputError
@@ -17,8 +18,7 @@ def check_nothing_is_lost(station: Station, losing_runs: int = 0) -> None:
         raise InputError("a run is under way: shut down when it is over")
     held = station.archivist.held
     if held and held != losing_runs:
-        runs = "1 run is" if held == 1 else f"{held} runs are"
-        raise InputError(f"{runs} held only in memory, and would be lost: free some space first")
+        raise InputError(f"{held_in_memory(held)}, and would be lost: free some space first")
 
 
 def shut_down(config: Config) -> None:

@@ -1,4 +1,8 @@
-"""`python -m tests.bench.live [SECONDS]`: the box at real time: alone, with six phones, and under load."""
+"""`python -m tests.bench.live [SECONDS] [--busy]`: the box at real time, alone and with six phones.
+
+The baseline runs at the same time in a process of its own, so that both meet the same load.
+`--busy` adds a phase with every core kept busy and reports building.
+"""
 
 import http.client
 import json
@@ -14,29 +18,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from appliance.acquire.acquirer import Acquirer
 from appliance.box.panel import lit_panel
-from appliance.config import Config
-from sensors.blocks import Packets, Samples
-from tests.bench.watched import MeteredRig, agreement, megabytes, new_test, watched_box
+from tests.bench.watched import agreement, megabytes, new_test, watched_box
 from web.server import serving
 
 PHONES, POLL_S = 6, 0.2
-
-
-def bare_loop(folder, seconds):
-    """The baseline: the same drivers in one process, writing what they give to a file and nothing more."""
-    rig = MeteredRig(Config(), 1.4e9, 1.0)
-    acquirer = Acquirer(rig)
-    began = time.process_time()
-    with (folder / "raw").open("wb") as file:
-        for poll in range(round(seconds * 10)):
-            rig.wait()
-            for block in acquirer.poll().blocks:
-                file.write(block.data if isinstance(block, Samples | Packets) else b"")
-            if poll % 10 == 0:
-                os.fsync(file)
-    return (time.process_time() - began - rig.emulator_s) / seconds
 
 
 def phones(port, seconds):
@@ -69,13 +55,14 @@ def phones(port, seconds):
 
 def with_phones(box, meters, port, seconds, meanwhile=lambda: None):
     command = [sys.executable, "-m", "tests.bench.live", "phones", str(port), str(seconds)]
-    peak_mb, me = 0.0, psutil.Process()
+    sizes_mb, me = [], psutil.Process()
     with tempfile.TemporaryFile() as out, subprocess.Popen(command, stdout=out) as process:
         while process.poll() is None:
             meanwhile()
             ours = [child for child in me.children(recursive=True) if "appliance" in " ".join(_words(child))]
-            peak_mb = max(peak_mb, megabytes([me, *ours]))
-            time.sleep(0.25)
+            for _ in range(20):  # Often enough to catch a run being judged.
+                sizes_mb.append((megabytes([me, *ours]), megabytes([me])))
+                time.sleep(0.025)
         out.seek(0)
         got = json.load(out)
     delays = [
@@ -92,7 +79,8 @@ def with_phones(box, meters, port, seconds, meanwhile=lambda: None):
         f"95 % {waits_ms[1]:.0f} ms, worst {waits_ms[2]:.0f} ms"
     )
     print(f"  verdict on a phone {np.median(delays):.2f} s after the run's end, at worst {max(delays):.2f} s")
-    print(f"  all of the box's processes: at most {peak_mb:.0f} MB")
+    (peak_mb, main_mb), usual_mb = max(sizes_mb), np.median(sizes_mb, axis=0)[0]
+    print(f"  all of the box's processes: {usual_mb:.0f} MB, at most {peak_mb:.0f} (main {main_mb:.0f})")
 
 
 def _words(process):
@@ -102,7 +90,46 @@ def _words(process):
         return []
 
 
-def main(seconds):
+def alone(box, meters, seconds):
+    def cpu_s():
+        return np.array([time.process_time(), sum(worker.cpu_times()[:2]), meters.emulator_s])
+
+    worker = psutil.Process(box.feed.pid)
+    with subprocess.Popen(
+        [sys.executable, "-m", "tests.bench.bare", str(seconds)], stdout=subprocess.PIPE
+    ) as bare:
+        bare.stdout.readline()
+        before = cpu_s()
+        time.sleep(seconds)
+        main_s, worker_s, emulator_s = (cpu_s() - before) / seconds
+        bare_s, bare_mb = json.load(bare.stdout)
+    ours_s = main_s + worker_s - emulator_s
+    print(f"Acquiring, recording, judging and lamps: {ours_s:.2%} of a core")
+    print(f"  main {main_s:.2%}, acquisition {worker_s - emulator_s:.2%}; emulator {emulator_s:.2%}")
+    print(
+        f"Baseline, drivers and a plain file: {bare_s:.2%} of a core, and {bare_mb:.0f} MB with the emulator"
+    )
+    print(f"  the box takes {ours_s / bare_s:.1f} times as much CPU")
+
+
+def under_load(box, meters, port, seconds):
+    def keep_reporting():
+        job = box.exporter.status()
+        if job is None or job.state != "running":
+            reports.append(job and job.state)
+            box.exporter.start_download(box.store.current_id, "pdf")
+
+    print("The same, with every core kept busy and reports building:")
+    reports = []
+    hogs = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count())]
+    try:
+        with_phones(box, meters, port, seconds, keep_reporting)
+    finally:
+        [(hog.kill(), hog.wait()) for hog in hogs]
+    print(f"  {len(reports)} reports begun, {reports.count('failed')} failed")
+
+
+def main(seconds, busy):
     with tempfile.TemporaryDirectory() as folder:
         with (
             watched_box(Path(folder) / "data", speed=1.0) as (box, meters),
@@ -114,47 +141,17 @@ def main(seconds):
             box.demo.drive()
             while not box.store.get().runs:
                 time.sleep(0.5)
-
-            def cpu_s():
-                return (
-                    time.process_time(),
-                    sum(psutil.Process(box.feed.pid).cpu_times()[:2]),
-                    meters.emulator_s,
-                )
-
-            before = cpu_s()
-            time.sleep(seconds)
-            main_s, worker_s, emulator_s = (np.array(cpu_s()) - before) / seconds
-            print(f"Acquiring, recording, judging and lamps: {main_s + worker_s - emulator_s:.1%} of a core")
-            print(f"  main {main_s:.1%}, acquisition {worker_s - emulator_s:.1%}; emulator {emulator_s:.1%}")
-
+            alone(box, meters, seconds)
             print(f"{PHONES} phones at {1 / POLL_S:.0f} Hz:")
             with_phones(box, meters, port, seconds)
-
-            def keep_reporting():
-                job = box.exporter.status()
-                if job is None or job.state != "running":
-                    reports.append(job and job.state)
-                    box.exporter.start_download(box.store.current_id, "pdf")
-
-            print("The same, with every core kept busy and reports building:")
-            reports = []
-            hogs = [
-                subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count())
-            ]
-            try:
-                with_phones(box, meters, port, seconds, keep_reporting)
-            finally:
-                [(hog.kill(), hog.wait()) for hog in hogs]
-            print(f"  {len(reports)} reports begun, {reports.count('failed')} failed")
+            if busy:
+                under_load(box, meters, port, seconds)
             print(f"Throughout: {agreement(box)}")
         print(f"  {meters.losses()}")
-        # Last, so that its emulator is not in the figures for memory.
-        print(f"Baseline, drivers and a plain file: {bare_loop(Path(folder), 15):.1%} of a core")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["phones"]:
         phones(int(sys.argv[2]), float(sys.argv[3]))
     else:
-        main(float(sys.argv[1]) if len(sys.argv) > 1 else 100.0)
+        main(next((float(word) for word in sys.argv[1:] if word != "--busy"), 100.0), "--busy" in sys.argv)

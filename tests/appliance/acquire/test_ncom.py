@@ -1,7 +1,9 @@
+import fcntl
 import os
 import random
 import socket
-import time
+import sys
+import termios
 
 import pytest
 
@@ -12,6 +14,7 @@ from sensors.emulated.oxts import NcomEncoder, blank_fixes
 from sensors.ncom.links import SerialLink
 from tests.appliance.acquire.conftest import FaultBench
 from tests.appliance.acquire.wire import Wire
+from tests.harness import wait_for
 
 
 @pytest.mark.parametrize("lasting_s", [0.5, 6.0])
@@ -107,10 +110,16 @@ def test_an_unplugged_serial_cable_spoils_that_run_and_no_other(tmp_path, monkey
         while ends:
             os.close(ends.pop())
 
+    def waiting():
+        return int.from_bytes(fcntl.ioctl(ends[1], termios.FIONREAD, bytes(4)), sys.byteorder)
+
     def transmit(rig, protocol, data, size):
         if ends and data:
+            expected = waiting() + len(data)
             os.write(ends[0], data)
-            time.sleep(0.003)  # The kernel moves it across in its own time.
+            # The kernel moves it across in its own time, and only as a whole once the port is open and raw.
+            if not termios.tcgetattr(ends[1])[3] & termios.ICANON:
+                wait_for(lambda: waiting() >= expected)
 
     plug()
     monkeypatch.setattr("appliance.sim.rig.SimRig.transmit", transmit)

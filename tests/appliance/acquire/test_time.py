@@ -2,10 +2,14 @@
 
 import random
 
+import numpy as np
 import pytest
 
+from appliance.acquire.oxts_units import Units
 from appliance.acquire.timekeeper import Timekeeper
 from appliance.config import Config, NcomConfig
+from sensors.blocks import Packets
+from sensors.emulated.oxts import NcomEncoder, blank_fixes
 from tests.appliance.acquire.conftest import FaultBench
 from tests.appliance.acquire.wire import Wire, late
 
@@ -87,6 +91,16 @@ def test_runs_are_voided_once_ncom_proves_to_have_been_a_whole_second_late(bench
     wire.change = None
     assert bench.recovers()
     assert ["have been late" in run.marks.void for run in bench.stored.runs] == [True, False]
+
+
+def test_a_prompter_unit_on_the_network_shows_that_ours_is_a_second_late():
+    units, encoders = Units("ours", ""), {"ours": NcomEncoder(), "theirs": NcomEncoder()}
+    for late_s, doubt in ((1.0, "NCOM is 1.0 s late beside that of theirs"), (0.0, "")):
+        for name, encoder in encoders.items():
+            fixes = blank_fixes(20)
+            fixes["gps_s"] = 1.4e9 - late_s * (name == "ours") + np.arange(20) / 100
+            units.feed(Packets("ncom", name, encoder.encode(fixes), 0))
+        assert units.time_doubt == doubt
 
 
 def test_a_unit_that_states_an_output_delay_makes_no_valid_run(bench):
