@@ -7,6 +7,7 @@ from pathlib import Path
 
 from appliance.acquire.feed import Feed
 from appliance.acquire.hardware import HardwareRig
+from appliance.acquire.memory import share_one_heap
 from appliance.acquire.monitor import Monitor
 from appliance.acquire.station import Station
 from appliance.config import Config
@@ -32,6 +33,7 @@ def open_box(
     data: Path, config: Config, simulated: bool = False, speed: float | None = 1.0, seed: int = 0
 ) -> Iterator[Box]:
     """Take the data folder and start acquiring. On the way out, a run under way is stored as interrupted."""
+    share_one_heap()
     with ExitStack() as stack:
         store = stack.enter_context(Store(data))
         station = Station(store, config, simulated)
