@@ -170,9 +170,8 @@ class Monitor:
             return [Problem("test", refusal)]
         alerts = stored.setup.alerts
         if not alerts:
-            return [
-                Problem("test", "No alert has been learned: runs are recorded to learn from, but are invalid")
-            ]
+            text = "No alert is learned yet: drive two departures, and the box will look for it"
+            return [Problem("test", text, blocking=False)]
         states: dict[Kind, State] = {
             a.kind: "sensor_fault" if a.kind in self._faults else "none" for a in alerts
         }

@@ -80,11 +80,12 @@ class Panel:
 
     def _last_run(self) -> tuple[str, int, str] | None:
         stored = self._box.store.current()
-        return (
-            (stored.test.id, stored.runs[-1].number, stored.runs[-1].judgement.result)
-            if stored and stored.runs
-            else None
-        )
+        if not stored or not stored.runs:
+            return None
+        run = stored.runs[-1]
+        # A sound run that was driven to learn the alert from has no verdict yet, and is no mistake.
+        to_learn_from = run.judgement.reasons == ("sensor",) and not run.judgement.alerts
+        return stored.test.id, run.number, "ready" if to_learn_from else run.judgement.result
 
     def _set(self, pin: int, on: bool) -> None:
         if self._levels[pin] != on:

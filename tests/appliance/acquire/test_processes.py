@@ -16,21 +16,39 @@ def test_a_handful_of_kills_lose_or_change_no_shown_run(tmp_path):
     assert counts["runs stored"] >= counts["runs shown"] >= 1
 
 
+def frozen_in_a_run(box):
+    """Stops the simulated vehicle between a gate and the end of its run, however slow this machine is."""
+    while True:
+        box.until("/api/status", lambda status: status["phase"] == "run")
+        [worker] = box.children()
+        worker.suspend()
+        status = box.until("/api/status", lambda s: any(p["code"] == "acquisition" for p in s["problems"]))
+        if status["phase"] == "run":
+            return status
+        worker.resume()
+
+
 def test_a_run_cut_by_a_kill_comes_back_invalid_with_its_data_and_the_demo_carries_on(tmp_path):
     with Served("demo", "--data", tmp_path, "--speed", 3) as box:
-        test = box.until(
-            "/api/status", lambda s: s["phase"] == "run" and list(tmp_path.glob("tests/*/runs/*.mcap"))
-        )["test"]
-        box.until(
-            "/api/status", lambda _: next(tmp_path.glob("tests/*/runs/*.mcap")).stat().st_size > 900_000
-        )
+        test = frozen_in_a_run(box)["test"]
+
+        def written(_):
+            recordings = sorted(tmp_path.glob("tests/*/runs/*.mcap"))
+            logged = len(box.get("/api/runs")["runs"])
+            return len(recordings) > logged and recordings[-1].stat().st_size > 900_000
+
+        box.until("/api/status", written)
+        cut = len(box.get("/api/runs")["runs"])
     with Served("demo", "--data", tmp_path, "--speed", 30) as box:
-        summary = box.until("/api/runs", lambda summary: len(summary["runs"]) >= 2)
+        summary = box.until("/api/runs", lambda summary: len(summary["runs"]) >= cut + 2)
         assert "recovered" in box.get("/api/status")["notices"][0]["text"]
     assert (summary["test"], summary["simulated"]) == (test, True)
-    assert [(row["run"], row["result"]) for row in summary["runs"][:2]] == [(1, "invalid"), (2, "pass")]
+    assert [row["run"] for row in summary["runs"][cut : cut + 2]] == [cut + 1, cut + 2]
+    assert summary["runs"][cut]["result"] == "invalid"
     stored = Store(tmp_path, writable=False).get()
-    assert len(stored.recording(stored.runs[0]).blocks) > 50
+    assert len(stored.recording(stored.runs[cut]).blocks) > 50
+    assert "data_gap" in stored.runs[cut].judgement.reasons
+    assert stored.recording(stored.runs[cut + 1]).ending
 
 
 def test_the_watchdog_is_fed_only_while_acquisition_is_alive(tmp_path):

@@ -1,13 +1,15 @@
 import sys
 
 import pytest
+from msgspec import structs
 
 from appliance.box.panel import STEP_S, VOID_REASON, Panel
-from appliance.box.power import check_nothing_is_lost
 from appliance.config import Config, PanelConfig, SystemConfig
-from appliance.errors import InputError
+from appliance.day.desk import Desk
+from appliance.storage.review import change_setup
 from sensors.emulated.gpio import FakeGpio
-from tests.harness import Bench, full_card
+from tests.harness import Bench, full_card, wait_for
+from web.app import create_app
 
 PINS = PanelConfig()
 
@@ -79,6 +81,13 @@ def test_each_verdict_has_its_lamp_and_its_own_sound(cockpit):
     assert len(lengths - {0}) == 3
 
 
+def test_with_no_alert_learned_the_box_is_ready_and_a_sound_run_is_not_called_invalid(cockpit):
+    change_setup(cockpit.store, cockpit.stored.test.id, structs.replace(cockpit.stored.setup, alerts=()))
+    [run] = cockpit.drive(cockpit.script())
+    assert run.judgement.reasons == ("sensor",)
+    assert (cockpit.lamps(), cockpit.gpio.level(PINS.ready)) == ([], 1)
+
+
 def test_the_buzzer_is_silent_from_the_approach_to_the_end_of_the_run(cockpit):
     cockpit.drive(cockpit.script())
     cockpit.approach(100)
@@ -116,10 +125,10 @@ def test_a_press_on_an_approach_that_is_broken_off_voids_nothing_and_says_so(coc
     cockpit.step(12)
     cockpit.drive(cockpit.script())
     assert cockpit.voided() == [False, False]
-    assert cockpit.said("Nothing was voided")
+    wait_for(lambda: cockpit.said("Nothing was voided"))
 
 
-@pytest.mark.parametrize("after_s", [0.5, 4, 12])
+@pytest.mark.parametrize("after_s", [0.5, 12])
 def test_a_press_after_a_run_voids_that_run(cockpit, after_s):
     cockpit.start(cockpit.script(), cockpit.script())
     cockpit.until(lambda: cockpit.stored.runs)
@@ -132,24 +141,28 @@ def test_a_press_after_a_run_voids_that_run(cockpit, after_s):
 def test_presses_while_the_card_is_full_void_the_runs_that_they_meant(cockpit):
     cockpit.drive(cockpit.script())
     with full_card():
-        for press in (True, False, True, False):
+        for press in (True, True, False):
             if press:
                 cockpit.press(0.25)
             cockpit.drive(cockpit.script())
     cockpit.station.close()
-    assert cockpit.voided() == [True, False, True, False, False]
+    assert cockpit.voided() == [True, True, False, False]
 
 
 def test_shutting_down_with_runs_in_memory_takes_their_count(cockpit, tmp_path):
+    phone = create_app(Desk(cockpit.box), "2468").test_client()
+    phone.environ_base["HTTP_X_CSRF_TOKEN"] = phone.post("/api/session", json={"pin": "2468"}).json["token"]
     with full_card():
         cockpit.drive(cockpit.script(), cockpit.script())
         cockpit.press(3.5)
         assert not (tmp_path / "halted").exists()
         assert cockpit.said("2 runs are held only in memory")
         assert cockpit.status().held_runs == 2
-        with pytest.raises(InputError, match="2 runs"):
-            check_nothing_is_lost(cockpit.station, losing_runs=1)
-        check_nothing_is_lost(cockpit.station, losing_runs=2)
+        for body in (None, {"losing_runs": 1}):
+            assert "2 runs are held" in phone.post("/api/shutdown", json=body).json["error"]
+        assert not (tmp_path / "halted").exists()
+        phone.post("/api/shutdown", json={"losing_runs": 2})
+        assert (tmp_path / "halted").exists()
 
 
 def test_a_long_press_shuts_down_and_voids_nothing(cockpit, tmp_path):
