@@ -168,8 +168,9 @@ class Store:
         with self._writing():
             folder = self._copies.folder(test_id)
             doomed = folder.rename(folder.with_name(_REMOVING + test_id))
-            sync_folder(folder.parent)
             self._drop(test_id)
+            with suppress(OSError):  # A full card may refuse even this, and the space is what it needs.
+                sync_folder(folder.parent)
             shutil.rmtree(doomed, ignore_errors=True)
             self._copies.forget(test_id)
             self._remember(

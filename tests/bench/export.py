@@ -44,7 +44,7 @@ def main(data=None):
         show(f"verify, {runs} runs", *LDWBOX, "verify", out)
         show(f"import, {runs} runs", *LDWBOX, "import", out, "--data", scratch / "laptop")
         print(f"the bundle holds {sum(file.stat().st_size for file in out.rglob('*.*')) / 1e6:.0f} MB")
-        tenfold = copied(stored, scratch / "ten", 10)
+        tenfold = copied(stored, scratch / "ten", 10 * runs)
         show(f"export, {10 * runs} runs", *LDWBOX, "export", "--data", tenfold, "--out", scratch / "large")
 
 

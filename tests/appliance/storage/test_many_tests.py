@@ -1,7 +1,5 @@
 """A data folder with several tests: listing them, and removing one while the box runs."""
 
-import errno
-
 import pytest
 
 from appliance.day import lifecycle, space
@@ -9,6 +7,7 @@ from appliance.errors import InputError
 from appliance.storage import loading, review
 from appliance.storage.store import Store
 from tests.appliance.day.rig import stepped
+from tests.harness import full_card
 
 
 def test_starting_and_listing_load_only_the_current_test_and_one_that_changed(data, shown, monkeypatch):
@@ -38,7 +37,7 @@ def test_a_cut_run_is_recovered_in_a_test_that_is_not_the_current_one(data, show
         assert "run 3 of test" in store.notices[0]
 
 
-def test_a_test_is_removed_only_when_it_is_safe_elsewhere_or_named(tmp_path, monkeypatch):
+def test_a_test_is_removed_only_when_it_is_safe_elsewhere_or_named(tmp_path):
     with stepped(tmp_path) as bench:
         store, first = bench.store, bench.stored
         with pytest.raises(InputError, match="current test"):
@@ -50,11 +49,7 @@ def test_a_test_is_removed_only_when_it_is_safe_elsewhere_or_named(tmp_path, mon
         with pytest.raises(InputError, match="export it to a stick first"):
             space.remove(bench.box, first.test.id, "yes")
 
-        def full(*_):
-            raise OSError(errno.ENOSPC, "No space left on device")
-
-        with monkeypatch.context() as patched:
-            patched.setattr("appliance.storage.settings.write_safely", full)
+        with full_card():
             store.note_exported(store.get(first.test.id))
             assert [one.exported for one in space.holdings(store)] == [True, False, False]
             space.remove(bench.box, first.test.id)
