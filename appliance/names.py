@@ -6,14 +6,19 @@ from dsp.alerts.types import Kind, State
 
 __all__ = ["Kind", "State"]
 
-Marking = Literal["solid", "dashed", "botts"]
+Marking = Literal["solid", "dashed", "botts", "road_edge"]
 Departure = Literal["left", "right"]
 
 MARKINGS: tuple[Marking, ...] = get_args(Marking)
 DEPARTURES: tuple[Departure, ...] = get_args(Departure)
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-MARKING_LABELS: dict[Marking, str] = {"solid": "solid", "dashed": "dashed", "botts": "Botts Dots"}
+MARKING_LABELS: dict[Marking, str] = {
+    "solid": "solid",
+    "dashed": "dashed",
+    "botts": "Botts Dots",
+    "road_edge": "road edge",
+}
 
 KIND_LABELS: dict[Kind, str] = {
     "audible": "sound",
@@ -38,10 +43,14 @@ REASON_LABELS = {
     "early": "early warning",
     "late": "late warning",
     "no_warning": "no warning",
+    "crossed": "too far over",
+    "rebound": "rebound too far",
 }
 
 CAME_BACK = "over the limit before the alert"
 """A run log's remark on a late alert whose distance alone would pass. `score` reads it back."""
+STEERED = "the vehicle's own steering"
+"""The detail of a haptic alert that is a correction of the path."""
 
 
 def capitalized(text: str) -> str:

@@ -27,6 +27,7 @@ SYNONYMS = {
     "solid": ("continuous", "unbroken"),
     "dashed": ("dash", "dashes", "broken"),
     "botts": ("bott", "bottsdots", "dots", "raised", "rpm"),
+    "road_edge": ("road", "roadedge", "verge"),
     "left": ("l", "lh", "lt"),
     "right": ("r", "rh", "rt"),
     "audible": ("auditory", "audio", "sound", "acoustic", "aural", "chime"),

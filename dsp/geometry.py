@@ -176,6 +176,11 @@ class Edge:
         error_m = doubt * length_m * (length_m / 8 + beyond_m / 2) + turn_rad * beyond_m / 2
         return float(error_m), float(doubt * length_m / 2 + turn_rad)
 
+    def curvature(self, station_m: Floats) -> Floats:
+        """In 1/m, positive to the right. Past its ends the edge is straight."""
+        index = np.searchsorted(self._stations, station_m, "right")
+        return np.pad(self._curvatures, 1)[index]
+
     def _segment(self, station_m: float) -> int:
         return int(
             np.clip(np.searchsorted(self._stations, station_m, "right") - 1, 0, len(self._lengths) - 1)

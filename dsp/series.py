@@ -38,3 +38,8 @@ def phaseless_lowpass(times: Floats, values: Floats, corner_hz: float, order: in
     even = np.stack([np.interp(grid, elapsed, column) for column in values.T])
     smooth = signal.sosfiltfilt(sections, even, padtype="even", padlen=min(len(grid) - 1, round(1 / step_s)))
     return np.stack([np.interp(elapsed, grid, row) for row in smooth], axis=1)
+
+
+def integral(times: Floats, rates: Floats) -> Floats:
+    """From the first instant to each, by trapezoids."""
+    return np.concatenate([[0.0], np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2)])

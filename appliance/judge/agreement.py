@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from appliance.judge.track import Fixes, Floats
+from appliance.judge.track import Fixes
 from appliance.procedure.model import DataQuality
 from dsp.geometry import level_axes, surface_point
+from dsp.series import integral
 from sensors.ncom import FIXED_MODES
 
 STEP_S = 0.1
@@ -24,6 +25,8 @@ _MOVING_MPS = 8.0
 """Any slower, and noise in the velocity blurs the direction of travel."""
 _STRAIGHT_DPS = 2.0
 """In a tighter turn the vehicle's own slip parts heading from travel."""
+_TURN_S = 2.0
+"""Long enough to hold the turn toward the line, and too short for a gyro's bias to add up."""
 _LONGEST_STEP_S = 0.5
 _LEAST_FIXES = 5
 
@@ -47,7 +50,7 @@ def largest_step(fixes: Fixes, limits: DataQuality) -> Step:
     gps_s = fixes["gps_s"]
     axes = level_axes(fixes["lat_deg"][0], fixes["lon_deg"][0])
     place = surface_point(fixes["lat_deg"], fixes["lon_deg"]) @ axes.T @ np.array([1, 1j])
-    unexplained = place - _integral(gps_s, fixes["vn_mps"]) - 1j * _integral(gps_s, fixes["ve_mps"])
+    unexplained = place - integral(gps_s, fixes["vn_mps"]) - 1j * integral(gps_s, fixes["ve_mps"])
     # Each fix is paired with the one nearest to STEP_S later, and at least with the next.
     first = np.arange(len(fixes) - 1)
     last = np.maximum(np.searchsorted(gps_s, gps_s[:-1] + 1.04 * STEP_S) - 1, first + 1)
@@ -75,9 +78,6 @@ def unexplained_turn_deg(fixes: Fixes) -> float:
     """How far the heading turned without the yaw rate, as with a knocked unit or a log in other units."""
     if len(fixes) < 2:
         return 0.0
-    turned = np.unwrap(fixes["heading_rad"]) - _integral(fixes["gps_s"], fixes["yaw_rate_rps"])
-    return float(np.degrees(np.ptp(turned)))
-
-
-def _integral(gps_s: Floats, rate: Floats) -> Floats:
-    return np.concatenate([[0.0], np.cumsum(np.diff(gps_s) * (rate[1:] + rate[:-1]) / 2)])
+    turned = np.unwrap(fixes["heading_rad"]) - integral(fixes["gps_s"], fixes["yaw_rate_rps"])
+    later = np.interp(fixes["gps_s"] + _TURN_S, fixes["gps_s"], turned)
+    return float(np.degrees(np.abs(later - turned).max()))

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from appliance.judge.agreement import SOUND_HEADING_DEG, SOUND_STEP_M
+from appliance.judge.correction import ONSET_ERROR_S
 from appliance.judge.results import AlertResult, Budget, Marks, Onset
 from appliance.judge.timebase import Stretch
 from appliance.judge.track import Track, edge_of, gate_place
+from appliance.names import STEERED
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Alert, Course, Setup
 from dsp.alerts.detect import find_alert
@@ -59,19 +61,19 @@ def measure(scene: Scene, alert: Alert, marks: Marks) -> tuple[AlertResult, floa
         # Without the PPS a time would be a guess, and a distance from it would look like a measurement.
         if seconds is None or stretch is None or stretch.fit is None:
             return None
-        return _place(
+        return onset_at(
             scene.track, stretch.gps_s(seconds * stretch.format.rate_hz) + signal_lag_s(stretch, alert)
         )
 
     standard, refined = onset(finding.standard_s), onset(finding.refined_s)
-    manual = _place(scene.track, marks.onsets[alert.kind]) if alert.kind in marks.onsets else None
+    manual = onset_at(scene.track, marks.onsets[alert.kind]) if alert.kind in marks.onsets else None
     used = manual or (standard if scene.procedure.onset.method == "standard" else refined)
     budget = None
     if used and used.gps_s is not None:
         onset_s = _MANUAL_ONSET_S
         if not manual and refined and refined.gps_s is not None:
             onset_s = abs(used.gps_s - refined.gps_s) + (finding.uncertainty_s or 0.0)
-        budget = _budget(scene, used, onset_s)
+        budget = _alert_budget(scene, used, onset_s)
     earlier = None if manual else onset(earlier_s)
     result = AlertResult(
         state="detected" if manual else finding.state,
@@ -86,6 +88,27 @@ def measure(scene: Scene, alert: Alert, marks: Marks) -> tuple[AlertResult, floa
         detail=finding.detail,
     )
     return result, earlier.gps_s if earlier else None
+
+
+def steering_alert(scene: Scene, correction_gps_s: float | None, marks: Marks) -> AlertResult:
+    """The vehicle's own correction as a haptic alert. The operator's marks on that kind hold for it too."""
+    if "haptic" in marks.faulty:
+        return AlertResult(state="sensor_fault", detail=f"marked faulty: {marks.faulty['haptic']}")
+    found, manual = (
+        onset_at(scene.track, gps_s) if gps_s else None
+        for gps_s in (correction_gps_s, marks.onsets.get("haptic"))
+    )
+    used = manual or found
+    return AlertResult(
+        state="detected" if used else "none",
+        standard=found,
+        refined=found,
+        manual=manual,
+        used=used,
+        uncertainty_s=ONSET_ERROR_S if found else None,
+        budget=_alert_budget(scene, used, _MANUAL_ONSET_S if manual else ONSET_ERROR_S) if used else None,
+        detail=STEERED,
+    )
 
 
 def known(value: float | None) -> float | None:
@@ -136,22 +159,31 @@ def _find(scene: Scene, alert: Alert) -> tuple[Finding, float | None]:
     return finding if finding.state == "detected" else first, earliest.refined_s
 
 
-def _place(track: Track, gps_s: float) -> Onset:
+def onset_at(track: Track, gps_s: float) -> Onset:
     if not track.knows(gps_s, _BRIDGED_GAP_S):
         return Onset(float(gps_s), None, None)
     return Onset(float(gps_s), track.at(track.distance_m, gps_s), track.at(track.lateral_mps, gps_s))
 
 
-def _budget(scene: Scene, onset: Onset, onset_s: float) -> Budget | None:
+def _alert_budget(scene: Scene, onset: Onset, onset_s: float) -> Budget | None:
     if onset.gps_s is None or onset.lateral_velocity_mps is None:
         return None
-    track, course, stretch = scene.track, scene.course, scene.stretch
-    fix = track.fixes[np.searchsorted(track.gps_s, onset.gps_s)]
+    return budget_at(scene, onset.gps_s, abs(onset.lateral_velocity_mps), onset_s)
+
+
+def budget_at(
+    scene: Scene, gps_s: float, lateral_mps: float, onset_s: float, place: tuple[Course, float] | None = None
+) -> Budget:
+    """The error of the distance at an instant. `place` is a course and a station, if not the run's own."""
+    track, stretch = scene.track, scene.stretch
+    course, station_m = place or (
+        scene.course,
+        gate_place(scene.course)[0] + track.at(track.past_gate_m, gps_s),
+    )
+    fix = track.between(gps_s, gps_s)[-1]
     position_m = known(np.fmax(fix["north_acc_m"], fix["east_acc_m"])) or _RTK_ACCURACY_M
     heading_rad = known(fix["heading_acc_rad"]) or _HEADING_ACCURACY_RAD
-    station_m = gate_place(course)[0] + track.at(track.past_gate_m, onset.gps_s)
-    clock_s = stretch.fit.error_s(stretch.sample(onset.gps_s)) if stretch and stretch.fit else 0.0
-    speed_mps = abs(onset.lateral_velocity_mps)
+    clock_s = stretch.fit.error_s(stretch.sample(gps_s)) if stretch and stretch.fit else 0.0
     edge, forward_m = edge_of(course.edge), abs(scene.setup.tyre_m(course.departure)[0])
     # What the INS is seen to get wrong, and a bend between the points, are biases: they add in full.
     seen_m = scene.step_m if scene.step_m > SOUND_STEP_M else 0.0
@@ -161,7 +193,7 @@ def _budget(scene: Scene, onset: Onset, onset_s: float) -> Budget | None:
         COVERAGE * math.hypot(position_m, heading_rad * forward_m) + seen_m,
         COVERAGE * course.accuracy_m * edge.error_gain(station_m) + edge.bend_error(station_m)[0],
         COVERAGE * scene.setup.vehicle.accuracy_m,
-        clock_s * speed_mps,
-        float(onset_s) * speed_mps,
+        clock_s * lateral_mps,
+        float(onset_s) * lateral_mps,
     )
     return Budget(*parts, math.hypot(*parts))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from msgspec import structs
 
-from appliance.judge.events import DRIFTING_MPS
+from appliance.judge.events import DRIFTING_MPS, drift_ends
 from appliance.judge.results import Check
 from appliance.judge.track import Floats, Track
 from appliance.names import capitalized
@@ -100,7 +100,7 @@ def _yaw_rate(track: Track, procedure: Procedure, events: Events) -> list[Check]
 def _lateral_velocity(track: Track, procedure: Procedure, events: Events, alerted: bool) -> list[Check]:
     limits = procedure.lateral_velocity
     code, label = "lateral_velocity", "Lateral velocity"
-    if "alert" not in events:
+    if (until := drift_ends(events)) is None:
         return [
             Check(
                 code=code,
@@ -111,7 +111,7 @@ def _lateral_velocity(track: Track, procedure: Procedure, events: Events, alerte
                 unit="m/s",
             )
         ]
-    when = min(events["alert"], events["end"])
+    when = min(until, events["end"])
     velocity = track.at(track.lateral_mps, when)
     target = limits.target_mps(velocity)
     mend = "turn in less" if velocity > target else "turn in a little more"
@@ -145,7 +145,7 @@ def _mistimed(track: Track, events: Events, when: float, min_mps: float) -> str:
 def _steady_span(track: Track, procedure: Procedure, events: Events) -> tuple[float, float]:
     """From well inside the target's band, so that noise at its rim is not taken for leaving it."""
     limits = procedure.lateral_velocity
-    last = min(events["alert"], events["end"])
+    last = min(drift_ends(events) or events["end"], events["end"])
     target = limits.target_mps(track.at(track.lateral_mps, last))
     times, velocities = window(track.gps_s, track.lateral_mps, min(events["steer"], last), last)
     reached = times[velocities >= target - (limits.steady_mps or 0.05) / 4]
@@ -160,7 +160,7 @@ def _path(track: Track, procedure: Procedure, events: Events) -> list[Check]:
     tolerance_m = procedure.path.tolerance_m
     span = _span(events, ("start", "steer"))
     stray_m = float(np.ptp(window(track.gps_s, track.distance_m, *span)[1])) / 2
-    if "alert" in events:
+    if (until := drift_ends(events)) is not None:
         times, distances = window(track.gps_s, track.distance_m, *_steady_span(track, procedure, events))
         if times[-1] > times[0]:
             straight = np.interp(times, times[[0, -1]], distances[[0, -1]])
@@ -168,7 +168,6 @@ def _path(track: Track, procedure: Procedure, events: Events) -> list[Check]:
     advice = (
         f"The path strayed {stray_m:.2f} m from straight: hold the wheel still before and after steering."
     )
-    check = limited(
-        "path", "Path", stray_m, (None, tolerance_m), "m", _span(events, ("start", "alert")), advice
-    )
+    whole = (span[0], max(span[0], min(events["end"] if until is None else until, events["end"])))
+    check = limited("path", "Path", stray_m, (None, tolerance_m), "m", whole, advice)
     return [structs.replace(check, detail="on the straight parts")]

@@ -4,15 +4,24 @@ from collections.abc import Iterator, Mapping
 
 from appliance.judge import agreement
 from appliance.judge.alerts import Scene
+from appliance.judge.correction import Correction
 from appliance.judge.integrity import worst_fix
-from appliance.judge.place import unsurveyed_m
+from appliance.judge.keeping import Kept
+from appliance.judge.place import departure_gps_s, unsurveyed_m
 from appliance.judge.results import AlertResult, Check
 from appliance.judge.track import edge_of, gate_place
 from appliance.judge.verdict import disagreements
-from appliance.names import KIND_LABELS, Kind
+from appliance.judge.warning import Warned
+from appliance.names import KIND_LABELS, STEERED, Kind
 
 Events = Mapping[str, float]
 
+_CLEAR_SHARE = 0.5
+"""A first turn that leaves most of the drift may be the driver's trim of the lateral velocity."""
+_DRIVER_MPS2 = 3.0
+"""UN Regulation 79 holds a lane keeping function's lateral acceleration to this."""
+_MID_LANE_M = 0.75
+"""Where the NCAP test calls a warning early. A turn there is as likely the driver's."""
 _METHODS_APART_S = 0.1
 _SURVEY_WARNING_M = 10.0
 _BEND_WARNING_M = 0.02
@@ -39,45 +48,58 @@ def about_the_ins(scene: Scene, events: Events) -> Iterator[str]:
         yield f"marginal: the position jumped {step_m:.2f} m just before the test: repeat the line check"
 
 
-def about_the_alerts(
-    scene: Scene, alerts: Mapping[Kind, AlertResult], passed_over: Mapping[Kind, float], fault: str | None
-) -> Iterator[str]:
-    gate_gps_s = scene.search_gps_s[0]
-    for kind, alert in alerts.items():
+def about_the_warning(scene: Scene, warned: Warned, valid: bool) -> Iterator[str]:
+    if not scene.procedure.warns:
+        return
+    limits, gate_gps_s = scene.procedure.warning, scene.search_gps_s[0]
+    for kind, alert in warned.alerts.items():
         label = KIND_LABELS[kind]
         if alert.marginal:
             yield f"marginal evidence of the {label} alert" + (f": {alert.detail}" if alert.detail else "")
-        if kind in passed_over:
-            inside_m = scene.track.at(scene.track.distance_m, passed_over[kind])
+        if began_gps_s := warned.passed_over.get(kind):
+            inside_m = scene.track.at(scene.track.distance_m, began_gps_s)
             yield (
                 f"marginal: an earlier {label} alert began before the gate, by "
-                f"{gate_gps_s - passed_over[kind]:.1f} s and {inside_m:.2f} m inside the lane"
+                f"{gate_gps_s - began_gps_s:.1f} s and {inside_m:.2f} m inside the lane"
             )
-        if (
-            alert.state == "sensor_fault"
-            and kind in scene.procedure.warning.kinds
-            and fault not in (None, "early")
-        ):
+        too_late = valid and warned.fault in ("late", "no_warning")
+        if too_late and alert.state == "sensor_fault" and kind in limits.kinds:
             yield f"marginal: the {label} sensor was not working, and may have missed an alert in time"
+    if warned.kind and warned.onset and (budget := warned.alerts[warned.kind].budget):
+        yield from _near(limits.earliest_m, warned.onset.distance_m, budget.total_m)
+        yield from _near(limits.latest_m, warned.farthest_m, budget.total_m)
 
 
-def about_the_limits(scene: Scene, deciding: AlertResult | None, farthest_m: float | None) -> Iterator[str]:
-    """`farthest_m` is the least distance up to the deciding alert."""
-    if not (deciding and deciding.budget and deciding.used):
-        return
-    error_m, limits = deciding.budget.total_m, scene.procedure.warning
-    for limit_m, distance_m in ((limits.earliest_m, deciding.used.distance_m), (limits.latest_m, farthest_m)):
-        if limit_m is not None and distance_m is not None and abs(distance_m - limit_m) <= error_m:
-            yield (
-                f"marginal: the limit of {limit_m:+.2f} m lies within the distance's error of {error_m:.3f} m"
-            )
+def about_the_keeping(scene: Scene, kept: Kept) -> Iterator[str]:
+    limits, measures = scene.procedure.keeping, kept.measures
+    if limits and measures.budget:
+        yield from _near(limits.least_m, measures.least_distance_m, measures.budget.total_m)
+        yield from _near(limits.rebound_m, measures.rebound_m, kept.rebound_error_m, "rebound")
+
+
+def about_the_correction(correction: Correction) -> Iterator[str]:
+    """For a run that passes by it."""
+    signs = {
+        f"took only {correction.share:.0%} off the lateral velocity": correction.share < _CLEAR_SHARE,
+        f"reached {correction.peak_mps2:.1f} m/s2, as a driver's would": correction.peak_mps2 > _DRIVER_MPS2,
+        f"began {correction.distance_m:.2f} m inside the lane": correction.distance_m > _MID_LANE_M,
+    }
+    for sign in (sign for sign, seen in signs.items() if seen):
+        yield f"marginal: the first turn away from the line {sign}: check that it was the vehicle's"
+
+
+def _near(
+    limit_m: float | None, distance_m: float | None, error_m: float, what: str = "distance"
+) -> Iterator[str]:
+    if limit_m is not None and distance_m is not None and abs(distance_m - limit_m) <= error_m:
+        yield f"marginal: the limit of {limit_m:+.2f} m lies within the {what}'s error of {error_m:.3f} m"
 
 
 def about_the_bend(scene: Scene, events: Events, lateral: Check) -> Iterator[str]:
     if lateral.value is None or lateral.low is None or lateral.high is None:
         return
     error_m, error_rad = _bend_error(scene, events)
-    error_mps = error_rad * scene.track.at(scene.track.speed_mps, events["alert"])
+    error_mps = error_rad * scene.track.at(scene.track.speed_mps, departure_gps_s(events))
     if (
         error_m > _BEND_WARNING_M
         and min(lateral.value - lateral.low, lateral.high - lateral.value) < error_mps
@@ -85,28 +107,21 @@ def about_the_bend(scene: Scene, events: Events, lateral: Check) -> Iterator[str
         yield f"marginal: the bend may put the lateral velocity {error_mps:.2f} m/s off, past its limit"
 
 
-def warnings(scene: Scene, alerts: Mapping[Kind, AlertResult], events: Events) -> Iterator[str]:
-    limits = scene.procedure.warning
-    distances = {
-        kind: a.used.distance_m for kind, a in alerts.items() if a.used and a.used.distance_m is not None
-    }
-    yield from disagreements(limits, distances)
-    for kind, alert in alerts.items():
+def warnings(scene: Scene, warned: Warned, events: Events) -> Iterator[str]:
+    if scene.procedure.warns:
+        yield from _between_kinds(scene, warned.alerts)
+    if warned.was_over and warned.farthest_m is not None:
+        yield f"the tire had been {-warned.farthest_m:.2f} m over the line before the alert came"
+    for kind, alert in warned.alerts.items():
         label = KIND_LABELS[kind]
         if alert.state == "sensor_fault":
             yield f"{label} sensor fault: {alert.detail}"
-        elif alert.state == "none" and distances:
-            yield f"the kinds of alert would give different verdicts: no {label} alert was seen"
         elif alert.manual:
             yield f"the {label} onset was set by hand"
         standard_s, refined_s = (onset and onset.gps_s for onset in (alert.standard, alert.refined))
         if standard_s and refined_s and abs(standard_s - refined_s) > _METHODS_APART_S:
             apart_ms = abs(standard_s - refined_s) * 1000
             yield f"the {label} alert's standard and refined onsets lie {apart_ms:.0f} ms apart"
-    if alerts and not set(alerts) & set(limits.kinds):
-        wanted = " or ".join(KIND_LABELS[kind] for kind in limits.kinds)
-        yield f"{scene.procedure.name} asks for {wanted}, and the set-up has no such alert"
-
     stretch, asked = scene.stretch, scene.setup.signals.pps_edge
     if stretch and stretch.fit and stretch.pulses and stretch.pulses.edge != asked:
         yield f"the PPS pulse starts with a {stretch.pulses.edge} edge, so that was used, not the {asked} one"
@@ -116,8 +131,30 @@ def warnings(scene: Scene, alerts: Mapping[Kind, AlertResult], events: Events) -
         yield f"the edge bends, and its points leave it unsure by {bend_m:.2f} m here: survey more of them"
 
 
+def too_fast_a_return(scene: Scene, kept: Kept, approach_mps: float | None) -> Iterator[str]:
+    limits, return_mps = scene.procedure.keeping, kept.measures.return_velocity_mps
+    if limits and limits.return_mps is not None and return_mps is not None:
+        allowed_mps = max(limits.return_mps, approach_mps or 0.0)
+        if return_mps > allowed_mps:
+            yield f"the vehicle came back at {return_mps:.2f} m/s, faster than {allowed_mps:.2f} m/s"
+
+
+def _between_kinds(scene: Scene, alerts: Mapping[Kind, AlertResult]) -> Iterator[str]:
+    limits = scene.procedure.warning
+    distances = {
+        kind: a.used.distance_m for kind, a in alerts.items() if a.used and a.used.distance_m is not None
+    }
+    yield from disagreements(limits, distances)
+    for kind, alert in alerts.items():
+        if alert.state == "none" and distances and alert.detail != STEERED:
+            yield f"the kinds of alert would give different verdicts: no {KIND_LABELS[kind]} alert was seen"
+    if alerts and not set(alerts) & set(limits.kinds):
+        wanted = " or ".join(KIND_LABELS[kind] for kind in limits.kinds)
+        yield f"{scene.procedure.name} asks for {wanted}, and the set-up has no such alert"
+    if scene.setup.steering and not limits.steering:
+        yield f"{scene.procedure.name} does not count the vehicle's steering as a warning"
+
+
 def _bend_error(scene: Scene, events: Events) -> tuple[float, float]:
-    if "alert" not in events:
-        return 0.0, 0.0
-    station_m = gate_place(scene.course)[0] + scene.track.at(scene.track.past_gate_m, events["alert"])
+    station_m = gate_place(scene.course)[0] + scene.track.at(scene.track.past_gate_m, departure_gps_s(events))
     return edge_of(scene.course.edge).bend_error(station_m)

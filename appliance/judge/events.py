@@ -1,5 +1,6 @@
 """The instants of a run that follow from the vehicle's path alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,11 @@ class Path:
     """At the course's `end_m`."""
     deepest: float
     """The same, or for an abandoned run the instant at which the tyre got farthest."""
+
+
+def drift_ends(events: Mapping[str, float]) -> float | None:
+    """The alert or the intervention, whichever is first: the driving is judged up to there."""
+    return min((events[name] for name in ("alert", "intervention") if name in events), default=None)
 
 
 def reaches(track: Track, after_gps_s: float, distance_m: float) -> float | None:

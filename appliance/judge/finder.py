@@ -5,6 +5,9 @@ lane can serve several courses, on both of its sides and one after another, so t
 one. The side is that on which the tire gets farthest. Of that side's candidates, the run belongs to the
 one whose surveyed stretch it left, and then to the one whose gate it went through. It ends when the
 tire is all the way over that edge, and is abandoned when no candidate is left.
+
+A vehicle that steers itself back never gets there. Its run ends once the tire has come no nearer for as
+long as the procedure watches the return.
 """
 
 import math
@@ -24,6 +27,7 @@ from appliance.judge.track import (
     gate_miss_m,
     in_order,
     joined,
+    opposite_course,
 )
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, Setup
@@ -45,6 +49,9 @@ _BRIDGED_S = 10.0
 _RETREAT_M = 1.0
 _DRIFT_M = 0.3
 """Farther than a driver who means to go straight wanders."""
+_PROGRESS_M = 0.01
+_SETTLING_S = 1.0
+"""A gentle turn takes up to this long over its last `_PROGRESS_M`."""
 _WENT_BACK = "the vehicle went back into the lane"
 _BACKGROUND_S = 5.0
 _PLOT_STEP_S = 0.05
@@ -66,7 +73,7 @@ class Ended:
     """GPS time, distance, lateral velocity and speed from the gate on."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Candidate:
     course: Course
     gate_gps_s: float
@@ -78,6 +85,9 @@ class _Candidate:
     nearest_m: float = math.inf
     left_stretch: bool = False
     """Whether the tire met the line, or has come nearest to it, within the surveyed stretch."""
+    fastest_mps: float = 0.0
+    progress: tuple[float, float] = (math.inf, math.inf)
+    """When the tire last came `_PROGRESS_M` nearer than before, and its distance then."""
     why: str = ""
     """Set once it is given up."""
     plot: Plot = field(default_factory=list)
@@ -101,6 +111,9 @@ class _Candidate:
             self.left_stretch = not beyond_survey_m(self.course, float(track.past_gate_m[nearest]))
         self.nearest_m = min(self.nearest_m, float(track.distance_m.min()))
         self.distance_m = float(track.distance_m[-1])
+        self.fastest_mps = max(self.fastest_mps, float(np.median(track.lateral_mps)))
+        if self.nearest_m < self.progress[1] - _PROGRESS_M:
+            self.progress = (float(track.gps_s[track.distance_m.argmin()]), self.nearest_m)
 
 
 def lead_in_s(procedure: Procedure) -> float:
@@ -244,21 +257,46 @@ class RunFinder:
         followed = [(c, follow(fixes, self._setup, c.course)) for c in self._candidates if not c.why]
         for candidate, track in followed:
             candidate.note(track)
+        for candidate, _ in followed:
+            if candidate.distance_m > candidate.nearest_m + _DRIFT_M / 2 and self._watch_s(
+                candidate, fixes[-1]
+            ):
+                # From here on, whatever happens on the other side is this run's rebound.
+                self._candidates = self._beside(candidate)
+                break
         for candidate, track in followed:
+            if candidate not in self._candidates:
+                continue
             over = (track.distance_m <= self._procedure.course.end_m) & (track.gps_s >= candidate.gate_gps_s)
             if over.any() and not self._outranked(candidate):
                 return [self._end(candidate, "", float(track.gps_s[over.argmax()]))]
+            watch_s = self._watch_s(candidate, fixes[-1])
+            if watch_s and now_gps_s > candidate.progress[0] + watch_s:
+                return self.abandon(_WENT_BACK)
             if track.speed_mps[-1] < candidate.target_mps / 2:
                 candidate.why = "the vehicle slowed down"
             elif abs(track.heading_rad[-1]) > _TURNED_RAD:
                 candidate.why = "the vehicle turned away"
-            elif track.distance_m[-1] > candidate.nearest_m + _RETREAT_M:
+            elif not watch_s and track.distance_m[-1] > candidate.nearest_m + _RETREAT_M:
                 candidate.why = _WENT_BACK
             elif now_gps_s > candidate.gate_gps_s + MAX_DEPARTURE_S:
                 candidate.why = "the vehicle stayed in the lane"
         if self._candidates and (not self.courses or now_gps_s > self._candidates[0].gate_gps_s + MAX_RUN_S):
             return self.abandon("the vehicle stayed in the lane")
         return []
+
+    def _watch_s(self, candidate: _Candidate, fix: np.void) -> float:
+        """How long to go on after the tire has stopped coming nearer; 0 where no correction is awaited."""
+        procedure, keeping = self._procedure, self._procedure.keeping
+        if not (keeping or (self._setup.steering and procedure.warning.steering)):
+            return 0.0
+        drifted = candidate.nearest_m < candidate.at_gate_m - _DRIFT_M / 2
+        if not drifted or candidate.fastest_mps < procedure.lateral_velocity.min_mps:
+            return 0.0
+        if keeping is None:
+            return 2 * _SETTLING_S
+        rebounds = opposite_course(self._setup, candidate.course, fix)
+        return max(keeping.after_s, keeping.rebound_s if rebounds else 0.0) + _SETTLING_S
 
     def _end(self, candidate: _Candidate, why: str, gps_s: float) -> Ended:
         self._candidates = []

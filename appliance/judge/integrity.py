@@ -109,7 +109,7 @@ def sample_checks(timebase: Timebase, limits: DataQuality, span: Span, interrupt
     ]
 
 
-def operator_checks(procedure: Procedure, marks: Marks) -> list[Check]:
+def operator_checks(procedure: Procedure, marks: Marks, steering: bool = False) -> list[Check]:
     """What the box cannot measure is never shown as passed."""
     void = Check(
         code="operator",
@@ -120,5 +120,8 @@ def operator_checks(procedure: Procedure, marks: Marks) -> list[Check]:
     )
     return [
         void,
-        *(Check(code=item.code, label=item.text, state="not_measured") for item in procedure.attest),
+        *(
+            Check(code=item.code, label=item.text, state="not_measured")
+            for item in procedure.attestations(steering)
+        ),
     ]

@@ -26,6 +26,14 @@ def stated_points(stated: Mapping[int, Sequence[str]]) -> tuple[OpenPoint, ...]:
     return (OpenPoint("stated", text, runs),) if runs else ()
 
 
+def hands_off_points(runs: Sequence[int]) -> tuple[OpenPoint, ...]:
+    """For passes that rest on a turn of the vehicle, which may have been the driver's."""
+    text = (
+        f"Nobody has attested that hands were off the wheel, which the pass of {named_runs(runs)} rests on."
+    )
+    return (OpenPoint("hands_off", text, tuple(runs)),) if runs else ()
+
+
 def named_runs(numbers: Iterable[int]) -> str:
     """Such as "run 4" or "runs 1 to 5, 8, 9"."""
     ordered, parts = sorted(numbers), []

@@ -7,6 +7,7 @@ from msgspec import structs
 
 from appliance.judge.alerts import Scene
 from appliance.judge.checks import limited
+from appliance.judge.events import drift_ends
 from appliance.judge.integrity import plain
 from appliance.judge.results import Check
 from appliance.judge.track import beyond_survey_m, edge_of, gate_miss_m, gate_place, motion_of
@@ -24,7 +25,7 @@ def place_checks(scene: Scene, events: Mapping[str, float]) -> list[Check]:
     beyond_m = unsurveyed_m(scene, events)
     if beyond_m > scene.procedure.course.max_beyond_survey_m:
         problem = f"the departure came {beyond_m:.0f} m outside the surveyed edge"
-    elif beyond_m > 0 and (other := _other_marking(scene, events["alert"])):
+    elif beyond_m > 0 and (other := _other_marking(scene, departure_gps_s(events))):
         problem = f"the departure came beside the {MARKING_LABELS[other.marking]} marking"
     else:
         return checks
@@ -33,9 +34,14 @@ def place_checks(scene: Scene, events: Mapping[str, float]) -> list[Check]:
 
 def unsurveyed_m(scene: Scene, events: Mapping[str, float]) -> float:
     """How far outside the surveyed stretch the departure came."""
-    if "alert" not in events:
+    if drift_ends(events) is None:
         return 0.0
-    return beyond_survey_m(scene.course, scene.track.at(scene.track.past_gate_m, events["alert"]))
+    return beyond_survey_m(scene.course, scene.track.at(scene.track.past_gate_m, departure_gps_s(events)))
+
+
+def departure_gps_s(events: Mapping[str, float]) -> float:
+    """The instant whose distance decides the run; the gate for a run that has none."""
+    return events.get("farthest") or events.get("alert") or events["gate"]
 
 
 def _gate(scene: Scene, gps_s: float) -> Check:

@@ -76,6 +76,22 @@ class AlertResult(Struct, frozen=True, kw_only=True):
     detail: str = ""
 
 
+class Keeping(Struct, frozen=True, kw_only=True):
+    """The measures of a lane keeping run. A typed log knows only some."""
+
+    least_distance_m: float
+    """Of whichever tire went farthest. A run that never turned back is followed to the course's `end_m`."""
+    tire: str = "front"
+    budget: Budget | None = None
+    return_velocity_mps: float | None = None
+    """Positive back into the lane. None when the vehicle did not turn back."""
+    peak_acceleration_mps2: float | None = None
+    peak_jerk_mps3: float | None = None
+    """Both lateral, from the intervention on."""
+    rebound_m: float | None = None
+    """The other side's least distance to the opposite edge, where that is surveyed."""
+
+
 class CrossCheck(Struct, frozen=True):
     """An RT-Range's distance at the `alert` event beside ours. Unconfirmed; it decides nothing."""
 
@@ -99,8 +115,19 @@ class Judgement(Struct, frozen=True, kw_only=True):
     alerts: dict[Kind, AlertResult] = {}
     checks: tuple[Check, ...] = ()
     events: dict[str, float] = {}
-    """GPS seconds of those of start, gate, steer, alert, line (distance 0) and end that happened."""
+    """GPS seconds of those of start, gate, steer, alert, line (distance 0) and end that happened.
+    Lane keeping adds arc, release, intervention and farthest.
+    A missing alert or intervention has a stand-in."""
     rt_range: CrossCheck | None = None
+    intervention: Onset | None = None
+    """Looked for in a lane keeping test, and where a correction counts as a warning."""
+    keeping: Keeping | None = None
+
+    @property
+    def test_speed_mps(self) -> float | None:
+        """The procedure's speed that the run was held to."""
+        check = self.check("speed")
+        return (check.low + check.high) / 2 if check and check.low and check.high else None
 
     def check(self, code: str) -> Check | None:
         return next((check for check in self.checks if check.code == code), None)

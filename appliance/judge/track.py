@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from appliance.judge.recording import Recording
 from appliance.names import Departure
 from appliance.procedure.model import Procedure
-from appliance.setup.model import Course, Point, Setup
+from appliance.setup.model import Arm, Course, Point, Setup
 from dsp.geometry import Edge, Motion
 from dsp.series import phaseless_lowpass
 from sensors.blocks import Packets
@@ -19,6 +19,9 @@ from sensors.ncom import FIX, LOCKED, NcomDecoder
 Fixes = NDArray[Any]
 Floats = NDArray[np.float64]
 
+_LANE_M = (2.4, 5.5)
+"""Wider than a car, and narrower than two lanes."""
+_PARALLEL = 0.99
 _LOCKING = 3
 _LONGEST_RUN_S = 300.0
 _BACKDATED_S = 3.0
@@ -86,6 +89,22 @@ def beyond_survey_m(course: Course, past_gate_m: float) -> float:
     return max(-station_m, station_m - edge_of(course.edge).length_m, 0.0)
 
 
+def opposite_course(setup: Setup, course: Course, fix: np.void) -> Course | None:
+    """The course whose surveyed edge is the other side of the lane, beside the vehicle at this fix."""
+    here = fix["lat_deg"], fix["lon_deg"]
+    ours = edge_of(course.edge)
+    way, ours_right_m = ours.direction(*here), float(ours.locate(*here)[1])
+    widths_m = {}
+    for other in setup.courses:
+        edge = edge_of(other.edge)
+        station_m, right_m = map(float, edge.locate(*here))
+        along = float(edge.direction(*here) @ way)
+        width_m = inward(course.departure) * (ours_right_m - right_m * np.sign(along))
+        if 0 <= station_m <= edge.length_m and abs(along) > _PARALLEL and _LANE_M[0] < width_m < _LANE_M[1]:
+            widths_m[other] = width_m
+    return min(widths_m, key=widths_m.__getitem__, default=None)
+
+
 def usable(fixes: Fixes) -> Fixes:
     """The regular packets that give a time and a whole state."""
     good = ((fixes["nav_status"] == LOCKED) | (fixes["nav_status"] == _LOCKING)) & ~fixes["trigger"]
@@ -146,16 +165,21 @@ def motion_of(fixes: Fixes, rates_rps: Floats | None = None) -> Motion:
     )
 
 
-def follow(fixes: Fixes, setup: Setup, course: Course, procedure: Procedure | None = None) -> Track:
+def follow(
+    fixes: Fixes, setup: Setup, course: Course, procedure: Procedure | None = None, arm_m: Arm | None = None
+) -> Track:
     """Track usable, ordered fixes. With a procedure, the turn rates get its yaw-rate filter: on a real
-    vehicle, vibration alone would add 0.05 m/s to the tyre's lateral velocity."""
+    vehicle, vibration alone would add 0.05 m/s to the tyre's lateral velocity. `arm_m` is the front tire's,
+    unless another is given."""
     gps_s = np.ascontiguousarray(fixes["gps_s"])
     rates = np.stack([fixes[name] for name in ("wx_rps", "wy_rps", "wz_rps", "yaw_rate_rps")], axis=1)
     if procedure:
         limits = procedure.yaw_rate
         corner_hz, order = (limits.filter_hz, limits.filter_order) if limits else (10.0, 6)
         rates = phaseless_lowpass(gps_s, rates, corner_hz, order)
-    tyre = edge_of(course.edge).follow(motion_of(fixes, rates[:, :3]), setup.tyre_m(course.departure))
+    tyre = edge_of(course.edge).follow(
+        motion_of(fixes, rates[:, :3]), arm_m or setup.tyre_m(course.departure)
+    )
     sign = inward(course.departure)
     return Track(
         fixes=fixes,

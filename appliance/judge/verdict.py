@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from appliance.names import KIND_LABELS, Kind, State
-from appliance.procedure.model import WarningLimits
+from appliance.judge.results import AlertResult, Keeping
+from appliance.names import KIND_LABELS, STEERED, Kind, State
+from appliance.procedure.model import KeepingLimits, WarningLimits
 from appliance.units import EPSILON
 
 
@@ -57,3 +58,26 @@ def disagreements(limits: WarningLimits, distances_m: Mapping[Kind, float]) -> l
     if spread_m > limits.disagreement_m + EPSILON:
         warnings.append(f"the kinds of alert lie {spread_m:.2f} m apart: check the sensors and the signs")
     return warnings
+
+
+def keeping_faults(limits: KeepingLimits | None, measures: Keeping | None) -> tuple[str, ...]:
+    """The reasons why a lane keeping run fails; none when it passes."""
+    if limits is None or measures is None:
+        return ()
+    held = {
+        "crossed": (measures.least_distance_m, limits.least_m),
+        "rebound": (measures.rebound_m, limits.rebound_m),
+    }
+    return tuple(
+        reason
+        for reason, (distance_m, limit_m) in held.items()
+        if distance_m is not None and limit_m is not None and distance_m < limit_m - EPSILON
+    )
+
+
+def steered(alerts: Mapping[Kind, AlertResult], deciding: Kind | None) -> bool:
+    """Whether the warning took a correction of the path to complete it."""
+    haptic, last = alerts.get("haptic"), alerts[deciding].used if deciding else None
+    if not (haptic and haptic.detail == STEERED and haptic.used and last):
+        return False
+    return (haptic.used.gps_s or 0.0) <= (last.gps_s or 0.0)

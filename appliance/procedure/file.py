@@ -10,11 +10,12 @@ import msgspec
 
 from appliance import tomlfile
 from appliance.errors import InputError
-from appliance.procedure.model import Event, Procedure
+from appliance.procedure.model import VERSION, Event, Procedure
 from appliance.units import EPSILON
 
 DEFAULT = "ncap-2013"
 MODIFIED = " (modified)"
+MAX_CELLS = 500
 NO_CLAUSE = "not stated"
 
 _SHIPPED = Path(__file__).with_name("shipped")
@@ -61,7 +62,9 @@ def _limits(procedure: Procedure) -> dict[str, Any]:
 
 def dump_procedure(procedure: Procedure) -> str:
     """TOML that `parse_procedure` reads back as the same procedure."""
-    fields = msgspec.to_builtins(procedure)
+    fields = msgspec.to_builtins(procedure) | {"version": VERSION}
+    if not procedure.warns:
+        del fields["warning"]
     blocks = [_lines({key: value for key, value in fields.items() if isinstance(value, str | int)})]
     for key, value in fields.items():
         if isinstance(value, dict):
@@ -103,6 +106,7 @@ def _mistakes(procedure: Procedure) -> Iterator[str]:
     lists: dict[str, Sequence[object]] = {
         "matrix, markings": procedure.matrix.markings,
         "matrix, departures": procedure.matrix.departures,
+        "matrix, divide_by": procedure.matrix.divide_by,
         "speed, targets_kph": procedure.speed.targets_kph,
         "lateral_velocity, targets_mps": procedure.lateral_velocity.targets_mps,
         "warning, kinds": procedure.warning.kinds,
@@ -117,6 +121,7 @@ def _mistakes(procedure: Procedure) -> Iterator[str]:
             seen.add(value)
     yield from _course_mistakes(procedure)
     yield from _warning_mistakes(procedure)
+    yield from _keeping_mistakes(procedure)
     yield from _lateral_mistakes(procedure)
     yield from _matrix_mistakes(procedure)
     if procedure.conditions and (span := procedure.conditions.temperature_c) and span[0] >= span[1]:
@@ -143,6 +148,12 @@ def _course_mistakes(procedure: Procedure) -> Iterator[str]:
                 f"{where}, during: {table.during[0]} does not come before {table.during[1]}: "
                 f"name two events in the order {', '.join(_EVENTS)}"
             )
+        for event, present, needed in (
+            ("alert", procedure.warns, "warning"),
+            ("intervention", procedure.keeping, "keeping"),
+        ):
+            if table and event in table.during and not present:
+                yield f"{where}, during: there is no {event} without a [{needed}] table: name another event"
 
 
 def _warning_mistakes(procedure: Procedure) -> Iterator[str]:
@@ -152,10 +163,10 @@ def _warning_mistakes(procedure: Procedure) -> Iterator[str]:
             f"warning: earliest_m ({warning.earliest_m:g}) is not above latest_m ({warning.latest_m:g}): "
             "distances are positive inside the lane and negative over the line"
         )
-    for where, distance_m in (
-        ("warning, latest_m", warning.latest_m),
-        ("lateral_velocity, no_alert_at_m", procedure.lateral_velocity.no_alert_at_m),
-    ):
+    distances_m = {"warning, latest_m": warning.latest_m} if procedure.warns else {}
+    distances_m |= {"keeping, least_m": procedure.keeping.least_m} if procedure.keeping else {}
+    distances_m |= {"lateral_velocity, no_alert_at_m": procedure.lateral_velocity.no_alert_at_m}
+    for where, distance_m in distances_m.items():
         if distance_m < course.end_m:
             yield (
                 f"{where}: {distance_m:g} lies beyond the run's end at {course.end_m:g}: "
@@ -163,7 +174,7 @@ def _warning_mistakes(procedure: Procedure) -> Iterator[str]:
             )
         if distance_m >= course.gate_offset_m:
             yield f"{where}: {distance_m:g} is passed before the gate at {course.gate_offset_m:g}: lower it"
-    if warning.kinds_needed > len(warning.kinds):
+    if procedure.warns and warning.kinds_needed > len(warning.kinds):
         yield (
             f"warning, kinds_needed: {warning.kinds_needed} is more than the {len(warning.kinds)} in "
             "kinds: lower it"
@@ -171,6 +182,20 @@ def _warning_mistakes(procedure: Procedure) -> Iterator[str]:
     for kind in warning.directional_kinds:
         if kind not in warning.kinds:
             yield f"warning, directional_kinds: {kind} is not in kinds: add it there, or delete it here"
+
+
+def _keeping_mistakes(procedure: Procedure) -> Iterator[str]:
+    keeping, onset = procedure.keeping, procedure.onset
+    if not (keeping or procedure.warns):
+        yield "it judges nothing: give a [warning] table, a [keeping] table, or both"
+    if onset.still_dps >= onset.turn_dps:
+        yield f"onset: still_dps ({onset.still_dps:g}) is not below turn_dps ({onset.turn_dps:g}): swap them"
+    if procedure.warning.steering and "haptic" not in procedure.warning.kinds:
+        yield "warning, steering: a correction counts as a haptic warning, so add haptic to kinds"
+    if keeping and procedure.course.ends_at_alert:
+        yield "course, ends_at_alert: a lane keeping run goes on past the alert: make it false"
+    if keeping and procedure.yaw_rate and procedure.yaw_rate.during[1] == "end":
+        yield "yaw_rate, during: the vehicle's own turn would void every run: end it at the intervention"
 
 
 def _lateral_mistakes(procedure: Procedure) -> Iterator[str]:
@@ -199,7 +224,14 @@ def _matrix_mistakes(procedure: Procedure) -> Iterator[str]:
             f"matrix, passes_per_series: {matrix.passes_per_series} is more than the "
             f"{matrix.runs_per_series} runs_per_series: lower it"
         )
-    runs = len(procedure.series()) * matrix.runs_per_series
+    cells = len(procedure.cells())
+    if cells > MAX_CELLS:
+        yield f"matrix, divide_by: {cells} cells are more than {MAX_CELLS}: give fewer targets"
+    if (matrix.cells_needed or 0) > cells:
+        yield f"matrix, cells_needed: {matrix.cells_needed} is more than the {cells} cells: lower it"
+    if matrix.distinct_lateral_mps and "lateral_velocity" in matrix.divide_by:
+        yield "matrix, distinct_lateral_mps: each cell has one lateral velocity: delete the line"
+    runs = cells * matrix.runs_per_series
     if matrix.passes_overall > runs:
         yield (
             f"matrix, passes_overall: {matrix.passes_overall} is more than the {runs} runs that count: "

@@ -1,13 +1,15 @@
 """What a procedure file holds. Each table has a `clause` that says where its limits come from."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
-from appliance.names import Departure, Kind, Marking
+from appliance.names import MARKING_LABELS, Departure, Kind, Marking
 from appliance.units import MPS_PER_KPH
 
-Event = Literal["start", "gate", "steer", "alert", "end"]
+VERSION = 2
+
+Event = Literal["start", "gate", "steer", "alert", "intervention", "end"]
 """Instants of a run, in the order in which they happen."""
 
 Text = Annotated[str, Meta(min_length=1, max_length=600)]
@@ -31,6 +33,30 @@ class Matrix(Table, frozen=True, kw_only=True):
     """Which valid runs of a series count when more were driven than it needs."""
     distinct_lateral_mps: Lateral = 0.0
     """Counted passes of a series must differ in lateral velocity by this much."""
+    divide_by: tuple[Literal["lateral_velocity", "speed"], ...] = ()
+    """Each of these targets makes a series of its own: a cell of the grid."""
+    cells_needed: Count | None = None
+    """The operator chooses which cells to drive. Without a choice, any this many complete the test."""
+
+
+class Cell(NamedTuple):
+    """One series. A target that the procedure does not divide by is None."""
+
+    marking: Marking
+    departure: Departure
+    lateral_mps: float | None = None
+    speed_kph: float | None = None
+
+    @property
+    def key(self) -> str:
+        """As a test stores it, such as "road_edge right 0.3 70"."""
+        return " ".join(part if isinstance(part, str) else f"{part:g}" for part in self if part is not None)
+
+    @property
+    def name(self) -> str:
+        targets = ((self.lateral_mps, "m/s"), (self.speed_kph, "km/h"))
+        aims = [f"{value:g} {unit}" for value, unit in targets if value is not None]
+        return ", ".join([f"{MARKING_LABELS[self.marking]} {self.departure}", *aims])
 
 
 class Layout(Table, frozen=True, kw_only=True):
@@ -52,13 +78,18 @@ class Layout(Table, frozen=True, kw_only=True):
 
 
 class Speed(Table, frozen=True, kw_only=True):
-    targets_kph: Annotated[tuple[Annotated[float, Meta(ge=20, le=250)], ...], Meta(min_length=1)]
+    targets_kph: Annotated[
+        tuple[Annotated[float, Meta(ge=20, le=250)], ...], Meta(min_length=1, max_length=250)
+    ]
     tolerance_kph: Small
     during: tuple[Event, Event]
 
     def target_mps(self, speed_mps: float) -> float:
         """The test speed that a vehicle at this speed is aiming for."""
-        return min((kph * MPS_PER_KPH for kph in self.targets_kph), key=lambda mps: abs(mps - speed_mps))
+        return self.target_kph(speed_mps) * MPS_PER_KPH
+
+    def target_kph(self, speed_mps: float) -> float:
+        return min(self.targets_kph, key=lambda kph: abs(kph * MPS_PER_KPH - speed_mps))
 
     def window_mps(self, speed_mps: float) -> tuple[float, float]:
         target, tolerance = self.target_mps(speed_mps), self.tolerance_kph * MPS_PER_KPH
@@ -75,7 +106,7 @@ class YawRate(Table, frozen=True, kw_only=True):
 class LateralVelocity(Table, frozen=True, kw_only=True):
     min_mps: Lateral
     max_mps: Lateral
-    targets_mps: Annotated[tuple[Lateral, ...], Meta(min_length=1)]
+    targets_mps: Annotated[tuple[Lateral, ...], Meta(min_length=1, max_length=250)]
     """What the driver is asked to aim for."""
     steady_mps: Lateral | None = None
     """Once reached, the nearest target must be held this closely until the alert."""
@@ -93,17 +124,41 @@ class PathLimit(Table, frozen=True, kw_only=True):
 class WarningLimits(Table, frozen=True, kw_only=True):
     earliest_m: Metres | None = None
     latest_m: Metres
-    kinds: Annotated[tuple[Kind, ...], Meta(min_length=1)]
+    kinds: tuple[Kind, ...]
     kinds_needed: Annotated[int, Meta(ge=1, le=4)] = 1
     """The alert that makes up this many kinds decides."""
     directional_kinds: tuple[Kind, ...] = ()
     """One of these is enough by itself when the set-up marks it as showing the direction."""
     disagreement_m: Small = 0.25
+    steering: bool = False
+    """The vehicle's own correction counts as a haptic warning, where the set-up has a steering alert."""
+
+
+NO_WARNING = WarningLimits(clause="No warning is asked for.", latest_m=-5.0, kinds=())
+
+
+class KeepingLimits(Table, frozen=True, kw_only=True):
+    least_m: Metres
+    """No tire may go farther."""
+    after_s: Annotated[float, Meta(ge=0.5, le=10)] = 2.0
+    """The run ends, and the return velocity is taken, this long after the farthest point."""
+    return_mps: Lateral | None = None
+    """A return faster than both this and the approach draws a warning."""
+    rebound_m: Metres | None = None
+    """No tire of the other side may go farther toward the opposite edge..."""
+    rebound_s: Annotated[float, Meta(ge=0.5, le=20)] = 5.0
+    """...within this long of the farthest point."""
+    min_radius_m: Annotated[float, Meta(ge=10, le=100_000)] | None = None
+    radius_tolerance: Annotated[float, Meta(ge=0, le=0.5)] = 0.05
+    """The share by which the arc's measured radius may fall short."""
 
 
 class OnsetMethod(Table, frozen=True, kw_only=True):
     method: Literal["standard", "refined"] = "standard"
     threshold: Annotated[float, Meta(ge=0.05, le=0.95)] = 0.5
+    turn_dps: Small = 0.4
+    still_dps: Small = 0.1
+    """A correction starts where a yaw rate that goes on to exceed `turn_dps` passes `still_dps`."""
 
 
 class DataQuality(Table, frozen=True, kw_only=True):
@@ -122,8 +177,8 @@ class DataQuality(Table, frozen=True, kw_only=True):
     """Changes of position within 0.1 s, sideways and forward, that the velocity does not explain."""
     max_heading_offset_deg: Small = 1.5
     """From the direction of travel on the approach. More makes a run marginal."""
-    max_unexplained_turn_deg: Small = 1.0
-    """Change of heading that the yaw rate does not explain. More makes a run marginal."""
+    max_unexplained_turn_deg: Small = 0.5
+    """Change of heading within 2 s that the yaw rate does not explain. More makes a run marginal."""
 
 
 class Conditions(Table, frozen=True, kw_only=True):
@@ -144,6 +199,13 @@ class Attestation(Table, frozen=True, kw_only=True):
     text: Text
 
 
+HANDS_OFF = Attestation(
+    clause="An INS cannot tell the vehicle's steering from the driver's.",
+    code="hands_off",
+    text="No force on the steering wheel from the end of the arc to the end of the run",
+)
+
+
 class Procedure(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: Literal[1, 2] = 2
     name: Annotated[str, Meta(min_length=1, max_length=60)]
@@ -157,11 +219,47 @@ class Procedure(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     yaw_rate: YawRate | None = None
     lateral_velocity: LateralVelocity
     path: PathLimit | None = None
-    warning: WarningLimits
+    warning: WarningLimits = NO_WARNING
+    keeping: KeepingLimits | None = None
     onset: OnsetMethod
     data: DataQuality
     conditions: Conditions | None = None
     attest: tuple[Attestation, ...] = ()
 
+    @property
+    def warns(self) -> bool:
+        """Whether it asks for a warning. One that does not is a lane keeping test alone."""
+        return self.warning != NO_WARNING
+
     def series(self) -> list[tuple[Marking, Departure]]:
+        """The courses. Each is one series, unless the matrix divides it into cells."""
         return [(marking, side) for marking in self.matrix.markings for side in self.matrix.departures]
+
+    def cells(self) -> list[Cell]:
+        """Every series that could be driven."""
+        divide_by = self.matrix.divide_by
+        laterals = self.lateral_velocity.targets_mps if "lateral_velocity" in divide_by else (None,)
+        speeds = self.speed.targets_kph if "speed" in divide_by else (None,)
+        return [
+            Cell(*course, lateral, kph) for course in self.series() for kph in speeds for lateral in laterals
+        ]
+
+    def cell(
+        self, marking: Marking, departure: Departure, lateral_mps: float | None, speed_mps: float | None
+    ) -> Cell:
+        """The series that a run stands for. Where what divides them is unknown, it is none of `cells`."""
+        divide_by = self.matrix.divide_by
+        return Cell(
+            marking,
+            departure,
+            self.lateral_velocity.target_mps(abs(lateral_mps))
+            if lateral_mps is not None and "lateral_velocity" in divide_by
+            else None,
+            self.speed.target_kph(speed_mps) if speed_mps is not None and "speed" in divide_by else None,
+        )
+
+    def attestations(self, steering: bool) -> tuple[Attestation, ...]:
+        """What the operator must vouch for. `steering` says that the set-up has a steering alert."""
+        listed = any(item.code == HANDS_OFF.code for item in self.attest)
+        rests_on_it = self.keeping is not None or (steering and self.warning.steering)
+        return (HANDS_OFF, *self.attest) if rests_on_it and not listed else self.attest

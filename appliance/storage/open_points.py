@@ -35,7 +35,11 @@ def open_points(stored: StoredTest, scored: Summary) -> tuple[OpenPoint, ...]:
         *_outdated(stored),
         *_line_checks(stored, counted),
         *stated_points(stated),
-        *(one for one in scored.open_points if _unconfirmed(stored, one.code, [stored.run(one.runs[0])])),
+        *(
+            one
+            for one in scored.open_points
+            if _unconfirmed(stored, one.code, list(map(stored.run, one.runs)))
+        ),
     )
 
 

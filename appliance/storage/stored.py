@@ -14,7 +14,7 @@ from appliance.judge.results import Judgement
 from appliance.judge.run import judge, unjudged
 from appliance.judge.scoring import Row, Summary, score
 from appliance.names import Departure, Marking
-from appliance.procedure.model import Procedure
+from appliance.procedure.model import Attestation, Procedure
 from appliance.setup.model import Setup
 from appliance.storage.files import NewerFormatError, read_record, sha256
 from appliance.storage.line_checks import Standing, held, held_to, same_geometry, standing
@@ -150,7 +150,7 @@ class StoredTest:
             )
             for run in self.runs
         ]
-        scored = score(self.test.procedure, rows)
+        scored = score(self.test.procedure, rows, self.test.cells, self.test.attested)
         return structs.replace(
             scored,
             test=self.test.id,
@@ -164,9 +164,12 @@ class StoredTest:
         """With the other rig's log that is kept with the test, if one is."""
         return side_by_side(self.summary, self.test.other_rig) if self.test.other_rig else None
 
+    def attestations(self) -> tuple[Attestation, ...]:
+        return self.test.procedure.attestations(any(setup.steering for setup in self.setups.values()))
+
     def unattested(self) -> list[str]:
         """The conditions that the box cannot measure and nobody has vouched for."""
-        return [item.text for item in self.test.procedure.attest if item.code not in self.test.attested]
+        return [item.text for item in self.attestations() if item.code not in self.test.attested]
 
     def _warnings(self) -> list[str]:
         driven = [
@@ -225,7 +228,9 @@ def row_of(
         advice=judgement.advice,
         checks=judgement.checks,
         rt_range=judgement.rt_range,
-    )
+        speed_mps=judgement.test_speed_mps,
+        intervention=judgement.intervention,
+    ).with_keeping(judgement.keeping)
 
 
 def setups_named(test: Test, runs: tuple[Run, ...]) -> list[str]:

@@ -121,3 +121,12 @@ def test_the_manual_has_every_key_and_an_example_that_reads():
     setup, warnings = parse_setup(re.search(r"(?s)```toml(.*?)```", page)[1].encode(), "example")
     assert (setup.missing(), warnings) == ([], [])
     assert [key for key in keys(tomllib.loads(dump_setup(setup))) if f"`{key}`" not in page] == []
+
+
+def test_the_manual_s_example_limits_warning_excursion_and_rebound():
+    page = (Path(__file__).parents[3] / "docs/reference/procedures.md").read_text("utf-8")
+    text = re.sub(
+        r"\[keeping\].*?\n\n", "", dump_procedure(load_procedure("eu-2021-646-lane-keep")), flags=re.S
+    )
+    procedure = parse_procedure((text + page.split("```toml")[1].split("```")[0]).encode(), "lab.toml")
+    assert (procedure.warning.latest_m, procedure.keeping.least_m, procedure.keeping.rebound_m) == (-0.3,) * 3
