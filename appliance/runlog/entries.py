@@ -9,8 +9,10 @@ from appliance.runlog import words
 from appliance.runlog.header import Column, Header, Role
 from appliance.runlog.words import Reading
 from appliance.runlog.workbook import UNCALCULATED
+from appliance.units import MPS_PER_KPH, MPS_PER_MPH
 from sensors.files.text import number, shown
 
+_MPS_PER_UNIT = {**words.M_PER_UNIT, "km/h": MPS_PER_KPH, "mph": MPS_PER_MPH}
 _NO_DEPARTURE = re.compile(r"static|calibrat|line check|practice|warm.?up", re.IGNORECASE)
 
 
@@ -23,6 +25,8 @@ class Entry:
     valid: bool = False
     readings: list[tuple[Column, Reading]] = field(default_factory=list)
     lateral_mps: float | None = None
+    speed_mps: float | None = None
+    return_mps: float | None = None
     verdict: str | None = None
     says_no_warning: bool = False
     """In the Pass/Fail cell."""
@@ -82,7 +86,7 @@ class Entries:
     def _read_series(self, entry: Entry, cells: dict[Role, str]) -> list[tuple[str, str]]:
         unread = []
         for cell, problem in (
-            (cells["marking"], "is not a lane marking: write Solid, Dashed or Botts"),
+            (cells["marking"], "is not a lane marking: write Solid, Dashed or Botts, or Road edge"),
             (cells["departure"], "is not a departure direction: write Left or Right"),
         ):
             if cell.casefold() in ("?", "unknown"):
@@ -118,6 +122,7 @@ def _aligned(row: list[str], header: Header, where: str) -> list[str]:
 def _read_measurements(entry: Entry, row: list[str], header: Header, result: str) -> list[tuple[str, str]]:
     """Gives the cells that were not understood, each with what is wrong."""
     unread = []
+    velocities_mps: dict[str, float] = {}
     for column, cell in zip(header.columns, row, strict=False):
         if column.role == "distance" and not words.is_blank(cell):
             if reading := words.reading(cell):
@@ -126,9 +131,13 @@ def _read_measurements(entry: Entry, row: list[str], header: Header, result: str
                 unread.append(
                     (cell, f"under {shown(column.heading)} is no distance: write a number or No Wng")
                 )
-        elif column.role == "lateral" and column.unit and entry.lateral_mps is None:
-            value = number(cell)
-            entry.lateral_mps = None if value is None else value * words.M_PER_UNIT[column.unit]
+        elif (
+            column.role != "distance" and column.unit in _MPS_PER_UNIT and (value := number(cell)) is not None
+        ):
+            velocities_mps.setdefault(column.role, value * _MPS_PER_UNIT[column.unit])
+    entry.lateral_mps, entry.speed_mps, entry.return_mps = (
+        velocities_mps.get(role) for role in ("lateral", "speed", "return")
+    )
     entry.verdict = words.verdict(result)
     entry.says_no_warning = bool(words.NO_WARNING.search(result))
     if not (entry.verdict or entry.says_no_warning or words.is_blank(result)):

@@ -11,7 +11,20 @@ from appliance.names import Kind
 from appliance.runlog.words import KIND_WORDS, UNIT_WORDS, words
 from sensors.files.text import Line
 
-Role = Literal["run", "marking", "departure", "valid", "distance", "lateral", "result", "notes", "other"]
+Role = Literal[
+    "run",
+    "marking",
+    "departure",
+    "valid",
+    "distance",
+    "lateral",
+    "speed",
+    "return",
+    "result",
+    "notes",
+    "other",
+]
+Measure = Literal["alert", "least", "rebound", "intervention"]
 
 MAX_HEADER_LINES = 40
 MAX_COLUMNS = 100
@@ -19,6 +32,12 @@ MAX_COLUMNS = 100
 _RUN_WORDS = {"run", "runs", "trial", "test", "no", "nr", "num", "number", "id"}
 _NOT_A_DISTANCE = {"time", "ttc", "s", "sec", "ms", "speed", "velocity", "hz", "frequency", "rate", "state"}
 _NOT_THE_DISTANCE = {"uncertainty", "error", "refined", "budget", "range", "limit", "threshold"}
+_MEASURES: dict[Measure, set[str]] = {
+    "rebound": {"rebound", "opposite"},
+    "intervention": {"intervention", "lka", "lks", "elk"},
+    "least": {"least", "min", "minimum", "dtle", "farthest"},
+}
+_SPEED_UNITS = {"km": "km/h", "kph": "km/h", "kmh": "km/h", "mph": "mph"}
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "reason", "reasons"}
 _LONG_WORDS = ("distance", "departure", "direction", "marking", "invalid", "valid", "lateral", "velocity")
 _LONG_WORDS_AND_KINDS = (*_LONG_WORDS, "auditory", "audible", "visual", "haptic", "tactile", "discrete")
@@ -31,6 +50,8 @@ class Column:
     kind: Kind | None = None
     """Of a distance; None when the heading does not say."""
     unit: str | None = None
+    measure: Measure = "alert"
+    """What a distance is taken at."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +99,10 @@ def _merit(columns: tuple[Column, ...]) -> int:
     roles = {column.role for column in columns} - {"other"}
     if not {"run", "distance"} <= roles or len(roles) < 3:
         return 0
-    distances = {(column.kind, column.unit) for column in columns if column.role == "distance"}
-    return 2 * len(roles) + sum(2 * bool(kind) + bool(unit) for kind, unit in distances)
+    distances = {
+        (column.kind, column.unit, column.measure) for column in columns if column.role == "distance"
+    }
+    return 2 * len(roles) + sum(2 * bool(kind) + bool(unit) for kind, unit, _ in distances)
 
 
 @lru_cache(maxsize=4096)
@@ -96,14 +119,23 @@ def classify(heading: str) -> Column:
     unit = units.pop() if len(units) == 1 else None
     kinds = {KIND_WORDS[word] for word in has if word in KIND_WORDS}
 
+    measures = (
+        [] if kinds or has & {"alert", "warning"} else [m for m, known in _MEASURES.items() if has & known]
+    )
+    if "least" in measures and "rebound" not in measures:
+        measures = ["least"]
+
     role: Role = "other"
     if has & _NOTES:
         role = "notes"
-    elif has & {"lateral", "lat"} and has & {"velocity", "vel", "speed"}:
-        role, unit = "lateral", unit or ("m" if "mps" in has else "ft" if "fps" in has else None)
+    elif has & {"lateral", "lat", "return"} and has & {"velocity", "vel", "speed"}:
+        role = "return" if "return" in has else "lateral"
+        unit = unit or ("m" if "mps" in has else "ft" if "fps" in has else None)
+    elif "speed" in has and "wind" not in has and has & _SPEED_UNITS.keys():
+        role, unit = "speed", _SPEED_UNITS[min(has & _SPEED_UNITS.keys())]
     elif has & {"pass", "fail", "result", "verdict", "outcome", "passfail"} or has == {"p", "f"}:
         role = "result"
-    elif kinds or has & {"distance", "dist"} or (unit and has & {"alert", "warning"}):
+    elif kinds or has & {"distance", "dist", "dtle"} or (unit and has & {"alert", "warning", "rebound"}):
         other = has & _NOT_THE_DISTANCE or (has & _NOT_A_DISTANCE and "distance" not in has)
         role = "other" if other else "distance"
         # A unit that is not known must not be mistaken for none, and so for that of the next column.
@@ -118,7 +150,8 @@ def classify(heading: str) -> Column:
     elif (has and has <= _RUN_WORDS and has != {"test"}) or heading == "#":
         role = "run"
     kind = kinds.pop() if role == "distance" and len(kinds) == 1 else None
-    return Column(role, heading, kind, unit if role in ("distance", "lateral") else None)
+    unit = unit if role in ("distance", "lateral", "speed", "return") else None
+    return Column(role, heading, kind, unit, measures[0] if role == "distance" and measures else "alert")
 
 
 @lru_cache(maxsize=4096)

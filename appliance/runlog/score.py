@@ -7,14 +7,15 @@ from pathlib import Path
 from msgspec import structs
 
 from appliance.errors import InputError
-from appliance.judge.results import AlertResult, Onset
+from appliance.judge.results import AlertResult, Keeping, Onset
 from appliance.judge.scoring import Row, Summary, score
-from appliance.judge.verdict import decide, disagreements, timing_fault
+from appliance.judge.verdict import decide, disagreements, keeping_faults, timing_fault
 from appliance.names import CAME_BACK, KIND_LABELS, KINDS, REASON_LABELS, Kind, State
 from appliance.procedure.file import DEFAULT, load_procedure, shipped
-from appliance.procedure.model import Procedure
+from appliance.procedure.model import HANDS_OFF, KeepingLimits, Procedure
 from appliance.runlog import words
 from appliance.runlog.entries import Entry
+from appliance.runlog.header import Measure
 from appliance.runlog.table import Log, read_log
 from appliance.runlog.titles import Titles, read_titles
 from appliance.runlog.words import M_PER_UNIT
@@ -65,7 +66,10 @@ def score_bytes(
             f"it was judged by {shown(titles.procedure, 80)} and is scored here by {procedure.name}, "
             "with its validity as logged: --procedure chooses another"
         )
-    measured = {column.kind for entry in log.entries for column, _ in entry.readings}
+    _match_measures(log, procedure, name)
+    measured = {
+        column.kind for entry in log.entries for column, _ in entry.readings if column.measure == "alert"
+    }
     kinds: list[Kind | None] = [kind for kind in KINDS if kind in measured]
     if not kinds and None in measured:
         warnings.append("its distance column names no kind of alert, so it is taken as the one that decides")
@@ -74,11 +78,26 @@ def score_bytes(
     rules = _Rules(procedure, titles, _default_unit(log, titles, unit, name), kinds or [None])
     rows = _in_order([_row(entry, rules) for entry in log.entries], warnings)
     return structs.replace(
-        score(procedure, rows),
+        score(procedure, rows, titles.cells, attested=[HANDS_OFF.code]),
         vehicle=titles.vehicle,
         simulated=titles.simulated or None,
         warnings=tuple(f"{name}: {warning}" for warning in dict.fromkeys(warnings)),
     )
+
+
+def _match_measures(log: Log, procedure: Procedure, name: str) -> None:
+    """A least distance must never be scored as an alert's, nor the other way round."""
+    distances = [column for column in log.columns if column.role == "distance"]
+    measures = {column.measure for column in distances}
+    if procedure.warns and "alert" not in measures:
+        raise InputError(
+            f"{name}: it has no distance at an alert, which {procedure.name} judges: "
+            "choose a lane keeping procedure with --procedure"
+        )
+    if procedure.keeping and "least" not in measures:
+        raise InputError(
+            f'{name}: {procedure.name} judges the least distance: head its column "Least Distance (m)"'
+        )
 
 
 def _default_unit(log: Log, titles: Titles, asked: str | None, name: str) -> str | None:
@@ -125,10 +144,16 @@ def _row(entry: Entry, rules: _Rules) -> Row:
         reasons=words.invalid_reasons(entry.notes),
         notes=entry.notes,
         lateral_velocity_mps=entry.lateral_mps,
+        speed_mps=entry.speed_mps,
     )
     warnings = list(entry.warnings)
-    if entry.valid:
+    if entry.valid and rules.procedure.warns:
         row = _judged(row, entry, alerts, rules, warnings)
+    elif entry.valid:
+        row = structs.replace(row, result="pass", reasons=())
+        warnings += _doubts(row, entry, {}, rules.procedure)
+    if rules.procedure.keeping and row.result != "invalid":
+        row = _kept(row, entry, rules, rules.procedure.keeping)
     if entry.verdict and entry.verdict != row.result:
         why = ", ".join(REASON_LABELS.get(code, code) for code in row.reasons)
         found = {"pass": "passes", "fail": f"fails ({why})", "invalid": f"is invalid ({why})"}[row.result]
@@ -146,28 +171,60 @@ def _alerts(entry: Entry, rules: _Rules) -> dict[Kind | None, _Alert]:
     """Each kind that the row says something about."""
     alerts: dict[Kind | None, _Alert] = {}
     for kind in rules.kinds:
-        given = sorted(
-            (
-                _in_metres(entry, reading, column.unit, rules)
-                for column, reading in entry.readings
-                if column.kind == kind
-            ),
-            key=lambda pair: (pair[0] != "m", pair[1].rounding_m),
-        )
-        if given:
-            # Metres win, since rounding to feet can cross a limit.
-            alerts[kind] = given[0][1]
-            if not all(_agree(alerts[kind], other) for _, other in given[1:]):
-                raise InputError(
-                    f"{entry.where}: run {entry.run}'s two {_label(kind)} distances disagree, so one "
-                    "was changed: "
-                    "correct the other too, or delete one of the columns"
-                )
+        if given := _distance(entry, rules, "alert", kind):
+            alerts[kind] = given
         elif words.said_of(words.SENSOR_FAULT, entry.notes, kind):
             alerts[kind] = _Alert("sensor_fault")
         elif entry.says_no_warning or words.said_of(words.NO_WARNING, entry.notes, kind):
             alerts[kind] = _Alert("none")
     return alerts
+
+
+def _distance(entry: Entry, rules: _Rules, measure: Measure, kind: Kind | None = None) -> _Alert | None:
+    """What the row's columns for one distance say. Meters win, since rounding to feet can cross a limit."""
+    given = sorted(
+        (
+            _in_metres(entry, reading, column.unit, rules)
+            for column, reading in entry.readings
+            if (column.measure, column.kind) == (measure, kind)
+        ),
+        key=lambda pair: (pair[0] != "m", pair[1].rounding_m),
+    )
+    if not all(_agree(given[0][1], other) for _, other in given[1:]):
+        raise InputError(
+            f"{entry.where}: run {entry.run}'s two {_label(kind) if measure == 'alert' else measure} "
+            "distances disagree, so one was changed: correct the other too, or delete one of the columns"
+        )
+    return given[0][1] if given else None
+
+
+def _kept(row: Row, entry: Entry, rules: _Rules, limits: KeepingLimits) -> Row:
+    """A valid run, judged for lane keeping on top of any verdict on its warning."""
+    wanted: tuple[Measure, ...] = ("least", "rebound", "intervention")
+    least, rebound, onset = (_distance(entry, rules, measure) or _Alert("none") for measure in wanted)
+    if least.distance_m is None:
+        raise entry.error(
+            f"run {entry.run} is valid but has no least distance: fill it in, or mark it not valid"
+        )
+    measures = Keeping(
+        least_distance_m=least.distance_m, return_velocity_mps=entry.return_mps, rebound_m=rebound.distance_m
+    )
+    reasons = (*row.reasons, *keeping_faults(limits, measures))
+    if limits.rebound_m is not None and rebound.distance_m is None and not reasons:
+        raise entry.error(
+            f"run {entry.run} has no rebound distance, which {rules.procedure.name} limits: fill it in"
+        )
+    rounded = any(
+        one.distance_m is not None and limit_m is not None and abs(one.distance_m - limit_m) < one.rounding_m
+        for one, limit_m in ((least, limits.least_m), (rebound, limits.rebound_m))
+    )
+    return structs.replace(
+        row,
+        result="fail" if reasons else "pass",
+        reasons=reasons,
+        marginal=row.marginal or rounded or None,
+        intervention=None if onset.distance_m is None else Onset(None, onset.distance_m, entry.lateral_mps),
+    ).with_keeping(measures)
 
 
 def _in_metres(

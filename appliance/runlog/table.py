@@ -186,7 +186,7 @@ class _Reader:
         for column, key in zip(header.columns, keys, strict=True):
             if keys.count(key) > 1 and column.role not in ("other", "notes", "lateral", "result"):
                 raise self._error(line, f"two columns mean {shown(column.heading)}: rename or delete one")
-            if column.unit and column.unit not in words.M_PER_UNIT:
+            if column.role != "speed" and column.unit and column.unit not in words.M_PER_UNIT:
                 raise self._error(line, f"the unit {shown(column.unit)} is not known: use (ft) or (m)")
         unknown = [column.heading for column in header.columns if column.role == "other" and column.heading]
         if header.index("valid") is None:

@@ -24,6 +24,8 @@ class Titles:
     procedure: str | None
     simulated: bool
     directional: list[Kind]
+    cells: list[str]
+    """The keys of those chosen from the procedure's grid."""
     unit: str | None
     sign: int
     """-1 when the log counts inside the lane as negative."""
@@ -67,6 +69,7 @@ def read_titles(lines: list[str], name: str) -> Titles:
         procedure=next((value.casefold() for value in labelled("procedure")), None),
         simulated=any(re.match(r"\W*simulated\b", line) for line in folded),
         directional=words.kinds_in(" ".join(labelled("direction shown by"))),
+        cells=[key.strip() for listed in labelled("cells") for key in listed.casefold().split(" / ")],
         unit=units.pop() if len(units) == 1 else None,
         sign=-1 if -1 in signs else 1,
         warnings=warnings,
