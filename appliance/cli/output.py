@@ -1,17 +1,34 @@
 """Results on standard output: a table for people, JSON for scripts."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import click
 import msgspec
 
 from appliance.judge.results import AlertResult
-from appliance.judge.scoring import Row, Summary
+from appliance.judge.scoring import Row, Series, Summary
 from appliance.names import KIND_LABELS, KINDS
 from appliance.storage.audit import reason_labels
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, in SI units.")
+
+
+def _number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)
+
+
+_MEASURES: dict[str, Callable[[Row], str]] = {
+    "Lateral (m/s)": lambda row: _number(row.lateral_velocity_mps, ".2f"),
+    "Turns at (m)": lambda row: _number(row.intervention.distance_m if row.intervention else None, "+.3f"),
+    "Least (m)": lambda row: _number(row.least_distance_m, "+.3f"),
+    "Return (m/s)": lambda row: _number(row.return_velocity_mps, ".2f"),
+    "Rebound (m)": lambda row: _number(row.keeping.rebound_m if row.keeping else None, "+.3f"),
+}
+_AIMS: dict[str, Callable[[Series], str]] = {
+    "Lateral (m/s)": lambda series: _number(series.lateral_mps, "g"),
+    "Speed (km/h)": lambda series: _number(series.speed_kph, "g"),
+}
 
 
 def warn(text: str) -> None:
@@ -42,12 +59,17 @@ def print_summary(summary: Summary, as_json: bool) -> None:
     click.echo(_plain(", ".join(filter(None, heading))) + (" (SIMULATED)" if summary.simulated else ""))
     click.echo()
     kinds = [kind for kind in KINDS if any(kind in row.alerts for row in summary.runs)]
+    measures = {
+        name: of for name, of in _MEASURES.items() if any(row.keeping and of(row) for row in summary.runs)
+    }
+    aims = {name: of for name, of in _AIMS.items() if any(map(of, summary.series))}
     print_table(
         [
             "Run",
             "Marking",
             "Side",
             *(f"{KIND_LABELS[kind].capitalize()} (m)" for kind in kinds),
+            *measures,
             "Result",
             "Notes",
         ],
@@ -57,6 +79,7 @@ def print_summary(summary: Summary, as_json: bool) -> None:
                 row.marking or "?",
                 row.departure or "?",
                 *(_distance(row.alerts.get(kind)) for kind in kinds),
+                *(of(row) for of in measures.values()),
                 row.result + (" (extra)" if row.result != "invalid" and not row.counted else ""),
                 _remarks(row),
             ]
@@ -65,9 +88,16 @@ def print_summary(summary: Summary, as_json: bool) -> None:
     )
     click.echo()
     print_table(
-        ["Marking", "Side", "Valid", "Passed", "Result"],
+        ["Marking", "Side", *aims, "Valid", "Passed", "Result"],
         [
-            [s.marking, s.departure, f"{s.counted} of {s.needed}", str(s.passed), s.result]
+            [
+                s.marking,
+                s.departure,
+                *(of(s) for of in aims.values()),
+                f"{s.counted} of {s.needed}",
+                str(s.passed),
+                s.result,
+            ]
             for s in summary.series
         ],
     )

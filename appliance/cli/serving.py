@@ -161,11 +161,12 @@ def _drive_to_the_end(box: Box, vehicle: Demo, stopping: threading.Event, as_jso
     print_summary(stored.summary, as_json)
     found, worst_m = disagreements(stored, vehicle.truths)
     driven = len(vehicle.truths)
+    measured = "least distances" if stored.test.procedure.keeping else "sound alerts"
     for text in found:
         warn(f"the simulator disagrees: {text}")
     click.echo(
         f"{driven - len(found)} of {driven} simulated runs agree with the simulator's truth; "
-        f"sound alerts are within {worst_m * 1000:.1f} mm of it.",
+        f"{measured} are within {worst_m * 1000:.1f} mm of it.",
         err=True,
     )
 

@@ -8,6 +8,7 @@ from msgspec import Struct
 from appliance.acquire.acquirer import Batch
 from appliance.acquire.station import Station
 from appliance.errors import InputError
+from appliance.judge.correction import ONSET_ERROR_S
 from appliance.judge.open_points import OpenPoint
 from appliance.names import Departure, Marking
 from appliance.setup.model import Arm
@@ -154,7 +155,8 @@ class Demo:
 
 
 def disagreements(stored: StoredTest, truths: list[Truth]) -> tuple[list[str], float]:
-    """Where the log differs from what really happened, and the worst error of a sound alert's distance."""
+    """Where the log differs from what really happened, and the worst error of a sound alert's
+    distance or a least distance."""
     found, worst_m = [], 0.0
     for truth in truths:
         script = truth.script
@@ -172,4 +174,9 @@ def disagreements(stored: StoredTest, truths: list[Truth]) -> tuple[list[str], f
         sound = judgement.alerts.get("audible")
         if sound and sound.used and sound.used.distance_m is not None and "audible" in truth.alerts:
             worst_m = max(worst_m, abs(sound.used.distance_m - truth.alerts["audible"][1]))
+        if judgement.keeping and truth.least_m is not None:
+            worst_m = max(worst_m, abs(judgement.keeping.least_distance_m - truth.least_m))
+            seen_gps_s = judgement.intervention.gps_s if judgement.intervention else None
+            if abs((seen_gps_s or 0.0) - (truth.intervention_gps_s or 0.0)) > ONSET_ERROR_S:
+                found.append(f"run {run.number}'s intervention is missed, false or mistimed")
     return found, worst_m

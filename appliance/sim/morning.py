@@ -1,11 +1,13 @@
 """What the simulated operator has done before the first run: set-up, data sheets and line checks."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from msgspec import structs
 
 from appliance.judge.track import follow, usable
-from appliance.names import Kind
-from appliance.procedure.model import Procedure
+from appliance.names import MARKINGS, Kind
+from appliance.procedure.model import HANDS_OFF, Cell, Procedure
 from appliance.setup.model import Alert, Course, Setup
 from appliance.sim import ins, paths, site
 from appliance.sim.cabin import CHANNELS, SOUND_TRAVEL_S, Cabin
@@ -61,6 +63,7 @@ _DETAILS: dict[str, str | float | bool] = {
 
 def demo_setup(procedure: Procedure, rt_range: bool = False, kinds: tuple[Kind, ...] = OUTPUTS) -> Setup:
     """A perfect survey, and each alert learned from a sample played in the parked vehicle."""
+    kinds = kinds if procedure.warns else ()
     cabin = Cabin(0.0, seed=99)
     for kind in kinds:
         cabin.play(kind, 2.0)
@@ -74,10 +77,32 @@ def demo_setup(procedure: Procedure, rt_range: bool = False, kinds: tuple[Kind, 
         )
         for kind in kinds
     )
-    courses = tuple(
-        site.course(*series, procedure.course.gate_offset_m, rt_range) for series in procedure.series()
+    driven = dict.fromkeys((cell.marking, cell.departure) for cell in _chosen(procedure) or procedure.cells())
+    courses = tuple(site.course(*series, procedure.course.gate_offset_m, rt_range) for series in driven)
+    if not procedure.keeping:
+        return Setup(vehicle=site.VEHICLE, courses=courses, alerts=alerts)
+    vehicle = structs.replace(
+        site.VEHICLE, rear_left_m=paths.rear_tire_m("left"), rear_right_m=paths.rear_tire_m("right")
     )
-    return Setup(vehicle=site.VEHICLE, courses=courses, alerts=alerts)
+    return Setup(vehicle=vehicle, courses=(*courses, *_far_side(procedure, courses)), alerts=alerts)
+
+
+def _chosen(procedure: Procedure) -> list[Cell]:
+    """Where the operator has a choice, cells across the grid on the first course."""
+    cells = [cell for cell in procedure.cells() if (cell.marking, cell.departure) == procedure.series()[0]]
+    needed = procedure.matrix.cells_needed or 0
+    cells = cells if needed <= len(cells) else procedure.cells()
+    return [cells[round(place)] for place in np.linspace(0, len(cells) - 1, needed)]
+
+
+def _far_side(procedure: Procedure, courses: tuple[Course, ...]) -> Iterator[Course]:
+    """The other edge of the first course's lane, under a marking that the procedure does not drive."""
+    first, offset_m = courses[0], procedure.course.gate_offset_m
+    for marking in [one for one in MARKINGS if one not in procedure.matrix.markings][:1]:
+        stations_m = np.array(site.EDGE_X_M[:: site.way(first.departure)])
+        lat, lon = site.geodetic(stations_m, site.edge_y_m(first.marking) + 2 * offset_m)
+        edge = tuple(zip(lat.tolist(), lon.tolist(), strict=True))
+        yield Course(marking, "right" if first.departure == "left" else "left", edge, first.gate)
 
 
 def create_demo_test(store: Store, procedure: Procedure, rt_range: bool, first_gps_s: float) -> StoredTest:
@@ -91,6 +116,8 @@ def create_demo_test(store: Store, procedure: Procedure, rt_range: bool, first_g
         procedure,
         setup,
         simulated=True,
+        cells=tuple(cell.key for cell in _chosen(procedure)),
+        attested=(HANDS_OFF.code,) if procedure.keeping else (),
         details={**_DETAILS, "report_date": today.isoformat(), "date_received": today.isoformat()},
         instruments=tuple(
             structs.replace(one, model=one.model or _SIMULATED, **stated, **dates)
@@ -99,6 +126,7 @@ def create_demo_test(store: Store, procedure: Procedure, rt_range: bool, first_g
         line_checks=tuple(
             _line_check(procedure, setup, course, first_gps_s + _CHECK_S * (number - len(setup.courses)), rng)
             for number, course in enumerate(setup.courses)
+            if course.marking in procedure.matrix.markings
         ),
     )
 

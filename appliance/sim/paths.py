@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appliance.names import Departure
+from appliance.setup.model import Arm
 from appliance.sim import site
 from appliance.sim.script import Script
 from appliance.sim.site import Floats
@@ -25,6 +26,8 @@ _ROLL_RAD_PER_MPS2 = math.radians(0.5)
 _PITCH_RAD_PER_MPS2 = math.radians(0.25)
 _RAMP_S = 0.4
 _RUN_OUT_S = 1.0
+_HANDS_OFF_S = 6.5
+_WHEELBASE_M = 2.75
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,8 @@ class Motion:
         pitch = _PITCH_RAD_PER_MPS2 * push.real - _CROSSFALL_RAD * np.sin(self.heading_rad)
         return pitch, _CROSSFALL_RAD * np.cos(self.heading_rad) - _ROLL_RAD_PER_MPS2 * push.imag
 
-    def tyre(self, side: Departure) -> Positions:
-        forward, right, down = site.TYRES_M[side]
+    def tyre(self, side: Departure, rear: bool = False) -> Positions:
+        forward, right, down = rear_tire_m(side) if rear else site.TYRES_M[side]
         pitch, roll = self.attitude_rad()
         ahead = forward * np.cos(pitch) + (right * np.sin(roll) + down * np.cos(roll)) * np.sin(pitch)
         aside = right * np.cos(roll) - down * np.sin(roll)
@@ -72,6 +75,11 @@ class Motion:
 
     def first(self, count: int) -> "Motion":
         return Motion(self.position[:count], self.heading_rad[:count])
+
+
+def rear_tire_m(side: Departure) -> Arm:
+    forward, right, down = site.TYRES_M[side]
+    return forward - _WHEELBASE_M, right, down
 
 
 def _smooth(values: NDArray[np.inexact], seconds: float) -> NDArray[np.complex128]:
@@ -184,7 +192,7 @@ def departure(
     """From the start of the approach until the tyre is well over the line, or back in the lane."""
     way, speed_mps = site.way(script.departure), script.speed_mps
     gate_s = approach_m / speed_mps
-    times = np.arange(0, gate_s + 12 + (gate_offset_m - end_m) / script.lateral_mps, STEP_S)
+    times = np.arange(0, gate_s + 12 + (gate_offset_m + script.start_m - end_m) / script.lateral_mps, STEP_S)
 
     def steer(at_s: float, angle_rad: float, peak_dps: float) -> Floats:
         """The heading while the yaw rate ramps up to its peak, holds and ramps down."""
@@ -210,7 +218,8 @@ def departure(
 
     edge_m = site.edge_y_m(script.marking)
     start = parked_in(
-        script.departure, complex(site.GATE_X_M[script.departure] - way * approach_m, edge_m + gate_offset_m)
+        script.departure,
+        complex(site.GATE_X_M[script.departure] - way * approach_m, edge_m + gate_offset_m + script.start_m),
     )
 
     def driven() -> tuple[Motion, Floats]:
@@ -218,9 +227,36 @@ def departure(
         return motion, motion.tyre(script.departure).imag - edge_m
 
     motion, distance_m = driven()
+    if keeps := script.keeps:
+        back_s, return_rad = (
+            float(times[np.argmax(distance_m < keeps.from_m)]),
+            math.asin(keeps.return_mps / speed_mps),
+        )
+        toward -= steer(back_s, drift_rad + return_rad, keeps.yaw_dps)
+        motion, distance_m = driven()
+        farthest = int(np.argmin(distance_m))
+        if keeps.rebound_from_m is not None:
+            again_s = float(times[farthest + np.argmax(distance_m[farthest:] > keeps.rebound_from_m)])
+            toward += steer(again_s, 1.2 * return_rad, keeps.yaw_dps)
+        return driven()[0].first(farthest + round(_HANDS_OFF_S / STEP_S))
     if script.turn_back_m is None:
         return motion.first(int(np.argmax(distance_m < end_m)) + round(_RUN_OUT_S / STEP_S))
     back_s = float(times[np.argmax(distance_m < script.turn_back_m)])
     toward -= steer(back_s, 2 * drift_rad, 1.5 * script.yaw_dps)
     motion, distance_m = driven()
     return motion.first(int(np.argmin(distance_m)) + round(2.5 / STEP_S))
+
+
+def least_m(run: Motion, script: Script, end_m: float) -> float:
+    """How far the front or the rear tire got, as far as the course's end."""
+    farthest_y_m = min(run.tyre(script.departure, rear).imag.min() for rear in (False, True))
+    return max(float(farthest_y_m) - site.edge_y_m(script.marking), end_m)
+
+
+def intervention_s(run: Motion, script: Script) -> float | None:
+    """Seconds into the run at which a yaw rate that goes on to 0.4 deg/s away from the line passes 0.1."""
+    if script.keeps is None:
+        return None
+    away_dps = site.way(script.departure) * np.degrees(np.gradient(run.heading_rad, STEP_S))
+    last = np.flatnonzero(away_dps[: np.argmax(away_dps > 0.4)] < 0.1)[-1]
+    return float(np.interp(0.1, away_dps[last : last + 2], [last, last + 1])) * STEP_S

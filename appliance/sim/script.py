@@ -1,18 +1,40 @@
 """What the simulated driver and vehicle do on each run, and what an honest judge must make of it."""
 
+import math
 import random
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from appliance.judge.results import Result
 from appliance.judge.scoring import Summary
 from appliance.names import Departure, Kind, Marking
-from appliance.procedure.model import Procedure
+from appliance.procedure.model import Cell, Procedure
 from appliance.units import MPS_PER_KPH
 
 LAGS_S: dict[Kind, float] = {"audible": 0.0, "haptic": 0.03, "visual": 0.08, "discrete": 0.0}
 """How long each output of the vehicle takes after its decision to warn."""
 _MARGINAL_M = 0.015
 """A pass by this little is inside the error budget, and so an open point."""
+
+
+LaneKeeping = Literal["good", "late", "absent", "bounces"]
+
+_EASY_ARC = 1.2
+_CENTERED_M = 0.85
+"""About where the tire is with the vehicle in the middle of its lane."""
+_BOUNCE_M = 2.1
+"""Then the other side's tire is some 0.4 m over the opposite edge."""
+
+
+@dataclass(frozen=True)
+class Keeps:
+    """How the vehicle steers itself back."""
+
+    from_m: float
+    return_mps: float = 0.15
+    yaw_dps: float = 2.0
+    rebound_from_m: float | None = None
+    """It crosses the lane, and turns again once the first tire is this far from its line."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +59,9 @@ class Script:
     """The lateral velocity drops by this much for a moment once it has been reached."""
     turn_back_m: float | None = None
     """The driver gives up and steers back at this distance."""
+    keeps: Keeps | None = None
+    start_m: float = 0.0
+    """The approach lies this much farther from the line than the gate's center."""
     silent: tuple[Kind, ...] = ()
     """Outputs that the vehicle leaves out."""
     unplugged: tuple[Kind, ...] = ()
@@ -52,10 +77,45 @@ class Truth:
     """When the tyre was farthest over, or reached the end of the run."""
     alerts: dict[Kind, tuple[float, float]]
     """GPS time and the tyre's distance as each output starts."""
+    least_m: float | None = None
+    intervention_gps_s: float | None = None
+    """By bulletin CA 004's rule on the noise-free yaw rate."""
 
 
 def plain_run(procedure: Procedure, marking: Marking, departure: Departure, lateral_mps: float) -> Script:
     """A run in the middle of every limit."""
+    if procedure.keeping:
+        return keeping_run(procedure, Cell(marking, departure, lateral_mps), "good")
+    return _warning_run(procedure, marking, departure, lateral_mps)
+
+
+def keeping_run(procedure: Procedure, cell: Cell, keeping: LaneKeeping) -> Script:
+    """A valid run of a vehicle whose lane keeping is of this kind."""
+    limits = procedure.keeping
+    assert limits
+    lateral_mps = cell.lateral_mps or procedure.lateral_velocity.targets_mps[-1]
+    run = _warning_run(procedure, cell.marking, cell.departure, lateral_mps)
+    speed_mps = cell.speed_kph * MPS_PER_KPH if cell.speed_kph else run.speed_mps
+    radius_m = _EASY_ARC * (limits.min_radius_m or 1000.0)
+    turn_m = lateral_mps**2 / (2 * speed_mps * math.radians(Keeps.yaw_dps)) + 0.2 * lateral_mps
+    from_m = limits.least_m + turn_m + (-0.25 if keeping == "late" else 0.2)
+    keeps = Keeps(from_m, 0.7, rebound_from_m=_BOUNCE_M) if keeping == "bounces" else Keeps(from_m)
+    room_m = from_m + radius_m * (lateral_mps / speed_mps) ** 2 / 2 + 0.8 * lateral_mps
+    too_far = {"late": "crossed", "absent": "crossed", "bounces": limits.rebound_m is not None and "rebound"}
+    reason = too_far.get(keeping)
+    return replace(
+        run,
+        speed_mps=speed_mps,
+        alert_m=max(run.alert_m or 0.0, from_m) if procedure.warns else None,
+        yaw_dps=math.degrees(speed_mps / radius_m),
+        keeps=None if keeping == "absent" else keeps,
+        start_m=min(max(room_m - _CENTERED_M, 0.0), 0.8 * procedure.course.gate_tolerance_m),
+        result="fail" if reason else "pass",
+        reasons=(str(reason),) if reason else (),
+    )
+
+
+def _warning_run(procedure: Procedure, marking: Marking, departure: Departure, lateral_mps: float) -> Script:
     speeds = procedure.speed.targets_kph
     limits = procedure.warning
     latest_m = limits.latest_m + 0.1
@@ -139,6 +199,33 @@ def _story(procedure: Procedure, index: int, seed: int) -> list[Script]:
     return runs
 
 
+def _keeping_story(procedure: Procedure, cells: list[Cell], index: int) -> list[Script]:
+    """One run of the first cell is spoiled, and the last three cells meet each way to keep a lane badly."""
+    badly: dict[int, LaneKeeping] = {
+        len(cells) - 3: "bounces",
+        len(cells) - 2: "late",
+        len(cells) - 1: "absent",
+    }
+    good = keeping_run(procedure, cells[index], "good")
+    runs = [good] * procedure.matrix.runs_per_series
+    if index == 0:
+        return [_mishaps(procedure, good)[0], *runs]
+    return [*runs[1:], keeping_run(procedure, cells[index], badly.get(index, "good"))]
+
+
+def _left_of_cell(procedure: Procedure, summary: Summary, index: int) -> list[Script]:
+    series = summary.series[index]
+    left = series.needed - series.counted
+    if procedure.keeping:
+        story = _keeping_story(procedure, [one.cell for one in summary.series], index)
+        return story[-left:] if summary.runs else story
+    lateral_mps = series.lateral_mps or procedure.lateral_velocity.targets_mps[-1]
+    run = _warning_run(procedure, series.marking, series.departure, lateral_mps)
+    return [
+        replace(run, speed_mps=series.speed_kph * MPS_PER_KPH if series.speed_kph else run.speed_mps)
+    ] * left
+
+
 def plan(
     procedure: Procedure, summary: Summary, courses: list[tuple[Marking, Departure]], seed: int
 ) -> list[Script]:
@@ -148,6 +235,9 @@ def plan(
     for index, series in enumerate(summary.series):
         key = (series.marking, series.departure)
         if key not in courses or series.result != "incomplete":
+            continue
+        if procedure.keeping or procedure.matrix.divide_by:
+            queues.setdefault(series.marking, []).append(_left_of_cell(procedure, summary, index))
             continue
         logged = [row for row in summary.runs if (row.marking, row.departure) == key]
         runs = _story(procedure, index, seed)[len(logged) :]

@@ -151,5 +151,13 @@ class World:
             gps_s = leg.fixes["gps_s"] - self.first_gps_s
             leg.fixes["pos_mode"][(gps_s > gate_s + 0.5) & (gps_s < gate_s + 1.5)] = _RTK_FLOAT
         self.overrun_s = gate_s + 0.4 if script.overrun else None
-        leg.truth = Truth(script, self.first_gps_s + gate_s, self.first_gps_s + reaches(layout.end_m), alerts)
+        turns_s = paths.intervention_s(run, script)
+        leg.truth = Truth(
+            script,
+            self.first_gps_s + gate_s,
+            self.first_gps_s + reaches(layout.end_m),
+            alerts,
+            paths.least_m(run, script, layout.end_m),
+            turns_s and self.first_gps_s + float(times[0]) + turns_s,
+        )
         return leg
