@@ -34,6 +34,11 @@ def hands_off_points(runs: Sequence[int]) -> tuple[OpenPoint, ...]:
     return (OpenPoint("hands_off", text, tuple(runs)),) if runs else ()
 
 
+def uncounted_failure_points(runs: Sequence[int]) -> tuple[OpenPoint, ...]:
+    text = f"The verdict leaves out {named_runs(runs)}, which failed, in a test that allows no failure."
+    return (OpenPoint("uncounted_failure", text, tuple(runs)),) if runs else ()
+
+
 def named_runs(numbers: Iterable[int]) -> str:
     """Such as "run 4" or "runs 1 to 5, 8, 9"."""
     ordered, parts = sorted(numbers), []

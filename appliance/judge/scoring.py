@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
-from appliance.judge.open_points import OpenPoint, hands_off_points, marginal_point
+from appliance.judge.open_points import OpenPoint, hands_off_points, marginal_point, uncounted_failure_points
 from appliance.judge.results import AlertResult, Check, CrossCheck, Keeping, Onset, Result
 from appliance.judge.verdict import steered
 from appliance.names import Departure, Kind, Marking
@@ -134,6 +134,9 @@ def score(
         for r in runs
         if r.counted and r.result == "pass" and (r.keeping or steered(r.alerts, r.decided_by))
     ]
+    # Where no failure is allowed, one that came after its cell was complete still bears on the verdict.
+    strict = matrix.divide_by and matrix.passes_per_series == matrix.runs_per_series and overall != "fail"
+    uncounted = [row.run for row in runs if strict and row.result == "fail" and not row.counted]
     return Summary(
         overall=overall,
         passed=passed,
@@ -143,6 +146,7 @@ def score(
         procedure=procedure.name,
         open_points=(
             *hands_off_points([] if HANDS_OFF.code in attested else by_steering),
+            *uncounted_failure_points(uncounted),
             *(marginal_point(r.run, r.warnings) for r in runs if r.counted and r.marginal),
         ),
     )
@@ -170,7 +174,7 @@ def _left_out(procedure: Procedure, row: Row, wanted: Collection[Cell]) -> str:
     if cell is None or row.counted or row.result == "invalid" or not procedure.matrix.divide_by:
         return ""
     if cell in wanted:
-        return "not counted, since its cell is complete, but it failed" if row.result == "fail" else ""
+        return ""
     if cell in procedure.cells():
         return f"not counted: its cell ({cell.name}) is not among those chosen"
     return "not counted: its lateral velocity or speed is not known, and the series are divided by it"

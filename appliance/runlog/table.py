@@ -182,9 +182,16 @@ class _Reader:
     def _use(self, header: Header, line: Line) -> None:
         if self.header and header.columns == self.header.columns:
             return
-        keys = [(column.role, column.kind, column.unit) for column in header.columns]
+        keys = [(column.role, column.kind, column.unit, column.measure) for column in header.columns]
         for column, key in zip(header.columns, keys, strict=True):
-            if keys.count(key) > 1 and column.role not in ("other", "notes", "lateral", "result"):
+            if keys.count(key) > 1 and column.role not in (
+                "other",
+                "notes",
+                "lateral",
+                "speed",
+                "return",
+                "result",
+            ):
                 raise self._error(line, f"two columns mean {shown(column.heading)}: rename or delete one")
             if column.role != "speed" and column.unit and column.unit not in words.M_PER_UNIT:
                 raise self._error(line, f"the unit {shown(column.unit)} is not known: use (ft) or (m)")

@@ -25,7 +25,10 @@ MAX_SPEED = 1000.0
 
 _BREAK_S = 300
 _RUNS_BEFORE_LOOKING = 3
-_LOOKED = "The simulated operator looked at the plots, and the onset is right"
+_LOOKED = {
+    "marginal": "The simulated operator looked at the plots, and the onset is right",
+    "uncounted_failure": "The simulated lane keeping was made late, and switched off, on purpose.",
+}
 
 
 class DemoStatus(Struct, frozen=True):
@@ -115,12 +118,12 @@ class Demo:
             points = [
                 point
                 for point in summary.open_points
-                if point.code == "marginal"
+                if point.code in _LOOKED
                 and (over or stored.runs[-1].number - point.runs[0] >= _RUNS_BEFORE_LOOKING)
                 and not stored.test.closed
             ]
             if points:
-                store.save_test(test_id, [confirmation(point, _LOOKED) for point in points])
+                store.save_test(test_id, [confirmation(point, _LOOKED[point.code]) for point in points])
         return points
 
     def stop(self) -> None:

@@ -22,7 +22,7 @@ LaneKeeping = Literal["good", "late", "absent", "bounces"]
 _EASY_ARC = 1.2
 _CENTERED_M = 0.85
 """About where the tire is with the vehicle in the middle of its lane."""
-_BOUNCE_M = 2.1
+_BOUNCE_M = 1.7
 """Then the other side's tire is some 0.4 m over the opposite edge."""
 
 
@@ -67,6 +67,7 @@ class Script:
     unplugged: tuple[Kind, ...] = ()
     rtk_float: bool = False
     overrun: bool = False
+    ncom_gap: bool = False
 
 
 @dataclass(frozen=True)
@@ -200,17 +201,26 @@ def _story(procedure: Procedure, index: int, seed: int) -> list[Script]:
 
 
 def _keeping_story(procedure: Procedure, cells: list[Cell], index: int) -> list[Script]:
-    """One run of the first cell is spoiled, and the last three cells meet each way to keep a lane badly."""
-    badly: dict[int, LaneKeeping] = {
-        len(cells) - 3: "bounces",
-        len(cells) - 2: "late",
-        len(cells) - 1: "absent",
-    }
-    good = keeping_run(procedure, cells[index], "good")
+    """The first cell meets each mishap and the second a bounce. The last has two runs to spare that fail."""
+    cell = cells[index]
+    good = keeping_run(procedure, cell, "good")
     runs = [good] * procedure.matrix.runs_per_series
     if index == 0:
-        return [_mishaps(procedure, good)[0], *runs]
-    return [*runs[1:], keeping_run(procedure, cells[index], badly.get(index, "good"))]
+        too_slow = cell._replace(lateral_mps=0.8 * procedure.lateral_velocity.min_mps or None)
+        spoiled = {
+            "speed": replace(
+                good, speed_mps=good.speed_mps + 1.6 * procedure.speed.tolerance_kph * MPS_PER_KPH
+            ),
+            "gps_fix": replace(good, rtk_float=True),
+            "data_gap": replace(good, ncom_gap=True),
+            "lateral_velocity": keeping_run(procedure, too_slow, "good"),
+        }
+        runs[:0] = [replace(run, result="invalid", reasons=(code,)) for code, run in spoiled.items()]
+    if index == 1:
+        runs[-1] = keeping_run(procedure, cell, "bounces")
+    if index == len(cells) - 1:
+        runs += [keeping_run(procedure, cell, "late"), keeping_run(procedure, cell, "absent")]
+    return runs
 
 
 def _left_of_cell(procedure: Procedure, summary: Summary, index: int) -> list[Script]:
@@ -218,7 +228,8 @@ def _left_of_cell(procedure: Procedure, summary: Summary, index: int) -> list[Sc
     left = series.needed - series.counted
     if procedure.keeping:
         story = _keeping_story(procedure, [one.cell for one in summary.series], index)
-        return story[-left:] if summary.runs else story
+        logged = any((row.marking, row.departure) == series.cell[:2] for row in summary.runs)
+        return [keeping_run(procedure, series.cell, "good")] * left if logged else story
     lateral_mps = series.lateral_mps or procedure.lateral_velocity.targets_mps[-1]
     run = _warning_run(procedure, series.marking, series.departure, lateral_mps)
     return [

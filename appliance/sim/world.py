@@ -18,6 +18,7 @@ Spot = Literal["start", "middle", "end", "gate"]
 
 OUTPUTS: tuple[Kind, ...] = ("audible", "haptic", "visual")
 _RTK_FLOAT = 5
+_INITIALIZING = 2
 _SETTLING_M = 25.0
 _IDLE_S = 1.0
 
@@ -147,9 +148,11 @@ class World:
                 alerts[kind] = (self.first_gps_s + at_s, float(np.interp(at_s, times, distance_m)))
         for kind in script.unplugged:
             self.cabin.unplug(kind, first * STEP_S, leg.stop * STEP_S)
+        after_gate = np.abs(leg.fixes["gps_s"] - self.first_gps_s - gate_s - 1.0) < 0.5
         if script.rtk_float:
-            gps_s = leg.fixes["gps_s"] - self.first_gps_s
-            leg.fixes["pos_mode"][(gps_s > gate_s + 0.5) & (gps_s < gate_s + 1.5)] = _RTK_FLOAT
+            leg.fixes["pos_mode"][after_gate] = _RTK_FLOAT
+        if script.ncom_gap:
+            leg.fixes["nav_status"][np.flatnonzero(after_gate)[:30]] = _INITIALIZING
         self.overrun_s = gate_s + 0.4 if script.overrun else None
         turns_s = paths.intervention_s(run, script)
         leg.truth = Truth(
