@@ -52,7 +52,7 @@ def find_switchings(channel: Channel, model: LightModel | None, rails: Span | No
         rise_s = (right - left) / rate_hz
         if abs(height) > max(0.4 * (high - low), least) and rise_s <= 0.04:
             strength = abs(height) / max(noise, 1e-6 * abs(height))
-            edges.append(Edge((left + right) / 2 / rate_hz, height, rise_s, base, strength))
+            edges.append(Edge(float(left + right) / 2 / rate_hz, height, float(rise_s), base, strength))
     return edges
 
 

@@ -1,214 +1,172 @@
-"""Changes of level in a light signal, and which of them a display could have made."""
+"""Every change of level in a light signal, measured and not yet judged."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.alerts.light import checks
-from dsp.alerts.light.fit import Fit, fit_rise
-from dsp.alerts.light.model import LightModel
-from dsp.alerts.light.signal import Channel, Edge, blocks, cut, pulse_tops, running_median, runs
-from dsp.alerts.types import Floats, Span
+from dsp.alerts.light.fit import AFTER, BEFORE, Baseline, Fit, fit_rise
+from dsp.alerts.light.signal import FADE_S, SMOOTH_HZ, Channel, Edge, blocks, cut, hann, running_median, runs
+from dsp.alerts.types import Floats
 
-HALF_SPAN_S = 0.016
-CANDIDATE, SURE, CLEAR = 3.0, 6.5, 9.0
-"""Strengths at which a change is looked at, believed, and believed without remark."""
+SLOWER = 4
+_PROPOSED = 3.4  # times the background's rms, which noise reaches about once in twenty seconds
+_RIVAL = 0.35  # a neighbor of this share of a peak ends the window of its fit
+_ECHO = 0.15  # a peak under this share of a neighbor is an echo of that
+_TIDY = 0.015  # a flaw that no other baseline is worth trying for
+_FLASH_S = 0.08  # the least that an icon is steady for
+_LOOK_S = 0.07  # four periods of mains hum
+_FOREIGN = 0.3  # the flaw of an edge that is all hum or all aliasing
 
+# Lengths in samples of the smoothed light, which are 4 ms at the quick pace and 16 ms at the slow one.
+HALF_SPAN = 4
+_LEAST_ROOM, _BLIP, _BURST, _NEAR, _LONGEST_RISE, _DRIFT, _MEMORY = 5, 12, 17, 20, 45, 84, 250
 
-@dataclass(frozen=True)
-class _Peak:
-    index: int
-    change: float
-    strength: float
-    noise: float
-    beat: float
-    room_s: Span
-    """Time since the last peak of like size, and until the next."""
-
-
-# Square PWM that the converter undersamples aliases to a slow beat in the mean light, but not in the tops of
-# its pulses. Where those are much the steadier, edges are looked for in them, and then measured in the mean.
-def find_edges(channel: Channel, model: LightModel | None, slowest_s: float | None = None) -> list[Edge]:
-    """Edges in order of time. `slowest_s` replaces the usual limit on a display's rise time."""
-    tops = replace(channel, smooth=pulse_tops(channel))
-    if _roughness(tops) < 0.6 * _roughness(channel):
-        edges = _edges(tops, model, slowest_s)
-        largest = max((abs(edge.height) for edge in edges), default=0.0)
-        large = [edge for edge in edges if abs(edge.height) > 0.3 * largest]
-        # A burst of spikes has tops too, but only briefly.
-        lasts = all(edge.at_s - large[0].at_s > 0.2 for edge in large[1:])
-        if large and large[0].sharp and large[0].strength > 1.5 * CLEAR and lasts:
-            return [_in_mean(channel, replace(edge, sharp=edge.sharp and edge in large)) for edge in edges]
-    return _edges(channel, model, slowest_s)
+# The baselines to try in turn, how far after the peak, and what each one's flaw counts for. A shadow close
+# by spoils a wide fit. A blinking fade leaves too little level ground to measure a slope on.
+_Trials = tuple[tuple[Baseline, int, float], ...]
+_QUICK: _Trials = (("bent", AFTER, 1.0), ("curved", 22, 2.0))
+_SLOW: _Trials = (("flat", AFTER, 0.6), *_QUICK)
 
 
-def _roughness(channel: Channel) -> float:
-    """The usual quick change of the light, as a share of the largest."""
-    light = channel.smooth[:: round(HALF_SPAN_S * channel.smooth_hz)]
-    bends = np.abs(np.diff(light, 2))
-    return float(bends.mean() / bends.max()) if bends.any() else 0.0
+def change(light: Floats) -> Floats:
+    """How far the light moves in two half spans, less its running median."""
+    padded = np.pad(light, HALF_SPAN, mode="reflect", reflect_type="odd")
+    moved = padded[2 * HALF_SPAN :] - padded[: -2 * HALF_SPAN]
+    index = np.arange(len(moved))
+    usual = running_median(moved[::HALF_SPAN], _DRIFT // HALF_SPAN)
+    return np.asarray(moved - np.interp(index, index[::HALF_SPAN], usual))
 
 
-def _in_mean(channel: Channel, edge: Edge) -> Edge:
-    lit_s = edge.at_s + edge.rise_s
-    before = cut(channel.smooth, channel.smooth_hz, edge.at_s - 0.1, edge.at_s - 0.015)
-    after = cut(channel.smooth, channel.smooth_hz, lit_s + 0.015, lit_s + 0.1)
-    if len(before) == 0 or len(after) == 0 or (after.mean() - before.mean()) / edge.height < 0.08:
-        return replace(edge, height=0.08 * edge.height, sharp=False)
-    return replace(edge, height=float(after.mean() - before.mean()), base=float(before.mean()))
+def slowed(light: Floats) -> Floats:
+    """At the slow pace, and without the bursts of interference that would look like slow changes there."""
+    window, rim = hann(SMOOTH_HZ), _BURST // 2
+    padded = np.pad(light[::SLOWER], rim + len(window) // 2, mode="reflect", reflect_type="odd")
+    return np.convolve(running_median(padded, _BURST)[rim:-rim], window, "valid")
 
 
-# The smoothed light's change over 32 ms, less its running median (daylight), peaks at every edge. Each
-# peak well above the background is fitted with a bank of rises on a bending baseline. A display's edge
-# is quick, fits well and is held; a shadow is slow, and a burst of spikes is rough or falls straight back.
-def _edges(channel: Channel, model: LightModel | None, slowest_s: float | None) -> list[Edge]:
-    change = _change(channel, slowest_s or (0.0 if model is None else model.rise_s))
-    rate_hz = channel.smooth_hz
-    size = np.abs(change)
-    floor = 1e-6 * float(np.abs(channel.smooth).max()) + 1e-300
-    rms = np.sqrt(np.mean(blocks(change, min(len(change) // 8, round(0.25 * rate_hz))) ** 2, axis=1))
-    # A recording that blinks nearly throughout is quiet only at its start.
-    quiet = max(min(float(np.sort(rms)[len(rms) // 5]), 2.5 * float(rms[0])), floor)
-    least = CANDIDATE * 1.15 * quiet
-    lobes = np.concatenate([runs(change > least), runs(change < -least)])
+# The same search runs at two paces. The quick one resolves a switching and the flashes of a blinking icon.
+# The slow one sees fades and shadows whole, and lifts a faint switching out of the noise. Where both see
+# one change, the pace that suits its rise measures it.
+def find_edges(channel: Channel, *, switched: bool) -> list[Edge]:
+    """In order of time. If the icon is known to be `switched`, the quick pace has the benefit of a doubt."""
+    light = channel.smooth - channel.drift
+    edges = _edges(channel, light, channel.smooth_hz, _QUICK)
+    fades = []
+    for slow in _edges(channel, slowed(light), channel.smooth_hz / SLOWER, _SLOW):
+        limit_s = FADE_S if switched or slow.rise_s <= FADE_S else FADE_S / 2
+        near = [one for one in edges if abs(one.middle_s - slow.middle_s) < FADE_S + slow.rise_s]
+        quick = [one for one in near if one.rise_s <= limit_s]
+        same = [one for one in quick if abs(one.height / slow.height) > 0.5 and one.steady_s > _FLASH_S]
+        if not same:
+            edges = [one for one in edges if one in quick or one not in near]
+            fades.append(slow)
+        elif len(same) == 1 and slow.rise_s <= FADE_S and same[0].height * slow.height > 0:
+            edges[edges.index(same[0])] = replace(same[0], strength=max(same[0].strength, slow.strength))
+    return sorted(edges + fades, key=lambda one: one.at_s)
+
+
+# Each peak of change is fitted with a rise, in the room that its neighbors leave. Its strength is its size
+# over the changes that came before it, so that a restless stretch of the recording asks for more.
+def _edges(channel: Channel, light: Floats, rate_hz: float, trials: _Trials) -> list[Edge]:
+    if len(light) < _NEAR:
+        return []
+    moved = change(light)
+    size = np.abs(moved)
+    rms = np.sqrt(np.mean(blocks(moved, min(len(moved) // 8, _MEMORY // 4)) ** 2, axis=1))
+    # The quietest fifth, but a recording that blinks nearly throughout is quiet only at its start.
+    quiet = max(min(float(np.sort(rms)[len(rms) // 5]), 2.5 * float(rms[0])), channel.resolution)
+    lobes = np.concatenate([runs(moved > _PROPOSED * quiet), runs(moved < -_PROPOSED * quiet)])
     peaks = np.sort([start + size[start:end].argmax() for start, end in lobes]).astype(int)
-    background = np.ones(len(change), dtype=bool)
+    background = np.ones(len(size), dtype=bool)
     edges = []
-    for peak in peaks.tolist():
-        if (
-            size[peak]
-            < 0.15 * size[max(0, peak - round(0.08 * rate_hz)) : peak + round(0.08 * rate_hz)].max()
-        ):
-            continue
-        earlier = slice(max(0, peak - round(1.0 * rate_hz)), max(0, peak - round(0.06 * rate_hz)))
+    for peak in peaks[peaks >= 2 * HALF_SPAN].tolist():
+        earlier = slice(max(0, peak - _MEMORY), max(0, peak - _NEAR))
         seen = np.sort(size[earlier][background[earlier]])
-        noise = max(quiet, float(seen[len(seen) * 2 // 3])) if len(seen) > 0.1 * rate_hz else quiet
-        strength = float(size[peak]) / noise
-        if CANDIDATE <= strength < CLEAR:
-            strength = max(strength, _lasting_strength(channel, peak, float(change[peak])))
-        if strength < (CANDIDATE + SURE) / 2:
+        # Two thirds of Gaussian noise lies within its rms.
+        noise = max(quiet, float(seen[len(seen) * 2 // 3])) if len(seen) > _NEAR else quiet
+        if size[peak] < max(_PROPOSED * noise, _ECHO * size[max(0, peak - _NEAR) : peak + _NEAR].max()):
             continue
-        near = peaks[slice(*np.searchsorted(peaks, [peak - 0.6 * rate_hz, peak + 0.6 * rate_hz]))]
-        beat = checks.alias_beat(channel, peak / rate_hz)
-        least = max(0.35 * size[peak], min(max(SURE * noise, 1.2 * beat), 0.75 * size[peak]))
-        rivals = near[size[near] > least]
-        rivals = rivals[(np.abs(rivals - peak) > 0.03 * rate_hz) | (change[rivals] * change[peak] < 0)]
-        rivals_s = (rivals - peak) / rate_hz
-        room_s = (
-            min(-rivals_s[rivals_s < 0].max(initial=-np.inf), peak / rate_hz + 0.02),
-            min(rivals_s[rivals_s > 0].min(initial=np.inf), channel.length_s - peak / rate_hz + 0.01),
-        )
-        edge = _classify(
-            channel, _Peak(peak, float(change[peak]), strength, noise, beat, room_s), model, slowest_s
-        )
-        if edge.sharp:
-            end = peak + round((0.04 + edge.rise_s) * rate_hz)
-            background[max(0, peak - round(0.04 * rate_hz)) : end] = False
-        edges.append(edge)
+        before, after = _room(moved, peaks, peak, noise)
+        fit, flaw = _measure(light, peak, (before, after), float(moved[peak]), noise, trials)
+        if fit.rise > _LONGEST_RISE:
+            continue
+        at_s, steady_s = (peak + fit.tenth) / rate_hz, _steady(light, peak, fit) / rate_hz
+        # A slow rise is higher than its peak of change, and is held against more of the noise.
+        strength = math.sqrt(size[peak] * min(abs(fit.height), 2.5 * size[peak])) / noise
+        base, slope = fit.base + channel.drift_at(at_s), fit.slope * rate_hz
+        edge = Edge(at_s, fit.height, fit.rise / rate_hz, base, strength, slope, flaw, steady_s, fit.corner)
+        foreign = _foreign(channel, edge, (peak + after + HALF_SPAN) / rate_hz)
+        edges.append(replace(edge, flaw=math.hypot(flaw, foreign)))
+        if strength > 2 * _PROPOSED and flaw < 3 * _TIDY and steady_s > _FLASH_S:
+            background[max(0, peak - _NEAR // 2) : peak + _NEAR // 2 + round(fit.rise)] = False
     return edges
 
 
-def _classify(channel: Channel, peak: _Peak, model: LightModel | None, slowest_s: float | None) -> Edge:
-    size, room_s, strength = abs(peak.change), peak.room_s, peak.strength
-    fit, held = _examine(channel, peak.index, room_s, peak.noise)
-    if not held and peak.noise < 0.4 * peak.beat < 0.25 * size and room_s[1] > 0.1:
-        fit, held = _examine(channel, peak.index, room_s, 0.4 * peak.beat)
-    if fit is None or fit.height * peak.change <= 0:
-        base = float(channel.smooth[max(0, peak.index - round(0.03 * channel.smooth_hz))])
-        return Edge(peak.index / channel.smooth_hz - 0.01, peak.change, 0.02, base, strength, sharp=False)
-    usual_s, limit_s = (slowest_s, slowest_s) if slowest_s else _slowest_s(fit, model)
-    sharp = (
-        held
-        and strength >= (SURE if model else (SURE + CLEAR) / 2)
-        and fit.rise_s <= limit_s
-        and abs(fit.height) > 0.7 * size
-        and 0.04 < fit.tenth_s < channel.length_s - 0.07 - fit.rise_s
-        and (
-            strength > 2 * CLEAR or (checks.stays(channel, fit, room_s) and not checks.crackles(channel, fit))
-        )
-        and checks.prominent(channel, fit, model)
-        and not checks.artefact(channel, fit, peak.beat)
-        and not checks.hum_ends(channel, fit)
+def _room(moved: Floats, peaks: NDArray[np.int_], peak: int, noise: float) -> tuple[int, int]:
+    """Samples before and after a peak that stay clear of the next peaks of its order."""
+    size = abs(moved[peak])
+    rivals = peaks[np.abs(moved[peaks]) > max(_RIVAL * size, min(2 * _PROPOSED * noise, 2 * _RIVAL * size))]
+    lags = rivals[(np.abs(rivals - peak) > 2 * HALF_SPAN) | (moved[rivals] * moved[peak] < 0)] - peak
+    since, until = -int(lags[lags < 0].max(initial=-_MEMORY)), int(lags[lags > 0].min(initial=_MEMORY))
+    # An edge trails off for longer than it leads in.
+    return min(BEFORE, peak, since * 3 // 5 - 1), min(
+        AFTER, len(moved) - 1 - HALF_SPAN - peak, until * 4 // 5 - 2
     )
-    doubt = ""
-    if strength < CLEAR:
-        doubt = "the change of light is barely above the background: move the sensor closer to the icon"
-    elif fit.rise_s > usual_s:
-        doubt = "the light changed slowly enough for a shadow: check the plot, and record a fresh sample"
-    return Edge(fit.tenth_s, fit.height, fit.rise_s, fit.base, strength, sharp, doubt)
 
 
-def noise_level(channel: Channel, start_s: float, end_s: float) -> float:
-    """Rms of the smoothed light about its drift, little moved by a few edges or spikes."""
-    part = cut(channel.smooth, channel.smooth_hz, start_s, end_s)
-    lag = round(2 * HALF_SPAN_S * channel.smooth_hz)
-    if len(part) <= lag:
+def _measure(
+    light: Floats, peak: int, room: tuple[int, int], moved: float, noise: float, trials: _Trials
+) -> tuple[Fit, float]:
+    """The best fit, and by what share of its height it misses beyond the noise: all of it, if none fits."""
+    best = Fit(HALF_SPAN, -HALF_SPAN / 2, moved, float(light[peak]) - moved / 2), 1.0
+    for baseline, reach, weight in trials:
+        before, after = room[0], min(reach, room[1])
+        if best[1] > _TIDY and min(before, after) >= _LEAST_ROOM:
+            fit = fit_rise(light, peak, before, after, baseline)
+            # The rise must make most of the peak, end within its window and outweigh the baseline.
+            outweighs = max(abs(fit.bend), abs(2 * fit.slope * fit.rise)) < 0.6 * abs(fit.height)
+            if fit.height / moved > 0.7 and fit.tenth + fit.rise < after and outweighs:
+                flaw = weight * math.sqrt(max(fit.misfit**2 - noise**2, 0)) / abs(fit.height)
+                best = min(best, (fit, flaw), key=lambda pair: pair[1])
+    return best
+
+
+def _steady(light: Floats, peak: int, fit: Fit) -> float:
+    """Samples until the light has strayed past about half the height for more than a blip, on either side."""
+    middle = min(max(round(peak + fit.tenth + 0.4 * fit.rise), 0), len(light) - 1)
+    lags = np.arange(-min(middle, _MEMORY), min(len(light) - middle + _BLIP, _MEMORY))
+    baseline = fit.base + fit.slope * (lags + middle - peak - fit.tenth)
+    share = (light.take(middle + lags, mode="clip") - baseline) / fit.height
+    strays = lags[np.where(lags < 0, np.abs(share) > 0.6, share < 0.4) & (np.abs(lags) > 2 + fit.rise / 2)]
+    reaches = [
+        side[_BLIP] - _BLIP for side in (-strays[strays < 0][::-1], strays[strays > 0]) if len(side) > _BLIP
+    ]
+    # What the recording cuts short is taken to be half over.
+    return float(min(*reaches, middle, _MEMORY, 2 * (len(light) - middle)))
+
+
+def _foreign(channel: Channel, edge: Edge, until_s: float) -> float:
+    """The flaw of an edge that brings or ends mains hum, or that the flicker's outline does not follow."""
+    starts_s = (edge.at_s - _LOOK_S - 0.01, edge.at_s + edge.rise_s + 0.01)
+    if starts_s[0] < 0 or starts_s[1] + _LOOK_S > until_s:
         return 0.0
-    change = part[lag:] - part[:-lag]
-    return float(np.median(np.abs(change - np.median(change)))) / 0.954
+    hums, gaps = [], []
+    for start_s in starts_s:
+        part = cut(channel.fine, channel.fine_hz, start_s, start_s + _LOOK_S)
+        hums.append(np.abs(_hum_probes(len(part), channel.fine_hz) @ part).max())
+        span = (channel.smooth_hz, start_s, start_s + _LOOK_S)
+        gaps.append(np.mean(cut(channel.smooth, *span) - cut(channel.outline, *span)))
+    hum = abs((hums[1] - hums[0]) / edge.height) - 2 / edge.strength
+    aliased = (gaps[1] - gaps[0]) / edge.height - 0.5
+    return _FOREIGN * max(float(hum), float(aliased), 0.0)
 
 
-def _change(channel: Channel, rise_s: float) -> Floats:
-    half = round(HALF_SPAN_S * channel.smooth_hz)
-    padded = np.pad(channel.smooth, half, mode="edge")
-    change = padded[2 * half :] - padded[: -2 * half]
-    step = half
-    drift = running_median(change[::step], 15 if rise_s < 0.06 else 51)
-    index = np.arange(len(change))
-    steady: Floats = change - np.interp(index, index[::step], drift)
-    return steady
-
-
-def _lasting_strength(channel: Channel, peak: int, change: float) -> float:
-    """Strength by the means of 0.15 s either side, which see through noise and the beat of aliased PWM."""
-    count, skip = round(0.15 * channel.smooth_hz), round(0.02 * channel.smooth_hz)
-    light = channel.smooth[max(0, peak - 12 * count) : peak + skip + count]
-    if peak < 5 * count or peak + skip + count > len(channel.smooth):
-        return 0.0
-    # Most such peaks are noise, which leaves the level where it was.
-    if (light[-count:].mean() - light[-2 * (count + skip) : -count - 2 * skip].mean()) / change < 0.3:
-        return 0.0
-    window = np.hanning(count + 2)[1:-1]
-    means = np.convolve(light, window / window.sum(), "valid")
-    steps = means[count + 2 * skip :] - means[: -count - 2 * skip]
-    earlier = steps[: -count - 2 * skip][-5 * count :]
-    u = np.arange(len(earlier)) - (len(earlier) - 1) / 2
-    slope = float(u @ earlier / (u @ u))
-    step = float(steps[-1] - earlier.mean() - slope * (u[-1] + count))
-    # A step much larger than the quick change is a slope with noise on it.
-    if not 0.6 < step / change < 1.8:
-        return 0.0
-    return 0.7 * abs(step) / max(float(np.std(earlier - slope * u)), 0.02 * abs(step))
-
-
-def _slowest_s(fit: Fit, model: LightModel | None) -> tuple[float, float]:
-    """The slowest rise that passes without remark, and the slowest that passes."""
-    # A display starts with a corner, a shadow's penumbra does not, and a shadow darkens first.
-    corner = fit.shape == "exponential"
-    if model is not None:
-        usual_s = 1.3 * model.rise_s + 0.026
-        return usual_s, max(usual_s, 0.082 if corner else 0.0)
-    if corner:
-        return 0.082, 0.125
-    if fit.height > 0:
-        return 0.045, 0.067
-    return 0.036, 0.067 if fit.shape == "ramp" else 0.045
-
-
-def _examine(channel: Channel, peak: int, room_s: Span, noise: float) -> tuple[Fit | None, bool]:
-    """The fit, and whether it is a clean step that holds."""
-    fit = fit_rise(channel, peak, room_s)
-    held = fit is not None and checks.holds(channel, fit, room_s, noise)
-    if fit is None or (held and checks.clean(fit, noise)):
-        return fit, held
-    # A spike or a shadow close by spoils a wide fit. A narrow one will do, if the new level then lasts.
-    narrow = fit_rise(channel, peak, (min(room_s[0], 0.14), min(room_s[1], 0.11)), curved=True)
-    if narrow is None or narrow.rise_s > 0.045 or room_s[1] < 0.08 or not checks.clean(narrow, noise):
-        return fit, held
-    at_s = narrow.tenth_s
-    later = (cut(channel.smooth, channel.smooth_hz, at_s + 0.06, at_s + 0.28) - narrow.base) / narrow.height
-    stays = len(later) > 0.2 * channel.smooth_hz and later.min() > 0.6
-    alone = (
-        room_s[1] > 0.15 and narrow.rise_s < 0.04 and not checks.humming(channel, narrow, min(room_s[1], 0.2))
-    )
-    return (narrow, True) if (stays or alone) and narrow.height / fit.height > 0.3 else (fit, held)
+@lru_cache(maxsize=8)
+def _hum_probes(count: int, rate_hz: float) -> NDArray[np.complex128]:
+    """A touched lead picks up mains, whereas lamps flicker at twice that. Blind to a constant."""
+    window = np.hanning(count) / np.hanning(count).sum()
+    waves = np.exp(2j * np.pi * np.outer([50, 60], np.arange(count) / rate_hz))
+    return np.asarray(2 * window * (waves - (waves @ window)[:, None]))

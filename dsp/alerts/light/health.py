@@ -2,15 +2,40 @@
 
 import numpy as np
 
-from dsp.alerts.light.edges import SURE, noise_level
 from dsp.alerts.light.model import LightModel
-from dsp.alerts.light.signal import Channel, Edge, blocks, cut, missing_s, runs
+from dsp.alerts.light.signal import SMOOTH_S, Channel, Edge, blocks, cut, missing_s, runs
 from dsp.alerts.types import Floats, Signal, Span
 
-BLIND_S = 0.05
-"""Missing samples for this long could hide a flash."""
-BLOCK_S = 0.05
-STUCK_BLOCKS = 4
+BLIND_S = 0.05  # missing samples for this long could hide a flash
+_BLOCK_S, _STUCK_BLOCKS = 0.05, 4
+_RAIL = 0.001  # of the input's range
+_FAR = 10.0  # times darker or brighter than the sample
+_LEAST_CONTRAST = 9.0  # the alert over the noise, for its edge to be likely
+
+
+def noise_level(channel: Channel, start_s: float, end_s: float) -> float:
+    """Rms of the smoothed light about its drift, little moved by a few edges or spikes."""
+    part, lag = (
+        cut(channel.smooth, channel.smooth_hz, start_s, end_s),
+        round(0.8 * SMOOTH_S * channel.smooth_hz),
+    )
+    if len(part) <= 2 * lag:
+        return 0.0
+    change = part[lag:] - part[:-lag]
+    # The median size of a difference of two Gaussian values is 0.954 of their rms.
+    return float(np.median(np.abs(change - np.median(change)))) / 0.954
+
+
+def noise_before(channel: Channel, at_s: float) -> float:
+    return noise_level(channel, at_s - 2, at_s - SMOOTH_S)
+
+
+def gain(channel: Channel, level: float, at_s: float, model: LightModel) -> float:
+    """The gain against the sample's, by the resting level or, on a dark sensor, by the noise."""
+    if abs(model.background) > model.level / _FAR and level * model.background > 0:
+        return level / model.background
+    noise = noise_before(channel, at_s)
+    return noise / model.noise if noise > 0 and model.noise > 1e-5 * model.level else 1.0
 
 
 def gap(channel: Channel, span_s: Span) -> str:
@@ -22,7 +47,7 @@ def railed(values: Floats, rails: Span | None) -> float:
     """The share of the samples at either end of the input's range."""
     if rails is None or len(values) == 0:
         return 0.0
-    margin = 0.001 * (rails[1] - rails[0])
+    margin = _RAIL * (rails[1] - rails[0])
     return float(np.mean((values <= rails[0] + margin) | (values >= rails[1] - margin)))
 
 
@@ -43,14 +68,14 @@ def clipped(channel: Channel, edge: Edge, end_s: float, rails: Span | None) -> b
 
 def stuck(channel: Channel, span_s: Span, rails: Span | None) -> str:
     """A sensor that had noise and lost it, or sat at a rail, for long enough to miss an alert."""
-    size = round(BLOCK_S * channel.rate_hz)
+    size = round(_BLOCK_S * channel.rate_hz)
     rows = blocks(channel.raw, size)
     top, bottom = rows.max(axis=1).astype(float), rows.min(axis=1).astype(float)
     first, last = (max(0, round(time_s * channel.rate_hz / size)) for time_s in span_s)
-    least = max(1, min(STUCK_BLOCKS, min(last, len(rows)) - first))
+    least = max(1, min(_STUCK_BLOCKS, min(last, len(rows)) - first))
     if rails is not None:
-        high = bottom[first:last] >= rails[1] - 0.001 * (rails[1] - rails[0])
-        low = top[first:last] <= rails[0] + 0.001 * (rails[1] - rails[0])
+        high = bottom[first:last] >= rails[1] - _RAIL * (rails[1] - rails[0])
+        low = top[first:last] <= rails[0] + _RAIL * (rails[1] - rails[0])
         # A dark sensor on a one-sided input rests at zero, and can still see an icon light.
         if (np.diff(runs(high | (low & (rails[0] < 0)))) >= least).any():
             return "the light signal is at the end of its range: shade the sensor or lower its gain"
@@ -75,21 +100,6 @@ def dead(channel: Channel) -> str:
     return ""
 
 
-def mismatch(channel: Channel, edge: Edge, model: LightModel) -> float:
-    """The factor between this edge and the learned level, at the sample's gain or the background's."""
-    ratio = abs(edge.height) / model.level
-    if abs(model.background) > 0.1 * model.level and edge.base * model.background > 0:
-        gain = edge.base / model.background
-    elif (
-        model.noise > 1e-5 * model.level
-        and (noise := noise_level(channel, edge.at_s - 2, edge.at_s - 0.05)) > 0
-    ):
-        gain = noise / model.noise
-    else:
-        return 1.0
-    return min(max(one, 1 / one) for one in (ratio, ratio / gain))
-
-
 def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
     """A background far from the sample's, in a way that another gain does not explain."""
     light = cut(channel.smooth, channel.smooth_hz, *span_s)
@@ -100,13 +110,13 @@ def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
     usual, least, most = float(np.median(levels)), float(np.abs(levels).min()), float(np.abs(levels).max())
     learned = abs(model.background)
     lit = learned > max(0.3 * model.level, 20 * model.noise)
-    gain = abs(usual) / learned if lit else 1.0
-    same_noise = model.noise > 0 and 1 / 3 < noise / model.noise / max(gain, 1e-30) < 3
-    if lit and least < 0.1 * learned * (gain if same_noise and gain > 0.02 else 1):
+    ratio = abs(usual) / learned if lit else 1.0
+    same_noise = model.noise > 0 and 1 / 3 < noise / model.noise / max(ratio, 1e-30) < 3
+    if lit and least < learned / _FAR * (ratio if same_noise and ratio > 0.02 else 1):
         return "the light sensor is far darker than in the sample: check its cable and that it is on the icon"
-    if most > 10 * max(learned, model.level) and not (same_noise or (not lit and noise > 5 * model.noise)):
+    if most > _FAR * max(learned, model.level) and not (same_noise or (not lit and noise > 5 * model.noise)):
         return "the light sensor is far brighter than in the sample: check that it is still on the icon"
-    if model.level * max(gain, 1) < SURE * 1.41 * noise:
+    if model.level * max(ratio, 1) < _LEAST_CONTRAST * noise:
         return "the light signal is too noisy to show the learned alert: check the sensor's cable and shade"
     return ""
 

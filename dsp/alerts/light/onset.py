@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dsp.alerts.light.model import LightModel, Shape
-from dsp.alerts.light.signal import FINE_HZ, SHAPES, Channel, Edge, rise
+from dsp.alerts.light.signal import FADE_S, FINE_HZ, SHAPES, Channel, Edge, rise
 from dsp.alerts.types import Floats, Span
 
 DRAWS = 40
@@ -63,11 +63,13 @@ def time_edge(
     channel: Channel, edge: Edge, room_s: Span, model: LightModel | None, threshold: float
 ) -> Timing:
     """`room_s` is the stretch around the edge that is free of other edges."""
-    rate_hz = channel.fine_hz
+    series, rate_hz = (
+        (channel.smooth, channel.smooth_hz) if edge.rise_s > FADE_S else (channel.fine, channel.fine_hz)
+    )
     start_s, end_s = _undisturbed_s(channel, edge, room_s)
-    index = np.arange(max(0, round(start_s * rate_hz)), min(len(channel.fine), round(end_s * rate_hz)))
+    index = np.arange(max(0, round(start_s * rate_hz)), min(len(series), round(end_s * rate_hz)))
     t = index / rate_hz - edge.at_s
-    light = (channel.fine[index] - edge.base) / edge.height
+    light = (series[index] - channel.baseline(edge, t)) / edge.height
     quiet = t < -0.012 - 0.4 * edge.rise_s
     ripple = _flicker(t[quiet], light[quiet], rate_hz, None)
     near = t > -0.16 - edge.rise_s
@@ -82,7 +84,7 @@ def time_edge(
     flicker = pulses.at(t)
 
     alert, lit, height = light, 1 + flicker, 1.0
-    reach_s = 0.02 + 0.35 * edge.rise_s
+    reach_s = min(0.02, 0.008 + 0.3 / edge.strength) + 0.35 * edge.rise_s
     rises_s = np.geomspace(max(0.0002, (edge.rise_s - 0.025) / 2), 1.6 * edge.rise_s + 0.02, 12)
     grid = _search(t, alert, lit, (-reach_s, reach_s), rises_s, SHAPES[::3], rate_hz)
     for ratio in (1.9, 1.45):
@@ -112,7 +114,9 @@ def time_edge(
     return Timing(
         max(standard, refined) if threshold >= 0.1 else standard,
         refined,
-        math.hypot(1.2 * spread_s, 0.0004, 0.015 * rise_s, 0.5 * mends_s[0]),
+        math.hypot(
+            1.2 * spread_s, 0.0004, (0.08 if edge.rise_s > FADE_S else 0.015) * rise_s, 0.5 * mends_s[0]
+        ),
         own_rise_s,
         shape,
         height * edge.height,
@@ -123,7 +127,7 @@ def _undisturbed_s(channel: Channel, edge: Edge, room_s: Span) -> Span:
     """The stretch around the edge in which the light stays near its level before, and after."""
     t = np.arange(-0.7, 0.2 + 2 * edge.rise_s, 0.004)
     index = np.clip(np.rint((edge.at_s + t) * channel.smooth_hz).astype(int), 0, len(channel.smooth) - 1)
-    light = (channel.smooth[index] - edge.base) / edge.height
+    light = (channel.smooth[index] - channel.baseline(edge, t)) / edge.height
     allowed = 0.3 + 3 / edge.strength
     earlier = t[(t < -0.03) & (np.abs(light) > allowed)].max(initial=-0.73) + 0.03
     later = t[(t > 0.03 + edge.rise_s) & (np.abs(light - 1) > allowed)].min(initial=t[-1] + 0.02) - 0.02
@@ -196,9 +200,10 @@ def _separate(
     sag = np.maximum(t - rise_s, 0)
     terms = np.stack([curve, np.ones(len(t)), t, curve * sag, t**2, curve * sag**2], axis=1)
     target = light - curve * flicker
-    # Sag (AC coupling) and curved drift cost precision, so they are fitted only where they show.
+    # Sag (AC coupling) and curved drift cost precision, so they are fitted only where they show. Over a
+    # fade they would pass for a part of the rise.
     weights, error = np.zeros(6), math.inf
-    for count in (3, 4, 6):
+    for count in (3,) if rise_s > FADE_S else (3, 4, 6):
         trial = np.linalg.lstsq(terms[:, :count], target, rcond=None)[0]
         left = float(np.sum((target - terms[:, :count] @ trial) ** 2))
         if left < error * (1 - max(0.04, 12 / len(t))) and 0.5 < trial[0] < 2:

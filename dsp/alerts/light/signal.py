@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
 from dsp.alerts.light.model import Shape
@@ -16,6 +17,12 @@ SMOOTH_S = 0.04
 """A Hann window this long stops mains hum, lamp ripple and backlight PWM, and passes a 50 ms flash."""
 PULSE_S = 0.012
 """Any stretch this long holds a pulse of a backlight's PWM."""
+FADE_S = 0.1
+"""A rise longer than this is a fade or a shadow."""
+_SPIKE_BLOCKS = 7
+_DRIFT_STEP, _SLOPES_A_TERM, _MOST_TERMS = 16, 28, 14
+"""A slope every 64 ms and a term every 1.8 s, which is too stiff to follow a fade."""
+_STEADIER = 0.85
 SHAPES: tuple[Shape, ...] = ("exponential", "second-order", "ramp", "cosine")
 
 
@@ -31,15 +38,30 @@ class Channel:
     fine_hz: float
     smooth: Floats
     smooth_hz: float
+    outline: Floats
+    """As smooth, but from the tops and bottoms of the flicker alone."""
+    drift: Floats
+    """The part of smooth that daylight, or a sensor that settles, accounts for."""
+    resolution: float
+    """The least noise to reckon with, however quiet the signal."""
 
     @property
     def length_s(self) -> float:
         return len(self.raw) / self.rate_hz
 
+    def drift_at(self, at_s: float) -> float:
+        return float(self.drift[min(max(round(at_s * self.smooth_hz), 0), len(self.drift) - 1)])
+
+    def baseline(self, edge: "Edge", t: Floats) -> Floats:
+        """Where the light would be without an edge, at these times after it."""
+        drift = np.interp((edge.at_s + t) * self.smooth_hz, np.arange(len(self.drift)), self.drift)
+        level: Floats = edge.base + edge.slope_per_s * t + drift - self.drift_at(edge.at_s)
+        return level
+
 
 @dataclass(frozen=True)
 class Edge:
-    """A change of level, placed to within some milliseconds."""
+    """A change of level, whose first tenth is placed to within some milliseconds."""
 
     at_s: float
     height: float
@@ -48,9 +70,17 @@ class Edge:
     """The level just before."""
     strength: float
     """Size in units of the background's own changes over the same time."""
-    sharp: bool = True
-    """False for what a display would not do: too slow, too rough or not held."""
-    doubt: str = ""
+    slope_per_s: float = 0.0
+    flaw: float = 0.0
+    """The share of the height that a clean step in the light does not account for."""
+    steady_s: float = np.inf
+    """How long the light stays on its side of half height, before or after, whichever is shorter."""
+    corner: bool = False
+    """It starts with a corner, as a display may and a shadow does not."""
+
+    @property
+    def middle_s(self) -> float:
+        return self.at_s + self.rise_s / 2
 
 
 def cut(series: Signal, rate_hz: float, start_s: float, end_s: float) -> Floats:
@@ -116,19 +146,65 @@ def prepare(column: Signal, rate_hz: float) -> Channel | None:
     inner = sliding_window_view(fine, len(window))[first::step] @ window
     before = (first + half) // step
     smooth = np.pad(inner, (before, (len(fine) - 1) // step + 1 - before - len(inner)), mode="edge")
-    return Channel(raw, rate_hz, gaps / rate_hz, fine, fine_hz, smooth, fine_hz / step)
+    outline = _outline(fine, fine_hz, len(smooth), fine_hz / step)
+    if _unrest(outline) < _STEADIER * _unrest(smooth):
+        smooth = outline
+    return Channel(
+        raw,
+        rate_hz,
+        gaps / rate_hz,
+        fine,
+        fine_hz,
+        smooth,
+        fine_hz / step,
+        outline,
+        _drift(smooth),
+        _resolution(raw),
+    )
 
 
-def pulse_tops(channel: Channel) -> Floats:
-    """The upper envelope, smoothed and timed as the mean light is."""
-    size = max(2, round(PULSE_S * channel.fine_hz))
-    tops = np.ascontiguousarray(blocks(channel.fine, size).T).max(axis=0)
-    centres_s = (np.arange(len(tops)) * size + (size - 1) / 2) / channel.fine_hz
-    window = hann(channel.smooth_hz)
-    half = len(window) // 2
-    t = np.arange(-half, len(channel.smooth) + half) / channel.smooth_hz
-    smooth: Floats = np.convolve(np.interp(t, centres_s, tops), window, "valid")
-    return smooth
+# Square PWM that the converter undersamples gains and loses a sample of each pulse in a slow beat, which
+# puts steps in the mean light. The tops and bottoms of the pulses have none. So the mean is rebuilt from
+# those, at the average duty. That is noisier, and takes the mean's place only where it is the steadier.
+def _outline(fine: Floats, fine_hz: float, count: int, rate_hz: float) -> Floats:
+    top, bottom = _extremes(fine, fine_hz)
+    size = _pulse_samples(fine_hz)
+    centers_s = (np.arange(len(top)) * size + (size - 1) / 2) / fine_hz
+    swing = float(np.mean(top - bottom))
+    duty = min(max(float(fine.mean() - bottom.mean()) / swing, 0.0), 1.0) if swing else 0.0
+    window = hann(rate_hz)
+    t = (np.arange(count + len(window) - 1) - len(window) // 2) / rate_hz
+    return np.convolve(np.interp(t, centers_s, bottom + duty * (top - bottom)), window, "valid")
+
+
+def _unrest(light: Floats) -> float:
+    return float(np.abs(np.diff(light[:: round(SMOOTH_S / 2 * SMOOTH_HZ)], 2)).sum())
+
+
+# A polynomial is fitted to the light's slope and summed up again. In the slope, an icon's change is a brief
+# outlier, which the weights of each round take further out of the fit.
+def _drift(smooth: Floats) -> Floats:
+    slopes = np.diff(smooth[::_DRIFT_STEP])
+    if len(slopes) < _SLOPES_A_TERM:
+        return np.zeros(len(smooth))
+    terms = legvander(np.linspace(-1, 1, len(slopes)), min(2 + len(slopes) // _SLOPES_A_TERM, _MOST_TERMS))
+    fitted = np.full(len(slopes), np.median(slopes))
+    for _ in range(4):
+        errors = np.abs(slopes - fitted)
+        scale = 1.5 * np.median(errors) + 1e-9 * errors.max() + 1e-300
+        weighted = terms.T / (1 + (errors / scale) ** 2)
+        fitted = terms @ np.linalg.lstsq(weighted @ terms, weighted @ slopes)[0]
+    each = np.interp(np.arange(len(smooth)), (np.arange(len(slopes)) + 0.5) * _DRIFT_STEP, fitted)
+    return np.cumsum(each / _DRIFT_STEP)
+
+
+def _resolution(raw: Signal) -> float:
+    """Drift through a converter that is quieter than its last bit is a staircase, whose steps are noise."""
+    levels = np.unique(raw[:: max(1, len(raw) // 2001)]).astype(float)
+    bit, largest = float(np.diff(levels).min(initial=np.inf)), float(np.abs(levels).max())
+    # A few levels that lie far apart are those of an ideal icon.
+    converted = len(levels) > 4 or bit < 0.01 * largest
+    return max(bit / 3 if converted else 0.0, 1e-6 * largest, 1e-300)
 
 
 def missing_s(channel: Channel, span: Span) -> float:
@@ -153,11 +229,18 @@ def _decimate(raw: Signal, step: int) -> Floats:
 # Spikes are clipped to the envelope of the signal around them. A block holds at least one PWM pulse, so
 # the median of seven blocks' extremes follows flicker and steps exactly, but not what lasts under 40 ms.
 def _despike(fine: Floats, rate_hz: float) -> Floats:
-    size = max(2, round(PULSE_S * rate_hz))
-    rows = blocks(fine, size)
-    across = np.ascontiguousarray(rows.T, dtype=float)
-    top, bottom = across.max(axis=0), across.min(axis=0)
-    margin = 0.5 * running_median(top - bottom, 7)
-    top, bottom = running_median(top, 7) + margin, running_median(bottom, 7) - margin
+    top, bottom = _extremes(fine, rate_hz)
+    margin = 0.5 * running_median(top - bottom, _SPIKE_BLOCKS)
+    top, bottom = running_median(top, _SPIKE_BLOCKS) + margin, running_median(bottom, _SPIKE_BLOCKS) - margin
+    rows = blocks(fine, _pulse_samples(rate_hz))
     np.clip(rows, bottom[:, None], top[:, None], out=rows)
     return fine
+
+
+def _pulse_samples(rate_hz: float) -> int:
+    return max(2, round(PULSE_S * rate_hz))
+
+
+def _extremes(fine: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    across = np.ascontiguousarray(blocks(fine, _pulse_samples(rate_hz)).T, dtype=float)
+    return across.max(axis=0), across.min(axis=0)

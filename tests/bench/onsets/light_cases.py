@@ -7,7 +7,6 @@ started within 0.4 s of one: it would lie far below its background there.
 The true onset is the first instant at which the noise-free alert, PWM included, reaches a tenth of its peak.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -38,6 +37,8 @@ class Icon:
     flashes: int = 1
     pwm_hz: float = 0.0
     duty: float = 1.0
+    sensor_hz: float = 0.0
+    """The corner of a low-pass filter that rounds the PWM, if there is one."""
 
     def change(self, t):
         u = np.maximum(t, 0) / max(self.rise_s, 1e-9)
@@ -45,13 +46,21 @@ class Icon:
             return 1 - np.exp(-2.197 * u)
         if self.curve == "ramp":
             return np.minimum(0.8 * u, 1)
+        if self.curve == "cosine":
+            return 0.5 - 0.5 * np.cos(np.pi * np.minimum(0.59 * u, 1))
         # Two shapes that the detector's bank does not hold.
         if self.curve == "gaussian":
             return 1 - np.exp(-((1.193 * u) ** 2))
         return 1 - 0.7 * np.exp(-3.8 * u) - 0.3 * np.exp(-1.2 * u)
 
     def backlight(self, t):
-        return (t * self.pwm_hz % 1 < self.duty) / self.duty
+        turn = t * self.pwm_hz % 1
+        if not (self.pwm_hz and self.sensor_hz):
+            return (turn < self.duty) / self.duty
+        decay = 2 * np.pi * self.sensor_hz / self.pwm_hz
+        top = (1 - np.exp(-decay * self.duty)) / (1 - np.exp(-decay))
+        lit = 1 - (1 - top * np.exp(-decay * (1 - self.duty))) * np.exp(-decay * turn)
+        return np.where(turn < self.duty, lit, top * np.exp(-decay * np.abs(turn - self.duty))) / self.duty
 
     def shown(self, t, start_s):
         level = np.zeros(len(t))
@@ -62,7 +71,8 @@ class Icon:
 
     def reaches_s(self, start_s, share=0.1):
         t = start_s + np.arange(1, 30000) * 1e-5
-        return float(t[np.argmax(self.change(t - start_s) * self.backlight(t) * self.duty >= share)])
+        lit = self.backlight(t)
+        return float(t[np.argmax(self.change(t - start_s) * lit >= share * lit.max())])
 
 
 def random_icon(rng, rate_hz):
@@ -114,9 +124,9 @@ def _lamp_flicker(rng, t, rate_hz):
     return period[(turns % 1 * len(period)).astype(int)]
 
 
-def _background(rng, background, split, t, rate_hz, noise, *, calm):
+def background(rng, kind, split, t, rate_hz, noise, *, calm, shadows=True):
     """In units of the alert's height. A sample is recorded parked: calm, without shadows or bursts."""
-    if background == "real":
+    if kind == "real":
         stretches = QUIET[split][1:3] if calm else QUIET[split]
         first, last = stretches[rng.integers(len(stretches))]
         reference = photodiode()[first:last] if calm else photodiode()[slice(*QUIET[split][1])]
@@ -134,7 +144,7 @@ def _background(rng, background, split, t, rate_hz, noise, *, calm):
         return x
     for hz in (0.05, 0.13, 0.4):
         x += rng.uniform(0, 0.1 / hz) * np.sin(2 * np.pi * (hz * t + rng.random()))
-    for _ in range(rng.integers(3)):
+    for _ in range(rng.integers(3) * shadows):
         x -= rng.uniform(0.3, 2) * shadow(t, rng.uniform(0, t[-1]), rng.uniform(0.15, 0.6), rng.uniform(0, 1))
     if rng.random() < 0.3:
         for at_s in rng.uniform(0, t[-1]) + rng.uniform(0, 0.15, rng.integers(1, 8)):
@@ -152,34 +162,34 @@ def _in_burst(x, rate_hz, noise, start_s):
     return np.abs(np.diff(means, 2))[at - 9 : at + 8].max() > 0.3 + 3 * noise
 
 
-def scenes(background, split, count, snr_db, present, first=0):
-    """As `cases`, with the icon last."""
-    for number in range(first, count):
-        rng = np.random.default_rng([number, background == "real", split == "report", present])
+def driven(rng, kind, split, t, rate_hz, noise, starts_s, *, shadows=True):
+    """A run's background, and a time within starts_s, if given, that lies in no burst."""
+    while True:
+        x = background(rng, kind, split, t, rate_hz, noise, calm=False, shadows=shadows)
+        start_s = starts_s and rng.uniform(*starts_s)
+        if kind != "real" or not starts_s or not _in_burst(x, rate_hz, noise, start_s):
+            return x, start_s
+
+
+def scenes(kind, split, numbers, snr_db, present):
+    """Signal, its rate, a sample (for odd numbers), when the icon is switched if it is, and the icon."""
+    for number in numbers:
+        rng = np.random.default_rng([number, kind == "real", split == "report", present])
         rate_hz = float(rng.choice([1000, 4000, 16000, 16000]))
         icon, noise = random_icon(rng, rate_hz), 10 ** (-snr_db / 20)
         rest = rng.uniform(0, 1) + (icon.polarity < 0)
 
         gain = rng.uniform(0.5, 2)
         t = np.arange(round(6 * rate_hz)) / rate_hz
-        while True:
-            x = _background(rng, background, split, t, rate_hz, noise, calm=False)
-            start_s = rng.uniform(1.0, 5.5) if present else None
-            if background != "real" or not present or not _in_burst(x, rate_hz, noise, start_s):
-                break
+        x, start_s = driven(rng, kind, split, t, rate_hz, noise, (1.0, 5.5) if present else None)
         x += 5 + rest * icon.backlight(t) + (icon.shown(t, start_s) if present else 0)
         signal, sample = (0.1 * x).astype(np.float32)[:, None], None
         if number % 2:
             t = t[: round(4 * rate_hz)]
-            x = _background(rng, background, split, t, rate_hz, noise, calm=True)
+            x = background(rng, kind, split, t, rate_hz, noise, calm=True)
             x += 5 + rest * icon.backlight(t) + icon.shown(t, rng.uniform(1, 1.5))
             sample = (0.1 * gain * x).astype(np.float32)[:, None]
-        yield signal, rate_hz, sample, None if start_s is None else icon.reaches_s(start_s), icon
-
-
-def cases(background: str, split: str, count: int, snr_db: float, present: bool) -> Iterator[tuple]:
-    """Signal, its rate, a sample (every other case) and the true onset (None without an alert)."""
-    return (scene[:4] for scene in scenes(background, split, count, snr_db, present))
+        yield signal, rate_hz, sample, start_s, icon
 
 
 def photodiode_errors_s() -> list[float]:

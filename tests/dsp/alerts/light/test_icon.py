@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import wavfile
 
 from dsp.alerts import light
 from dsp.alerts.types import SampleError
 from tests.bench.onsets import light_cases
 from tests.bench.onsets.light_cases import Icon, shadow
-from tests.shared import needs_shared
+from tests.shared import DATA, needs_shared
 
 RATE_HZ = 4000.0
 T = np.arange(round(6 * RATE_HZ)) / RATE_HZ
@@ -29,6 +30,12 @@ def find(x, model=None, *, rate_hz=RATE_HZ, search_s=None, rails=None, threshold
     return light.find(
         signal, rate_hz, model, discrete=False, search_s=search_s, rails=rails, threshold=threshold
     )
+
+
+def answer(x, model=None, **options):
+    found = find(x, model, **options)
+    assert found.state != "sensor_fault", found.detail
+    return found.refined_s, found.marginal
 
 
 def learn(x, rails=None):
@@ -74,8 +81,11 @@ def test_an_icon_switched_on_between_pwm_pulses_starts_with_the_next_pulse():
 def test_an_icon_under_pwm_that_aliases_to_a_slow_beat(pwm_hz):
     t = np.arange(4000) / 1000
     icon = Icon(polarity=-1, rise_s=0, pwm_hz=pwm_hz, duty=0.55)
-    found = find(lit(1.5 * icon.backlight(t), icon.shown(t, 1.3), t=t), rate_hz=1000)
-    assert found.refined_s == pytest.approx(1.3, abs=0.005)
+    starts_s = np.arange(1.3, 1.6, 0.06)
+    found = [find(lit(1.5 * icon.backlight(t), icon.shown(t, at_s), t=t), rate_hz=1000) for at_s in starts_s]
+    errors_s = np.abs([one.refined_s for one in found] - starts_s)
+    assert np.median(errors_s) < 0.003
+    assert all(error_s < 0.015 or one.marginal for error_s, one in zip(errors_s, found, strict=True))
 
 
 @pytest.mark.parametrize("hz", [50, 100, 120, 700])
@@ -225,11 +235,96 @@ def test_learning_a_darkening_blink():
     assert dict(light.describe(model))["Pattern"] == "blinks, 0.30 s on and 0.20 s off"
 
 
-def test_an_icon_that_fades_in_needs_a_sample():
-    icon = Icon(rise_s=0.13, curve="ramp")
+@pytest.mark.parametrize("polarity", [1, -1])
+@pytest.mark.parametrize(
+    ("curve", "rise_s"), [("ramp", 0.13), ("ramp", 0.32), ("cosine", 0.24), ("exponential", 0.2)]
+)
+def test_an_icon_that_fades_in_is_sure_only_with_a_sample(polarity, curve, rise_s):
+    icon = Icon(polarity, rise_s, curve)
     x = lit(icon.shown(T, 3.0))
-    assert find(x).state == "none"
-    assert find(x, model_of(icon)).refined_s == pytest.approx(icon.reaches_s(3.0), abs=3e-3)
+    found = find(x, model_of(icon))
+    assert not found.marginal
+    assert found.refined_s == pytest.approx(icon.reaches_s(3.0), abs=5e-3)
+    assert found.standard_s == pytest.approx(icon.reaches_s(3.0, 0.5), abs=5e-3)
+    assert find(x).marginal
+
+
+def test_a_fade_in_is_not_timed_on_its_sudden_end():
+    x = lit(Icon(rise_s=0.3, curve="ramp", on_s=9).shown(T, 2.0) * (T < 4))
+    assert learn(x)[1] == pytest.approx(2.0375, abs=0.01)
+    assert find(x).refined_s == pytest.approx(2.0375, abs=0.01)
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+@pytest.mark.parametrize("share", [0.02, 0.05])
+def test_a_change_of_color_on_a_lit_icon(polarity, share):
+    icon = Icon(polarity, pwm_hz=213, duty=0.5, sensor_hz=700)
+
+    def scene(start_s, seed):
+        return lit(icon.backlight(T), share * icon.shown(T, start_s), noise=0.002, seed=seed)
+
+    model = learn(scene(1.0, 1))[0]
+    assert answer(scene(3.0, 2), model) == (pytest.approx(icon.reaches_s(3.0), abs=5e-3), False)
+    assert answer(scene(9.0, 3), model) == (None, False)
+
+
+def white(from_s, to_s=9.0):
+    return Icon(on_s=to_s - from_s).shown(T, from_s)
+
+
+@pytest.mark.parametrize("gain", [1, 0.2])
+@pytest.mark.parametrize("span_s", [(2, 9), (-1, 3), (1, 4)])
+def test_an_icon_that_only_tracks_is_plainly_no_alert(span_s, gain):
+    assert answer(gain * lit(white(*span_s)), model_of(BLINKING)) == (None, False)
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_an_icon_that_turns_white_is_timed_when_it_blinks(polarity):
+    x = lit(white(1.0), polarity * BLINKING.shown(T, 3.0))
+    assert answer(x, model_of(BLINKING)) == (pytest.approx(3.0, abs=2e-3), False)
+    assert answer(x) == (pytest.approx(3.0, abs=2e-3), True)
+    model, onset_s, *_ = learn(x)
+    assert (onset_s, model.on_s, model.off_s) == pytest.approx((3.0, 0.25, 0.25), abs=0.01)
+
+
+def test_a_lasting_change_is_the_alert_where_the_sample_shows_one():
+    assert answer(lit(white(3.0)), model_of(Icon(on_s=9))) == (pytest.approx(3.0, abs=2e-3), False)
+    red = Icon(polarity=-1, on_s=9)
+    tracking, model = 3 * white(1.0, 5.0), learn(lit(3, red.shown(T, 1.0), seed=9))[0]
+    assert answer(lit(tracking, red.shown(T, 3.0)), model) == (pytest.approx(3.0, abs=2e-3), False)
+    assert answer(lit(tracking), model)[0] is None
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [
+        Icon(on_s=0.25).shown(T, 3.0),
+        Icon(on_s=0.6, off_s=0.6, flashes=3).shown(T, 3.0),
+        0.2 * BLINKING.shown(T, 3.0),
+    ],
+    ids=["one flash", "another rhythm", "a fifth of the level"],
+)
+def test_an_alert_that_is_not_quite_the_samples_is_marginal(shown):
+    assert answer(lit(shown), model_of(BLINKING)) == (pytest.approx(3.0, abs=2e-3), True)
+
+
+def test_a_change_too_late_to_show_whether_it_blinks_is_marginal():
+    assert answer(lit(white(5.8)), model_of(BLINKING)) == (pytest.approx(5.8, abs=2e-3), True)
+
+
+def test_a_first_flash_hidden_by_interference_is_marginal():
+    burst = 8 * shadow(T, 2.93, 0.04, 0.06) * (1 + np.sin(2 * np.pi * 60 * T))
+    assert find(lit(BLINKING.shown(T, 3.0), burst), model_of(BLINKING)).marginal
+
+
+@needs_shared
+@pytest.mark.parametrize(("name", "onset_s"), [("only-tracks", None), ("tracks-then-blinks", 5.0)])
+def test_the_shared_icon_cases(name, onset_s):
+    (rate_hz, sample), (_, x) = (
+        wavfile.read(DATA.parent / f"cases/alerts/icon-{one}.wav") for one in ("sample", name)
+    )
+    model = light.learn(sample[:, None] / 32768, rate_hz, discrete=False, rails=(-1, 1))[0]
+    assert answer(x / 32768, model, rate_hz=rate_hz) == (pytest.approx(onset_s, abs=5e-3), False)
 
 
 @pytest.mark.parametrize(

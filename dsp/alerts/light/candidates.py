@@ -1,0 +1,251 @@
+"""Each edge as the start of an alert, scored on its clarity, rise, level and pattern."""
+
+import math
+from dataclasses import dataclass, replace
+
+from dsp.alerts.decision import LIKELY, NEAR, SAME_S, SURE, Aspect, Candidate, grade
+from dsp.alerts.light.health import gain
+from dsp.alerts.light.model import LightModel
+from dsp.alerts.light.signal import FADE_S, Channel, Edge
+from dsp.alerts.types import Span
+
+_DOUBTED, _UNLIKELY = 0.55, 0.27
+"""Scores that make, on their own, a marginal alert and a marginal "none"."""
+
+# Where each score reaches 0 and where it reaches 1, set on the benchmark's development cases.
+_STRENGTH = (4.0, 9.0)
+_FLAW = (0.12, 0.04)
+_RISE_FACTOR = (3.0, 1.6)
+_LEVEL_FACTOR = (3.75, 1.25)
+_LEVEL_FACTOR_LOOSE = (6.0, 2.0)  # where the level is not all that tells the alert from another state
+_LEVEL_FACTOR_SLIPPED = (30.0, 4.0)  # for a doubt: the sensor may have slipped off the icon
+_NEIGHBOR_FACTOR = (9.0, 4.0)
+_SWITCHING_S = (0.09, 0.05)
+_FADE_HELD_S = (0.3, 0.9)
+_RISES_HELD = (1.8, 3.3)
+
+_RHYTHM_WORTH, _NO_SAMPLE_WORTH = 1.25, 0.85  # factors on the strength
+_BLUR_S = 0.025  # the smoothing hides differences of time that are smaller
+_SAME_SIZE, _SAME_SIZE_FADING, _SAME_LENGTH = 1.7, 2.2, 1.3  # factors within which two are one icon's
+_BLINK_S = 1.1  # the longest flash or pause of a blinking icon, unless a sample pauses longer
+_LONGEST_ALERT_S = 4.5
+_REMEMBERED = 20  # loose edges, which belong to no likely candidate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flashes(Candidate):
+    first: Edge
+    flashes_s: list[Span]
+    """Start and end of each flash, at half height. One that outlasts the recording ends at infinity."""
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What is known of the alert."""
+
+    model: LightModel | None
+    discrete: bool
+    sealed: bool = False
+    """No shadow reaches the sensor, so that a slow change is a fade."""
+
+
+# Every edge is tried as the start of an alert, with the edges that switch it off and on again. One that is
+# likely takes those edges with it. One that only changes the icon's state, as lane tracking does, leaves
+# them free to start an alert of their own. Last, each candidate is seen beside the sure ones.
+def propose(channel: Channel, edges: list[Edge], expected: Expected, window_s: Span) -> list[Flashes]:
+    model = expected.model
+    pause_s = max(_BLINK_S, 1.5 * (model.off_s or 0.0) if model else 0.0)
+    found: list[Flashes] = []
+    loose: list[Edge] = []
+    taken: set[int] = set()
+    for index, edge in enumerate(edges):
+        if index not in taken:
+            train = _train(edges, index, pause_s)
+            times_s = [*(edges[i].middle_s for i in train), math.inf]
+            flashes_s = list(zip(times_s[::2], times_s[1::2], strict=False))
+            found.append(_scored(channel, edge, flashes_s, expected, loose))
+            if found[-1].score >= LIKELY:
+                taken.update(train)
+                loose = [one for one in loose if not _as_large(one, edge)]
+            else:
+                loose = [*loose[-_REMEMBERED:], edge]
+    sure = [c for c in found if c.score >= SURE and c.end_s > window_s[0] and c.start_s <= window_s[1]]
+    return [_beside(one, sure, model) for one in found] if sure else found
+
+
+def _factor(one: float, other: float) -> float:
+    return max(one / other, other / one) if one * other > 0 else math.inf
+
+
+def _within(factor: float, limits: Span) -> float:
+    return grade(math.log(factor), math.log(limits[0]), math.log(limits[1]))
+
+
+def _rise_match(edge: Edge, rise_s: float) -> float:
+    """The rise of a faint edge is known less well."""
+    blur_s = _BLUR_S * (1 + _STRENGTH[0] / edge.strength)
+    return _within(_factor(edge.rise_s + blur_s, rise_s + blur_s), _RISE_FACTOR)
+
+
+def _as_large(one: Edge, other: Edge) -> bool:
+    return _factor(abs(one.height), abs(other.height)) < (
+        _SAME_SIZE_FADING if other.rise_s > FADE_S else _SAME_SIZE
+    )
+
+
+def _as_long(one_s: float, other_s: float) -> bool:
+    return _factor(one_s + 2 * _BLUR_S, other_s + 2 * _BLUR_S) < _SAME_LENGTH
+
+
+def _train(edges: list[Edge], index: int, pause_s: float) -> list[int]:
+    """This edge and those that undo and repeat it in turn."""
+    first, train = edges[index], [index]
+    back, sure_back = None, False
+    for i in range(index + 1, len(edges)):
+        if edges[i].steady_s <= 2 * _BLUR_S or not _as_large(edges[i], first):
+            continue
+        as_quick = _rise_match(edges[i], first.rise_s) > 0
+        if edges[i].height * first.height < 0:
+            # An icon may fade out, but an edge as quick as its start is the likelier end.
+            if back is None or (as_quick and not sure_back):
+                back, sure_back = i, as_quick
+        elif not as_quick:
+            back = back if sure_back else None  # the two were a shadow
+        elif back is None or edges[i].middle_s - edges[back].middle_s > pause_s:
+            break
+        else:
+            train += [back, i]
+            back, sure_back = None, False
+    return train if back is None else [*train, back]
+
+
+def _scored(
+    channel: Channel, edge: Edge, flashes_s: list[Span], expected: Expected, loose: list[Edge]
+) -> Flashes:
+    model = expected.model
+    lengths_s = [min(end_s, channel.length_s) - start_s for start_s, end_s in flashes_s]
+    if model is None:
+        pattern, in_rhythm = _any_pattern(edge, flashes_s, lengths_s)
+        pace = 1.0 if in_rhythm or expected.sealed else _any_pace(edge)
+    else:
+        pattern, in_rhythm = _learned_pattern(edge, flashes_s, lengths_s, model)
+        pace = _rise_match(edge, model.rise_s)
+    held = 1.0 if in_rhythm else _held(edge, model)
+    fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, flashes_s, loose, model)
+    worth = (_RHYTHM_WORTH if in_rhythm else 1) * (1 if model or expected.sealed else _NO_SAMPLE_WORTH)
+    scores: dict[Aspect, float] = {
+        "clarity": grade(edge.strength * worth, *_STRENGTH),
+        # The sample's rhythm shows that there is an alert, however disturbed its start.
+        "rise": max(pace * held * grade(edge.flaw, *_FLAW), _DOUBTED if in_rhythm and model else 0.0),
+        "pattern": min(pattern, fresh),
+        "level": 1.0
+        if model is None
+        else _level(channel, edge, model, loosely=in_rhythm or expected.discrete),
+    }
+    # A shadow, a burst, or a state of the icon that is seen to last.
+    explained = min(pace, held) < NEAR or (pattern < NEAR and edge.steady_s > 3 * max(FADE_S, edge.rise_s))
+    end_s = edge.at_s + edge.rise_s if explained else flashes_s[-1][1]
+    return Flashes(
+        start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, first=edge, flashes_s=flashes_s
+    )
+
+
+def _held(edge: Edge, model: LightModel | None) -> float:
+    """A glint or a burst of interference turns right round. An icon stays, unless its sample did not."""
+    held = grade(edge.steady_s / min(edge.rise_s + 0.04, 2 * FADE_S), *_RISES_HELD)
+    return max(held, grade(edge.steady_s / model.on_s, 0.5, 0.75)) if model and model.on_s else held
+
+
+def _any_pace(edge: Edge) -> float:
+    """Without a sample a fade is never sure. A shadow starts without a corner, and darkens first."""
+    switched = grade(edge.rise_s * (0.7 if edge.corner else 1), *_SWITCHING_S)
+    faded = _DOUBTED if edge.height > 0 or edge.corner else _UNLIKELY
+    return max(switched, faded * grade(edge.steady_s, *_FADE_HELD_S))
+
+
+def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) -> float:
+    """Against the sample at its own gain, or at the one that the recording shows."""
+    gains = (1.0, gain(channel, edge.base, edge.at_s, model))
+    factor = min(_factor(abs(edge.height), one * model.level) for one in gains)
+    alike = _within(factor, _LEVEL_FACTOR_LOOSE if loosely else _LEVEL_FACTOR)
+    return max(alike, _DOUBTED * _within(factor, _LEVEL_FACTOR_SLIPPED))
+
+
+def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
+    """Two equal flashes, which fill more of their period than bursts of interference do."""
+    if len(flashes_s) < 2 or lengths_s[0] > _BLINK_S:
+        return False
+    return _as_long(*lengths_s[:2]) and flashes_s[1][0] - flashes_s[0][0] < 5 * lengths_s[0]
+
+
+def _any_pattern(edge: Edge, flashes_s: list[Span], lengths_s: list[float]) -> tuple[float, bool]:
+    """Without a sample: the score, and whether the icon blinks evenly."""
+    many = len(flashes_s) > 2
+    if many and _blinks(flashes_s, lengths_s):
+        return 1.0, True
+    lit_before_blinking = many and lengths_s[0] > max(2 * lengths_s[1], _BLINK_S / 2)
+    # A long dark stretch is rather the rest between two alerts, of which the first opened the recording.
+    rest = edge.height < 0 and math.isfinite(flashes_s[0][1]) and lengths_s[0] > _LONGEST_ALERT_S
+    return _UNLIKELY if lit_before_blinking or rest else 1.0, False
+
+
+def _learned_pattern(
+    edge: Edge, flashes_s: list[Span], lengths_s: list[float], model: LightModel
+) -> tuple[float, bool]:
+    """The score, and whether the icon blinks as in the sample."""
+    same_way, length_s = edge.height * model.polarity > 0, lengths_s[0]
+    if model.on_s is None or model.off_s is None or model.on_s > _BLINK_S:
+        # A steady alert lasts as the departure does. The other way, this may be the end of one.
+        outlasts = model.on_s is not None and length_s > model.on_s + _LONGEST_ALERT_S
+        return (_DOUBTED if outlasts else 1.0) if same_way else _UNLIKELY, False
+    # An icon that is already lit blinks by going dark first, but so does daylight between two shadows.
+    right = _as_long(length_s, model.on_s) or (not same_way and _as_long(length_s, model.off_s))
+    if right and len(flashes_s) > 1 and lengths_s[1] < _SAME_LENGTH * length_s + SAME_S:
+        return 1.0 if same_way or edge.rise_s <= FADE_S else _DOUBTED, True
+    # A flash on its own or another rhythm is in doubt. A change that outlasts two flashes is no blinking.
+    longest_s = max(2 * model.on_s + SAME_S, _BLINK_S if math.isfinite(flashes_s[0][1]) else 0.0)
+    brief = grade(length_s, longest_s, _SAME_LENGTH * model.on_s)
+    return (_DOUBTED if same_way else _UNLIKELY) * (
+        1.0 if right or _blinks(flashes_s, lengths_s) else brief
+    ), False
+
+
+def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
+    """Anything as large and nearly as quick, a period before, may be the first flash or hide it."""
+    since_s = edge.at_s - (flashes_s[1][0] - flashes_s[0][0]) - SAME_S
+    quick = [one for one in loose if one.at_s > since_s and one.rise_s < edge.rise_s + FADE_S]
+    return _DOUBTED if any(abs(one.height / edge.height) > 1 / _SAME_SIZE for one in quick) else 1.0
+
+
+def _fresh(edge: Edge, flashes_s: list[Span], loose: list[Edge], model: LightModel | None) -> float:
+    """An edge that only undoes an earlier one may be the far side of a shadow, or the end of a state."""
+    any_rise = model is None and math.isinf(flashes_s[0][1])
+    clear = [one for one in loose if one.rise_s <= FADE_S or one.strength > _STRENGTH[1]]
+    alike = [
+        one for one in clear if _as_large(one, edge) and (any_rise or _rise_match(one, edge.rise_s) > 0.5)
+    ]
+    # Whole shadows cancel out.
+    if (
+        sum(1 if one.height * edge.height < 0 else -1 for one in alike) <= 0
+        or alike[-1].height * edge.height > 0
+    ):
+        return 1.0
+    return _DOUBTED if edge.rise_s < _SWITCHING_S[1] and edge.at_s - alike[-1].at_s > _BLINK_S else _UNLIKELY
+
+
+# What is far smaller or slower than a sure candidate is a neighboring icon, a flicker or a shadow. A lasting
+# change during which a sure one comes is the icon's state: plainly if the sample differs from it, and
+# otherwise probably, if the sure one also ends first.
+def _beside(one: Flashes, sure: list[Flashes], model: LightModel | None) -> Flashes:
+    largest = max((other.first for other in sure), key=lambda edge: abs(edge.height))
+    scores, (start_s, end_s) = dict(one.scores), one.flashes_s[0]
+    scores["level"] = min(scores["level"], _within(abs(largest.height / one.first.height), _NEIGHBOR_FACTOR))
+    if one.score < SURE and one.first.rise_s > largest.rise_s:
+        scores["rise"] *= _rise_match(one.first, largest.rise_s)
+    inside = [other for other in sure if start_s + SAME_S < other.start_s < end_s]
+    inside = [other for other in inside if abs(one.first.height / other.first.height) < _NEIGHBOR_FACTOR[1]]
+    if inside and model and one.scores["pattern"] * one.scores["level"] < SURE and len(one.flashes_s) == 1:
+        scores["pattern"] = 0.0
+    elif any(other.flashes_s[0][1] < end_s for other in inside):
+        scores["pattern"] = min(scores["pattern"], _UNLIKELY)
+    return replace(one, scores=scores)
