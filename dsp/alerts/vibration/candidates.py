@@ -17,8 +17,9 @@ from dsp.alerts.decision import SURE, Aspect, Candidate, grade
 from dsp.alerts.profile import Profile
 from dsp.alerts.types import Onset, Span
 from dsp.alerts.vibration import evidence, onset, pulses
+from dsp.alerts.vibration.band import Band, agreement, working_factor
 from dsp.alerts.vibration.model import Motor
-from dsp.alerts.vibration.pulses import Band, Pulse
+from dsp.alerts.vibration.pulses import Pulse
 
 _LEVEL_DB, _LEVEL_LEAST = (8.0, 3.0), 0.9  # off the sample's level; and the lowest score for that
 _AXIS, _AXIS_LEAST = (0.65, 0.92), 0.8  # the share of power along the sample's axis: 36 and 16 degrees off
@@ -54,7 +55,7 @@ class Search:
     """One recording at the working rate, searched for one motor."""
 
     def __init__(self, x: Singles, rate_hz: float, motor: Motor) -> None:
-        factor = pulses.working_factor(rate_hz, motor.hz)
+        factor = working_factor(rate_hz, motor.hz)
         self.x, self.rate_hz, self.motor = decimate(x, factor), rate_hz / factor, motor
         self.band = Band(self.x, self.rate_hz, motor.hz)
 
@@ -85,7 +86,7 @@ class Search:
         level, axis, familiar = 1.0, 1.0, _FAMILIAR_UNSAMPLED
         if motor.level:
             level = grade(abs(decibels((main.amplitude / motor.level) ** 2)), *_LEVEL_DB)
-            axis = grade(pulses.agreement(main.shake, motor.axis), *_AXIS)
+            axis = grade(agreement(main.shake, motor.axis), *_AXIS)
             familiar = _FAMILIAR_ONE_AXIS * level if motor.axis is None else (level + axis) / 2
         strange, outline = 1 - familiar, evidence.outline(train, band, motor)
         power, off_speed = 1 + _STRANGER_POWER * strange, abs(main.hz / motor.hz - 1)

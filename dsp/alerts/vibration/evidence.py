@@ -5,16 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.alerts.bands import TINY, Singles, decibels, floor_of, spectrogram
+from dsp.alerts.vibration.band import STEADY_CYCLES, Band, running_mean
 from dsp.alerts.vibration.model import Motor
-from dsp.alerts.vibration.pulses import STEADY_CYCLES, Band, Pulse, running_mean
+from dsp.alerts.vibration.pulses import Pulse
 
 _MEASURED_PULSES = 4
+_RAMP_S, _SPAN, _BRIEF = 0.025, (0.07, 3), (0.04, 1.5)  # left out at an edge; means, in seconds and cycles
+_OTHER_START_S = (0.07, 0.6)  # a start this far from the best one would be a wrong onset
 _ROAD_NEAR_S = 2.5  # the road changes, so what lies this far from a pulse counts 1/e as much
 _FRAME_S, _FRAME_CYCLES = 0.24, 4.5  # parts the lines of dots, which lie 12 to 25 Hz apart
 _BODY_HZ = 8.0  # slower than this is the car's body swaying
 _OVERTONES = {2: 0.3, 3: 0.1}
 """The power that a motor's harmonics may have, as a share of its own. A sample's tones may have half."""
-_CLEANEST = 0.2  # the share of an alert that has to be free of dots
+_CLEANEST, _REST = 0.2, 0.03  # the share of an alert that has to be free of dots; and the rest's weight
 
 
 @dataclass(frozen=True)
@@ -37,20 +40,20 @@ def outline(train: list[Pulse], band: Band, motor: Motor) -> Outline:
     head, last = train[0], train[-1]
     arrow, along = head.arrow / head.size, head.along / head.size
     skip, span, brief = (
-        band.points(max(0.025, motor.rise_s / 3), 0.5),
-        band.points(0.07, 3),
-        band.points(0.04, 1.5),
+        band.points(max(_RAMP_S, motor.rise_s / 3), 0.5),
+        band.points(*_SPAN),
+        band.points(*_BRIEF),
     )
     quiet, body = arrow[: max(0, head.first - skip)], slice(head.first + skip, head.last - skip)
     begun = arrow[body][:span] if head.length > 2 * skip else arrow[head.first : head.last]
     sizes = running_mean(arrow[body], brief)[:-brief]
     pause = quiet[-band.points(motor.gap_s + min(motor.pulse_s, 0.4)) :]
     # fits[i] is the evidence for a pulse that starts i + 1 points before this one's end.
-    fits = np.cumsum(along[max(0, head.first - band.points(0.6)) : head.last][::-1] - 0.5)
-    apart = band.points(max(0.07, motor.rise_s / 2))
+    fits = np.cumsum(along[max(0, head.first - band.points(_OTHER_START_S[1])) : head.last][::-1] - 0.5)
+    apart = band.points(max(_OTHER_START_S[0], motor.rise_s / 2))
     rival = fits[np.abs(np.arange(len(fits)) + 1 - head.length) > apart].max(initial=0)
     return Outline(
-        step=abs(begun.mean()) - abs(quiet[-span:].sum()) / max(min(span, len(quiet)), 1),
+        step=abs(begun.mean()) - (abs(quiet[-span:].mean()) if len(quiet) else 0.5),  # unseen: may be either
         edge=2 * (fits[head.length - 1] - rival) / min(apart, head.length),
         earlier=np.abs(running_mean(pause, min(head.length, band.points(0.2, 3)))).max(initial=0),
         ragged=float(np.abs(sizes).std()) if len(sizes) else 0.0,
@@ -94,7 +97,7 @@ class Company:
     def decibels(self, train: list[Pulse], band: Band) -> float:
         """Its power over the train's own."""
         shares = np.sort(np.concatenate([self._shares(pulse, band) for pulse in train[:_MEASURED_PULSES]]))
-        return decibels(0.9 * shares[int(_CLEANEST * len(shares))] + 0.03 * shares.mean())
+        return decibels(shares[int(_CLEANEST * len(shares))] + _REST * shares.mean())
 
     def _shares(self, pulse: Pulse, band: Band) -> Singles:
         spec, hz, usual, motor = self._spec, self._spec.hz, self._usual, self._motor

@@ -16,7 +16,8 @@ from dsp.alerts.decision import NEAR
 from dsp.alerts.learning import Learned
 from dsp.alerts.profile import Profile, Tonal
 from dsp.alerts.types import Floats
-from dsp.alerts.vibration import onset, pulses
+from dsp.alerts.vibration import onset
+from dsp.alerts.vibration.band import major_axis, working_factor
 from dsp.alerts.vibration.candidates import Search, Shaking
 from dsp.alerts.vibration.model import Motor
 
@@ -109,7 +110,7 @@ def _tonal(found: _Found, hz: Floats, new: Floats, quiet: Singles, fit: onset.Fi
     top = new[near].max()
     others = [hz[at] for at in peaks(new, _TONE_SHARE * top, 5, _MOST_TONES) if not near[at]]
     sizes = np.abs(train[0].arrow[train[0].first : train[0].last])
-    axis = pulses.major_axis(main.shake)
+    axis = major_axis(main.shake)
     axis *= np.sign(axis[np.argmax(np.abs(axis))]) / np.linalg.norm(axis)
     calmest = quiet[int(np.argmin(quiet.std(axis=1)))]
     return Tonal(
@@ -131,7 +132,7 @@ def _tonal(found: _Found, hz: Floats, new: Floats, quiet: Singles, fit: onset.Fi
 
 def learn(x: Singles, rate_hz: float, given_hz: float | None) -> Learned | None:
     """The alert in a sample, if it holds one. `learning.learn` refuses a weak or clipped one."""
-    factor = pulses.working_factor(rate_hz, max(MOTORS_HZ[1] / 2, given_hz or 0))
+    factor = working_factor(rate_hz, max(MOTORS_HZ[1] / 2, given_hz or 0))
     slow, slow_hz = decimate(x - np.median(x, axis=1, keepdims=True), factor), rate_hz / factor
     longer, added_s = _with_quiet(slow, slow_hz)
     found = _find(longer, slow_hz, given_hz)

@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
 from dsp.alerts.types import Floats
+from dsp.alerts.vibration.band import Band
 from dsp.alerts.vibration.model import FORMS, RAMP_LENGTHS, RAMPS
-from dsp.alerts.vibration.pulses import Band, Pulse
+from dsp.alerts.vibration.pulses import Pulse
 
 _TENTH_AT = dict(zip(FORMS, (0.1, 0.205, 0.046, 0.165), strict=True))
 _HALF_AT = dict(zip(FORMS, (0.5, 0.5, 0.301, 0.534), strict=True))

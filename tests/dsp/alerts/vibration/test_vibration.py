@@ -174,3 +174,13 @@ def test_the_wheel_cases(name, at_s):
         assert_found(x.astype(float), profile, at_s, rate_hz)
     else:
         assert find_alert(x.astype(float), rate_hz, profile).state == "none"
+
+
+def test_an_alert_may_fill_most_of_a_recording():
+    x = wheel(4, (1.0, motor(33, 3.5)), rate_hz=RATE_HZ, hz=33)
+    assert_found(x, bare_profile("haptic", 33), 1.0)
+
+
+def test_an_order_that_is_there_as_the_recording_starts_is_not_sure():
+    found = find_alert(road(33, (0.0, motor(33, 1.5, 1e-6))), RATE_HZ, bare_profile("haptic", 33))
+    assert found.state == "none" or found.marginal
