@@ -34,8 +34,8 @@ _OVERLONG, _OVERLONG_LEAST = (1.7, 1.2), 0.86  # some alerts last until the vehi
 _TAIL, _CUT_SHORT, _CUT_CYCLES = (0.42, 0.05), 0.87, (0.0, 5.5)  # a motor that is switched off does not ring
 _STRANGER_POWER, _STRANGER_CLARITY_DB = 2.4, 5.5
 _FAMILIAR_UNSAMPLED, _FAMILIAR_ONE_AXIS = 0.45, 0.67
-_RIVAL, _RIVAL_COSINE = 0.4, 0.9
-"""A vehicle has one alert. Beside a sure one, a poorer candidate that shakes otherwise keeps this share."""
+_AS_GOOD, _RIVAL_COSINE = 0.92, 0.9
+_RIVAL, _RIVAL_SURE = 0.4, 0.7  # the share of its score that a rival keeps: a sure one stays likely
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,13 +71,15 @@ class Search:
             )
             for train in pulses.trains(found, band, self.motor)
         ]
-        sure = [one.main for one in every if one.score >= SURE]
-        return [
-            one
-            if not sure or any(one.main.shakes_like(other, band, _RIVAL_COSINE) for other in sure)
-            else replace(one, scores={**one.scores, "spectrum": _RIVAL * one.scores["spectrum"]})
-            for one in every
-        ]
+        best = max(every, key=lambda one: one.score, default=None)
+        return [self._beside(best, one) for one in every] if best and best.score >= SURE else every
+
+    def _beside(self, best: Shaking, one: Shaking) -> Shaking:
+        """A vehicle has one alert, so beside a sure one a poorer candidate that shakes otherwise loses."""
+        if one.score > _AS_GOOD * best.score or one.main.shakes_like(best.main, self.band, _RIVAL_COSINE):
+            return one
+        kept = _RIVAL_SURE if one.score >= SURE else _RIVAL
+        return replace(one, scores={**one.scores, "spectrum": kept * one.scores["spectrum"]})
 
     def _scores(
         self, train: list[Pulse], found: list[Pulse], company: evidence.Company

@@ -1,5 +1,6 @@
 """The box finds the alerts in the first runs by itself, and tells them from the road."""
 
+import numpy as np
 import pytest
 
 from appliance.day import rejudging
@@ -7,7 +8,7 @@ from appliance.day.learning import USUAL_CHANNELS
 from appliance.day.recurring import find_alerts
 from appliance.errors import InputError
 from tests.appliance.day.test_day import forget_alerts, next_text
-from tests.bench.offers import GATE_M, LENGTH_S, STEER_S, departure
+from tests.bench.offers import GATE_M, LENGTH_S, STEER_S, departure, icon
 from tests.dsp.alerts.signals import burst, wheel
 
 RATE_HZ = 1000
@@ -94,3 +95,22 @@ def test_what_stays_at_one_spot_of_the_track_is_not_offered():
         return shaking((0, 45, 1))(lambda _: 6.0, seed)
 
     assert found_in("solid", joint, joint) == {}
+
+
+def light(blinks_m=None, lost_m=None, others=lambda *_: {}):
+    def signals(when, seed):
+        blinks_s, lost_s = blinks_m and when(blinks_m), when(lost_m) if lost_m else np.inf
+        return {
+            "visual": icon(np.random.default_rng(seed), RATE_HZ, 3.5, blinks_s, lost_s),
+            **others(when, seed),
+        }
+
+    return signals
+
+
+def test_an_icon_that_tracks_the_lane_is_offered_only_for_its_blinking():
+    assert found_in("solid", light(), light()) == {}
+    assert found_in("solid", *[light(blinks_m=0.2, lost_m=-0.7)] * 2) == {"visual": [0.2, 0.2]}
+    assert found_in("solid", *[light(lost_m=-0.6, others=shaking((0.3, 45, 1)))] * 2) == {
+        "haptic": [0.3, 0.3]
+    }
