@@ -221,6 +221,7 @@ def _fresh(edge: Edge, flashes_s: list[Span], loose: list[Edge], model: LightMod
     """An edge that only undoes an earlier one may be the far side of a shadow, or the end of a state."""
     any_rise = model is None and math.isinf(flashes_s[0][1])
     clear = [one for one in loose if one.rise_s <= FADE_S or one.strength > _STRENGTH[1]]
+    clear = [one for one in clear if one.steady_s > FADE_S]
     alike = [
         one for one in clear if _as_large(one, edge) and (any_rise or _rise_match(one, edge.rise_s) > 0.5)
     ]
