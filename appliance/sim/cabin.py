@@ -22,6 +22,8 @@ ALERT_S = 1.5
 
 _PPS_HIGH_V, _PPS_LOW_V, _PPS_WIDTH_S = 3.3, 0.1, 0.001
 _REST_V = np.array([_PPS_HIGH_V, 0.8, 0.0, 0.95, 0.72, 1.25, 0.0, 0.0], np.float32)
+_WIRED = (1, 2, 3, 4, 5, 6)
+"""The channels that have noise of their own. The rest have only the converter's."""
 _ADC_NOISE_V = 220e-6
 _LOOP = 1 << 18
 _RATE_HZ = 16_000.0
@@ -86,8 +88,8 @@ class Cabin:
 
     def __post_init__(self) -> None:
         self._rng = np.random.default_rng(self.seed)
-        self._converter = self._rng.standard_normal((_LOOP, 8), np.float32) * np.float32(_ADC_NOISE_V)
-        self._parked = self._converter + _REST_V
+        converter = self._rng.standard_normal((_LOOP, 8), np.float32) * np.float32(_ADC_NOISE_V)
+        self._parked, self._converter = converter + _REST_V, converter.astype(np.float16)
         self._parked[:, 1] += self._noise(0.0015, 2500) + 0.008 * np.sin(
             math.tau * 3932 * np.arange(_LOOP) / _LOOP
         )
@@ -98,7 +100,7 @@ class Cabin:
         for column in (3, 4, 5):
             self._parked[:, column] += self._noise(0.0012, 300)
             self._road[:, column] = self._noise(0.004, 3) + self._noise(0.005, 120)
-        self._columns: dict[tuple[int, ...], tuple[NDArray[np.float32], NDArray[np.float32]]] = {}
+        self._parked, self._road = (loop[:, : len(_WIRED)].copy() for loop in (self._parked, self._road))
 
     def _noise(self, rms_v: float, corner_hz: float) -> Floats:
         """Low-passed noise that joins up with itself, so that it can be played as a loop."""
@@ -122,16 +124,15 @@ class Cabin:
     def volts(
         self, t0_s: float, period_s: float, scans: int, channels: tuple[int, ...]
     ) -> NDArray[np.float32]:
-        if channels not in self._columns:
-            picked = [channel - 1 for channel in channels]
-            self._columns = {channels: (self._parked.take(picked, axis=1), self._road.take(picked, axis=1))}
-        parked, road = self._columns[channels]
         first, t1_s = round(t0_s / period_s) % _LOOP, t0_s + scans * period_s
         rows = (
             slice(first, first + scans) if first + scans <= _LOOP else np.arange(first, first + scans) % _LOOP
         )
-        volts = road[rows] * np.float32(self.speed_mps(t0_s) / 20)
-        volts += parked[rows]
+        volts: NDArray[np.float32] = self._road[rows] * np.float32(self.speed_mps(t0_s) / 20)
+        volts += self._parked[rows]
+        if channels != _WIRED:
+            every = np.hstack([volts, self._converter[rows, len(_WIRED) :]])
+            volts = every.take([channel - 1 for channel in channels], axis=1)
 
         def times(channel: int) -> Floats:
             return t0_s + period_s * np.arange(scans) + channels.index(channel) * CONVERSION_S
