@@ -28,6 +28,17 @@ _ADC_NOISE_V = 220e-6
 _LOOP = 1 << 18
 _RATE_HZ = 16_000.0
 
+_NOTE_EVERY_S = 0.22
+_NOTES = ((0.0, 1650.0, 0.35), (0.22, 1650.0, 0.35), (0.44, 1650.0, 0.35))
+"""Start, pitch and volts of each."""
+_ICON_V = 0.45
+"""Turning white for tracking changes the light as much as a flash does."""
+_DOT_MODES = ((12.0, 0.06, 0.5), (36.0, 0.035, 1.0), (80.0, 0.015, 0.6))
+"""Hertz, decay time and share of what a dot rings: wheel hop, steering column and tire. Not measured."""
+_DOT_V = {3: 0.05, 4: 0.02, 5: 0.02, 6: 0.045}
+_DOT_RATE_HZ, _RINGS_S = 4000.0, 0.4
+_REAR_TIRE_S, _REAR_TIRE_SHARE = 0.14, 0.5
+
 Wave = Callable[[Floats], Floats]
 
 
@@ -40,16 +51,22 @@ def _burst(
 
 
 def _chime(age_s: Floats) -> Floats:
-    """Three beeps at 1650 Hz, with one echo off the windscreen."""
+    """With one echo off the windshield."""
 
     def direct(age_s: Floats) -> Floats:
-        return np.asarray(_burst(age_s, 0.22, 0.11, 3, 0.002, 0.015) * np.sin(math.tau * 1650 * age_s))
+        volts = np.zeros(len(age_s))
+        for start_s, hertz, level_v in _NOTES:
+            sounds = (age_s >= start_s) & (age_s < start_s + _NOTE_EVERY_S)
+            own_s = age_s[sounds] - start_s
+            level = _burst(own_s, _NOTE_EVERY_S, 0.11, 1, 0.002, 0.015)
+            volts[sounds] = level_v * level * np.sin(math.tau * hertz * own_s)
+        return volts
 
-    return 0.35 * direct(age_s - SOUND_TRAVEL_S) + 0.06 * direct(age_s - SOUND_TRAVEL_S - 0.0043)
+    return direct(age_s - SOUND_TRAVEL_S) + 0.17 * direct(age_s - SOUND_TRAVEL_S - 0.0043)
 
 
 def _icon(age_s: Floats) -> Floats:
-    return 0.45 * _burst(age_s, 0.5, 0.3, 3, 0.006, 0.006)
+    return _ICON_V * _burst(age_s, 0.5, 0.3, 3, 0.006, 0.006)
 
 
 def waves(kind: Kind, rng: np.random.Generator) -> dict[int, Wave]:
@@ -70,6 +87,19 @@ def waves(kind: Kind, rng: np.random.Generator) -> dict[int, Wave]:
     return {4: axis(0.03), 5: axis(0.09), 6: axis(0.045)}
 
 
+def _dots(hits_s: Floats) -> Wave:
+    """The ringing of the front tire's hits, each of which peaks at 1, and of the rear tire's after them."""
+    t = np.arange(0, hits_s[-1] + _REAR_TIRE_S + _RINGS_S, 1 / _DOT_RATE_HZ)
+    ring = np.sum(
+        [share * np.exp(-t / decay_s) * np.sin(math.tau * hz * t) for hz, decay_s, share in _DOT_MODES],
+        axis=0,
+    )
+    ring = ring / np.abs(ring).max()
+    front = np.sum([np.interp(t - hit_s, t, ring, left=0) for hit_s in hits_s], axis=0)
+    both = front + _REAR_TIRE_SHARE * np.interp(t - _REAR_TIRE_S, t, front, left=0)
+    return lambda age_s: np.interp(age_s, t, both, left=0, right=0)
+
+
 @dataclass
 class Cabin:
     """Times are seconds on the rig's clock. Tests inject wiring faults through the public fields."""
@@ -83,7 +113,8 @@ class Cabin:
     pps_inverted: bool = False
     extra: Callable[[int, Floats], Floats | float] | None = None
     """More volts for a channel at given times."""
-    _alerts: list[tuple[float, dict[int, Wave]]] = field(default_factory=list)
+    _events: list[tuple[float, float, dict[int, Wave]]] = field(default_factory=list)
+    """Start, end and waves of the alerts, and of what the road and the instruments add."""
     _unplugged: list[tuple[float, float, Kind]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -112,13 +143,32 @@ class Cabin:
         return np.asarray(noise * rms_v / noise.std())
 
     def play(self, kind: Kind, at_s: float) -> None:
-        self._alerts.append((at_s, waves(kind, self._rng)))
+        self._events.append((at_s, at_s + ALERT_S, waves(kind, self._rng)))
+
+    def track(self, from_s: float, to_s: float) -> None:
+        """The icon is white while the camera sees the line."""
+        length_s = to_s - from_s
+
+        def white(age_s: Floats) -> Floats:
+            return _ICON_V * _burst(age_s, length_s + 1, length_s, 1, 0.006, 0.006)
+
+        self._events.append((from_s, to_s + 1, {2: white}))
+
+    def roll_over_dots(self, hits_s: Floats) -> None:
+        if len(hits_s):
+            ringing = _dots(hits_s - hits_s[0])
+
+            def scaled(volts: float) -> Wave:
+                return lambda age_s: volts * ringing(age_s)
+
+            by_channel = {channel: scaled(volts) for channel, volts in _DOT_V.items()}
+            self._events.append((hits_s[0], hits_s[-1] + _REAR_TIRE_S + _RINGS_S, by_channel))
 
     def unplug(self, kind: Kind, from_s: float, to_s: float) -> None:
         self._unplugged.append((from_s, to_s, kind))
 
     def forget_after(self, now_s: float) -> None:
-        self._alerts = [alert for alert in self._alerts if alert[0] <= now_s]
+        self._events = [event for event in self._events if event[0] <= now_s]
         self._unplugged = []
 
     def volts(
@@ -139,8 +189,8 @@ class Cabin:
 
         if 1 in channels:
             self._add_pps(volts[:, 0], t0_s, period_s)
-        self._alerts = [alert for alert in self._alerts if alert[0] + ALERT_S > t0_s]
-        for at_s, by_channel in self._alerts:
+        self._events = [event for event in self._events if event[1] > t0_s]
+        for at_s, _, by_channel in self._events:
             for channel in by_channel.keys() & channels if at_s < t1_s else ():
                 volts[:, channels.index(channel)] += by_channel[channel](times(channel) - at_s)
         for channel in channels if self.extra else ():

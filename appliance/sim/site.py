@@ -16,6 +16,9 @@ BEARING_RAD = math.radians(43.0)
 EDGE_X_M = (-70.0, 100.0, 270.0)
 GATE_X_M: dict[Departure, float] = {"left": 30.0, "right": 170.0}
 _LINE_SPACING_M = 30.0
+_DOT_EVERY_M = 1.22
+_ON_THE_DOTS_M = (-0.33, -0.01)
+"""Distances at which a tread of 0.22 m covers some of a dot 0.1 m wide."""
 
 TYRES_M: dict[Departure, Arm] = {"left": (1.62, -0.95, 0.48), "right": (1.62, 0.89, 0.48)}
 VEHICLE = Vehicle("Simulated sedan", TYRES_M["left"], TYRES_M["right"])
@@ -24,6 +27,14 @@ VEHICLE = Vehicle("Simulated sedan", TYRES_M["left"], TYRES_M["right"])
 def edge_y_m(marking: Marking) -> float:
     """Each line has its lane on the side of greater y, and is driven both ways: left out, right back."""
     return MARKINGS.index(marking) * _LINE_SPACING_M
+
+
+def dot_hits_s(times_s: Floats, along_m: Floats, distance_m: Floats) -> Floats:
+    """When a tire on this path strikes the Botts dots."""
+    dots = np.floor(along_m / _DOT_EVERY_M)
+    passing = np.flatnonzero(np.diff(dots))
+    passing = passing[(distance_m[passing] > _ON_THE_DOTS_M[0]) & (distance_m[passing] < _ON_THE_DOTS_M[1])]
+    return np.interp(dots[passing + 1] * _DOT_EVERY_M, along_m, times_s)
 
 
 def way(departure: Departure) -> int:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.model import Layout
 from appliance.sim import ins, paths, site
-from appliance.sim.cabin import Cabin
+from appliance.sim.cabin import ALERT_S, Cabin
 from appliance.sim.paths import STEP_S, Motion, Pose
 from appliance.sim.script import LAGS_S, Script, Truth
 
@@ -21,6 +21,7 @@ _RTK_FLOAT = 5
 _INITIALIZING = 2
 _SETTLING_M = 25.0
 _IDLE_S = 1.0
+_TRACKS_BEFORE_GATE_S, _LINE_LOST_M = 1.5, -0.7
 
 
 @dataclass
@@ -146,6 +147,11 @@ class World:
             for kind in kinds:
                 at_s = reaches(script.alert_m) + LAGS_S[kind]
                 alerts[kind] = (self.first_gps_s + at_s, float(np.interp(at_s, times, distance_m)))
+        # The camera keeps the line for as long as it warns.
+        warned_s = -np.inf if script.alert_m is None else reaches(script.alert_m) + ALERT_S
+        self.cabin.track(gate_s - _TRACKS_BEFORE_GATE_S, max(reaches(_LINE_LOST_M), warned_s + _IDLE_S / 2))
+        if script.marking == "botts":
+            self.cabin.roll_over_dots(site.dot_hits_s(np.asarray(times, float), way * tyre.real, distance_m))
         for kind in script.unplugged:
             self.cabin.unplug(kind, first * STEP_S, leg.stop * STEP_S)
         after_gate = np.abs(leg.fixes["gps_s"] - self.first_gps_s - gate_s - 1.0) < 0.5
