@@ -22,6 +22,8 @@ class Attempt:
     number: int = 0
     """0 until the card has taken it."""
     state: Literal["pending", "logged", "lapsed"] = "pending"
+    timed: bool = False
+    """Its verdict rests on samples, and so on their clock."""
 
 
 class Attempts:
@@ -33,9 +35,9 @@ class Attempts:
         self._coming: Attempt | None = None
         self._running_s = self._approaching_s = -math.inf
 
-    def begin(self, test: str) -> Attempt:
+    def begin(self, test: str, timed: bool) -> Attempt:
         attempt = self._coming or Attempt(test)
-        attempt.test = test
+        attempt.test, attempt.timed = test, timed
         self.driven.append(attempt)
         self._coming = None
         return attempt

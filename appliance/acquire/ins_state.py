@@ -59,7 +59,10 @@ def settled(fixes: Fixes) -> Fixes:
     return fixes.compress((fixes["nav_status"] == LOCKED) & np.isin(fixes["pos_mode"], tuple(FIXED_MODES)))
 
 
-def problems(units: Units, ins: Ins, limits: DataQuality | None, link_problem: str) -> list[Problem]:
+def problems(
+    units: Units, ins: Ins, limits: DataQuality | None, link_problem: str, timed: bool
+) -> list[Problem]:
+    """`timed` says that the verdict rests on samples, which late NCOM would put at the wrong time."""
     others = ", ".join(sender for sender in ins.senders if sender != ins.sender)
     if link_problem:
         return [Problem("ncom", capitalized(link_problem))]
@@ -75,7 +78,9 @@ def problems(units: Units, ins: Ins, limits: DataQuality | None, link_problem: s
             Problem("ncom", f"Using the OxTS at {ins.sender}, and ignoring {others}", blocking=False)
         )
     if units.time_doubt:
-        found.append(Problem("ncom", f"{capitalized(units.time_doubt)}: {_PROMPT}. A restart only hides it"))
+        found.append(
+            Problem("ncom", f"{capitalized(units.time_doubt)}: {_PROMPT}. A restart only hides it", timed)
+        )
     elif (ins.lag_s or 0) > LIVE_NAMING_S[1]:
         found.append(Problem("ncom", f"NCOM is {ins.lag_s:.1f} s late: {_PROMPT}", blocking=False))
     if limits and ins.fixed and ins.rate_hz:

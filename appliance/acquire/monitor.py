@@ -13,6 +13,7 @@ from appliance.acquire.status import Ins, Place, Problem, Status, Vehicle
 from appliance.judge import rt_range
 from appliance.judge.agreement import heading_offset_deg
 from appliance.judge.alerts import known
+from appliance.judge.run import needs_signals
 from appliance.judge.track import Fixes, Track, edge_of, follow, gate_place
 from appliance.judge.verdict import decide
 from appliance.names import Kind, State, capitalized
@@ -136,17 +137,16 @@ class Monitor:
                 Problem("acquisition", "Acquisition is starting; if this stays, switch the box off and on")
             ]
         wrong = station.batch.problems
+        timed = stored is None or needs_signals(stored.setup, stored.test.procedure)
         problems = []
-        if "adc" in wrong:
-            problems.append(Problem("adc", capitalized(wrong["adc"])))
-        elif not station.pps.locked:
-            problems.append(
-                Problem(
-                    "pps", f"{capitalized(station.pps.problem)}: {ins_state.pps_advice(station.pps, ins)}"
-                )
-            )
+        if stored is None or timed or stored.setup.alerts:
+            if "adc" in wrong:
+                problems.append(Problem("adc", capitalized(wrong["adc"]), timed))
+            elif not station.pps.locked:
+                advice = ins_state.pps_advice(station.pps, ins)
+                problems.append(Problem("pps", f"{capitalized(station.pps.problem)}: {advice}", timed))
         limits = stored.test.procedure.data if stored else None
-        problems += ins_state.problems(station.units, ins, limits, wrong.get("ncom", ""))
+        problems += ins_state.problems(station.units, ins, limits, wrong.get("ncom", ""), timed)
         if "rcom" in wrong:
             problems.append(Problem("rcom", capitalized(wrong["rcom"]), blocking=False))
         if "board" in wrong:
@@ -168,17 +168,21 @@ class Monitor:
         refusal = self._station.refusal(stored)
         if stored is None or refusal:
             return [Problem("test", refusal)]
-        alerts = stored.setup.alerts
-        if not alerts:
+        setup, procedure = stored.setup, stored.test.procedure
+        if not needs_signals(setup, procedure):
+            return health.sensor_problems(self._faults, measurable=True)
+        if not setup.alerts:
             text = "No alert is learned yet: drive two departures, and the box will look for it"
             return [Problem("test", text, blocking=False)]
         states: dict[Kind, State] = {
-            a.kind: "sensor_fault" if a.kind in self._faults else "none" for a in alerts
+            a.kind: "sensor_fault" if a.kind in self._faults else "none" for a in setup.alerts
         }
-        directional = [alert.kind for alert in alerts if alert.directional]
-        return health.sensor_problems(
-            self._faults, decide(stored.test.procedure.warning, states, [], directional).measurable
-        )
+        directional = [alert.kind for alert in setup.alerts if alert.directional]
+        if setup.steering and procedure.warning.steering:
+            states["haptic"] = "none"
+            directional += ["haptic"] if setup.steering.directional else []
+        measurable = decide(procedure.warning, states, [], directional).measurable
+        return health.sensor_problems(self._faults, measurable)
 
     def _disk_problems(self, free_bytes: int) -> list[Problem]:
         archivist = self._station.archivist

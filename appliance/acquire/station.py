@@ -25,6 +25,7 @@ from appliance.config import Config
 from appliance.errors import InputError
 from appliance.judge.finder import MAX_SILENCE_S, Began, Ended, RunFinder, lead_in_s
 from appliance.judge.recording import Header
+from appliance.judge.run import needs_signals
 from appliance.judge.track import Fixes, in_order
 from appliance.names import capitalized
 from appliance.setup.model import Setup
@@ -127,7 +128,7 @@ class Station:
             return "The test is closed: reopen it or create another"
         if stored.test.simulated != self.simulated:
             return "Real and simulated runs never share a test: create another"
-        if missing := [what for what in stored.setup.missing() if what != "an alert"]:
+        if missing := stored.setup.missing(alert=False):
             return f"The set-up still needs {' and '.join(missing)}"
         if self.archivist.waiting >= MAX_WAITING:
             return "Too many runs are waiting for the disk: free some space"
@@ -196,7 +197,8 @@ class Station:
         """The run under way is safe: its recording holds the prompt packets too."""
         self.units.time.caught_up = False
         driven = self.attempts.driven[: -1 if self._job else None]
-        earlier, self._doubted = driven[self._doubted :], len(driven)
+        earlier = [attempt for attempt in driven[self._doubted :] if attempt.timed]
+        self._doubted = len(driven)
         for attempt in earlier:
             self.archivist.void(attempt, _LATE_REASON)
         if earlier:
@@ -243,7 +245,8 @@ class Station:
             link_delay_s=delay_s,
         )
         lead_in = self.buffer.since(round((gate_s - lead_in_s(test.procedure)) * 1e9))
-        self._job = Job(header, lead_in, self.attempts.begin(test.id))
+        attempt = self.attempts.begin(test.id, needs_signals(header.setup, test.procedure))
+        self._job = Job(header, lead_in, attempt)
         self.archivist.add(self._job)
 
     def _end(self, event: Ended) -> None:

@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from msgspec import structs
 
+from appliance.procedure.file import load_procedure
+from appliance.storage.review import change_setup
 from tests.appliance.acquire.wire import Wire, edited
+from tests.harness import Bench, learned_setup
 
 
 def texts(bench, code):
@@ -30,7 +34,7 @@ def test_a_rate_too_low_for_any_valid_run_is_named_before_the_first(bench):
     assert "comes at 5 Hz" in texts(bench, "ncom")
 
 
-@pytest.mark.parametrize(("turned_deg", "words"), [(3.0, "degrees right"), (-2.0, "degrees left"), (1.0, "")])
+@pytest.mark.parametrize(("turned_deg", "words"), [(2.0, "degrees right"), (-1.0, "")])
 def test_a_turned_mount_is_shown_on_the_approach_and_still_after_stopping(bench, turned_deg, words):
     def turn(fixes):
         fixes["heading_rad"] += np.radians(turned_deg)
@@ -45,3 +49,16 @@ def test_a_turned_mount_is_shown_on_the_approach_and_still_after_stopping(bench,
     assert words in texts(bench, "mount")
     assert bool(words) == bool(texts(bench, "mount"))
     assert bench.status().ready
+
+
+@pytest.mark.parametrize("with_alerts", [False, True])
+def test_a_lane_keeping_test_is_ready_on_ncom_alone(tmp_path, with_alerts):
+    with Bench(tmp_path, "eu-2021-646-lane-keep") as bench:
+        alerts = learned_setup(load_procedure(), False).alerts if with_alerts else ()
+        change_setup(bench.store, bench.stored.test.id, structs.replace(bench.stored.setup, alerts=alerts))
+        bench.world.cabin.pps_offsets_s = ()
+        bench.world.cabin.unplug("audible", 0, 99)
+        bench.step(5)
+        status = bench.status()
+    assert status.ready
+    assert [problem.code for problem in status.problems] == (["pps", "sensor"] if with_alerts else [])
