@@ -57,11 +57,18 @@ def upload_setup(store: Store, test_id: str, data: bytes, name: str) -> list[str
 
     def merged(old: Setup) -> Setup:
         measured = new.vehicle if new.vehicle.front_left_m or new.vehicle.front_right_m else old.vehicle
+        wiring = new.signals if new.alerts or new.signals != Signals() else old.signals
+        # How the recordings were timed is past changing; what is stated of their logger may be corrected.
+        stated = old.signals.stated
+        if old.signals.logger and new.signals.logger:
+            navigation = new.signals.stated.navigation or stated.navigation
+            stated = structs.replace(new.signals.stated, clock=stated.clock, navigation=navigation)
         return Setup(
             vehicle=structs.replace(measured, name=old.vehicle.name or new.vehicle.name),
             courses=tuple({course.name: course for course in (*old.courses, *new.courses)}.values()),
-            signals=new.signals if new.alerts or new.signals != Signals() else old.signals,
+            signals=wiring.stating(stated),
             alerts=new.alerts or old.alerts,
+            steering=new.steering if new.alerts or new.steering else old.steering,
         )
 
     change_setup(store, test_id, merged, f"uploaded {name}")

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from appliance.judge.agreement import SOUND_HEADING_DEG, SOUND_STEP_M
 from appliance.judge.correction import ONSET_ERROR_S
+from appliance.judge.logged import ins_error_m
 from appliance.judge.results import AlertResult, Budget, Marks, Onset
+from appliance.judge.source import COVERAGE
 from appliance.judge.timebase import Stretch
 from appliance.judge.track import Track, edge_of, gate_place
 from appliance.names import STEERED
@@ -16,10 +16,6 @@ from appliance.setup.model import Alert, Course, Setup
 from dsp.alerts.detect import find_alert
 from dsp.alerts.types import Finding, SampleError
 
-COVERAGE = 2.0
-"""From one standard deviation to about 95 %. OxTS's accuracies, of no stated level, are taken as one."""
-_RTK_ACCURACY_M = 0.02
-_HEADING_ACCURACY_RAD = math.radians(0.1)
 _MANUAL_ONSET_S = 0.01
 _BRIDGED_GAP_S = 0.5
 _RETRY_STEP_S = 0.5
@@ -73,6 +69,7 @@ def measure(scene: Scene, alert: Alert, marks: Marks) -> tuple[AlertResult, floa
         onset_s = _MANUAL_ONSET_S
         if not manual and refined and refined.gps_s is not None:
             onset_s = abs(used.gps_s - refined.gps_s) + (finding.uncertainty_s or 0.0)
+        onset_s += max(stretch.steps_s.get(channel, 0.0) for channel in alert.channels) if stretch else 0.0
         budget = _alert_budget(scene, used, onset_s)
     earlier = None if manual else onset(earlier_s)
     result = AlertResult(
@@ -181,8 +178,6 @@ def budget_at(
         gate_place(scene.course)[0] + track.at(track.past_gate_m, gps_s),
     )
     fix = track.between(gps_s, gps_s)[-1]
-    position_m = known(np.fmax(fix["north_acc_m"], fix["east_acc_m"])) or _RTK_ACCURACY_M
-    heading_rad = known(fix["heading_acc_rad"]) or _HEADING_ACCURACY_RAD
     clock_s = stretch.fit.error_s(stretch.sample(gps_s)) if stretch and stretch.fit else 0.0
     edge, forward_m = edge_of(course.edge), abs(scene.setup.tyre_m(course.departure)[0])
     # What the INS is seen to get wrong, and a bend between the points, are biases: they add in full.
@@ -190,7 +185,7 @@ def budget_at(
     if abs(scene.heading_offset_deg) > SOUND_HEADING_DEG:
         seen_m += math.radians(abs(scene.heading_offset_deg)) * forward_m
     parts = (
-        COVERAGE * math.hypot(position_m, heading_rad * forward_m) + seen_m,
+        COVERAGE * ins_error_m(fix, scene.setup, scene.setup.tyre_m(course.departure)) + seen_m,
         COVERAGE * course.accuracy_m * edge.error_gain(station_m) + edge.bend_error(station_m)[0],
         COVERAGE * scene.setup.vehicle.accuracy_m,
         clock_s * lateral_mps,

@@ -96,6 +96,8 @@ def sample_checks(timebase: Timebase, limits: DataQuality, span: Span, interrupt
         elif "from where" in problem or "late" in problem:
             mend = "check that the OxTS has a fix and its NCOM is not delayed, or for a file its start time"
         return [samples, plain("time_base", "PPS clock", problem, mend)]
+    if stretch.pulses is None:
+        return [samples, plain("time_base", "Clock", "", "")]
     first, last = (float(np.clip(stretch.sample(gps_s), 0, len(stretch.raw))) for gps_s in span)
     holdover_s = clock.holdover_s(stretch.fit, first, last)
     advice = f"The nearest PPS pulse was {holdover_s:.1f} s away: {mend}."

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
+from appliance.judge.source import Source
 from appliance.names import Departure, Marking
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Setup
@@ -40,6 +41,8 @@ class Header(Struct, frozen=True, kw_only=True):
     link_delay_s: float | None = None
     """The most that a sound link adds to NCOM's arrival: 0 for Ethernet. None where host times were not
     measured, as in a lab's files, and so say nothing about the phase of the PPS."""
+    source: Source | None = None
+    """None when the box made the recording itself."""
 
 
 class Ending(Struct, frozen=True, kw_only=True):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from appliance.judge import agreement, doubts, integrity, rt_range
+from appliance.judge import agreement, doubts, integrity, logged, rt_range
 from appliance.judge.alerts import Scene, onset_at
 from appliance.judge.checks import driving_checks
 from appliance.judge.correction import find_correction
@@ -84,7 +84,8 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
     instants.update(kept.events if kept else {})
     events = {name: gps_s for name in _EVENT_ORDER if (gps_s := instants.get(name)) is not None}
 
-    checks = _checks(scene, recording, timebase, events, warned, kept)
+    of_log = logged.review(recording, setup, warned.alerts, events) if procedure.warns else logged.Review()
+    checks = _checks(scene, recording, timebase, events, warned, kept) + of_log.checks
     unmeasured = _codes(checks, "not_measured")
     checks += integrity.operator_checks(procedure, marks, bool(setup.steering))
     invalid = _codes(checks, "failed") or unmeasured
@@ -99,9 +100,11 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         *(doubts.about_the_correction(correction) if correction and passes_by_steering else ()),
         *doubts.about_the_ins(scene, events),
         *doubts.about_the_bend(scene, events, lateral),
+        *of_log.doubts,
     ]
     warnings = [
         *marginal,
+        *of_log.warnings,
         *doubts.warnings(scene, warned, events),
         *(doubts.too_fast_a_return(scene, kept, lateral.value) if kept else ()),
     ]
@@ -121,7 +124,7 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         distance_m=warned.onset.distance_m if warned.onset else None,
         lateral_velocity_mps=lateral.value,
         alerts=warned.alerts,
-        checks=tuple(checks),
+        checks=tuple(logged.as_stated(checks, recording, setup)),
         events=events,
         rt_range=cross_check,
         intervention=onset_at(track, correction.gps_s) if correction else None,

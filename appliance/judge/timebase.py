@@ -1,6 +1,8 @@
 """A recording's samples on GPS time, and whether they can be trusted there."""
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -8,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appliance.judge.recording import Header, Recording
+from appliance.judge.source import COVERAGE, Source, StatedFit
 from appliance.procedure.model import DataQuality
-from appliance.setup.model import Signals
+from appliance.setup.model import Logger, Signals
 from dsp import clock
 from sensors.blocks import Gap, SampleFormat, Samples
 
@@ -34,6 +37,8 @@ class Stretch:
     fit: clock.ClockFit | None
     problem: str
     """Why there is no fit."""
+    steps_s: Mapping[int, float] = field(default_factory=dict)
+    """By channel, how far off an edge may be because a log's channel was slower than these scans."""
 
     def sample(self, gps_s: float) -> float:
         return self.fit.sample(gps_s) if self.fit else (gps_s - self.guess_gps_s) * self.format.rate_hz
@@ -134,9 +139,22 @@ def align(
 
     group = max(groups, key=overlap_s)
     stretch = _fit(group, header.format, signals, offset_s, header, (gate_gps_s + end_gps_s) / 2)
+    if header.source:
+        stretch = _as_stated(stretch, header.source, signals.stated)
     if doubt := header.time_doubt or lag_doubt(lag_s):
         stretch = replace(stretch, fit=None, problem=doubt)
     return Timebase(stretch, offset_s, gaps)
+
+
+def _as_stated(stretch: Stretch, source: Source, logger: Logger) -> Stretch:
+    """Allow for what the set-up says of a logger. Positions that it stamped late are met by moving the
+    samples as much later, so that the track keeps the times of its packets."""
+    fit = stretch.fit
+    if fit and (source.on_time or logger.navigation):
+        delay_s = logger.navigation.delay_s if logger.navigation else 0.0
+        doubt_s = fit.doubt_s + COVERAGE * logger.clock_accuracy_s
+        fit = replace(fit, origin=fit.origin - delay_s * fit.rate_hz, doubt_s=doubt_s)
+    return replace(stretch, fit=fit, steps_s=source.steps_s)
 
 
 def lag_doubt(lag_s: float) -> str:
@@ -185,6 +203,10 @@ def _fit(
 ) -> Stretch:
     raw = np.concatenate([block.data for block in group])
     guess_gps_s = first_scan_host_s(group, form.rate_hz) + offset_s
+    if header.source and header.source.on_time:
+        second = math.floor(guess_gps_s)
+        stated = StatedFit(second, (second - guess_gps_s) * form.rate_hz, form.rate_hz, np.empty(0), 0.0)
+        return Stretch(form, raw, guess_gps_s, None, None, [], stated, "")
     if signals.pps not in form.channels:
         return Stretch(
             form, raw, guess_gps_s, None, None, [], None, f"channel {signals.pps} was not recorded"

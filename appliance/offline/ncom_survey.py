@@ -1,30 +1,47 @@
-"""One pass over an NCOM file: its runs, its span, and where each second lies in it."""
+"""One pass over a stream of NCOM: its span, and its runs with their packets."""
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from appliance.errors import InputError
-from appliance.judge.finder import Began, Ended, RunFinder
-from appliance.judge.track import usable
+from appliance.judge.finder import Began, Ended, RunFinder, lead_in_s
+from appliance.judge.track import Fixes, usable
 from appliance.procedure.model import Procedure
 from appliance.setup.model import Course, Setup
 from dsp.geometry import surface_point
-from sensors.ncom import FIXED_MODES, read_ncom
+from sensors.ncom import FIXED_MODES, NcomDecoder
 from sensors.ncom.wire import SIZE
+
+TAIL_S = 2.0
+"""Kept after a run's end."""
 
 _FAR_M = 1000.0
 _PLACE_EVERY = 5
+_RECENT_PIECES = 200
+"""More than any lead-in needs, even with each second cut in two."""
+_SAME_GATE_S = 1.0
+_MOST_HELD_BYTES = 1000 * SIZE
+
+Piece = tuple[bytes, float]
+"""Up to a second's packets, and the latest GPS time among them."""
+
+
+@dataclass(frozen=True)
+class Found:
+    began: Began
+    ended: Ended
+    pieces: list[Piece]
+    """From well before the run to just after it."""
 
 
 @dataclass
 class NcomSurvey:
-    runs: list[tuple[Began, Ended]] = field(default_factory=list)
-    pieces: list[tuple[int, int, float]] = field(default_factory=list)
-    """First byte, end byte and latest GPS time of each second's packets."""
+    name: str
+    runs: list[Found] = field(default_factory=list)
     first_gps_s: float = math.inf
     last_gps_s: float = -math.inf
     fixed_gps_s: float = math.inf
@@ -32,46 +49,70 @@ class NcomSurvey:
     skipped: list[str] = field(default_factory=list)
 
 
-def survey_ncom(
-    path: Path, setup: Setup, procedure: Procedure, progress: Callable[[float], None]
-) -> NcomSurvey:
-    survey, finder = NcomSurvey(), RunFinder(setup, procedure)
-    events: list[Began | Ended] = []
+def survey_ncom(name: str, chunks: Iterable[bytes], setup: Setup, procedure: Procedure) -> NcomSurvey:
+    survey, finder = NcomSurvey(name), RunFinder(setup, procedure)
     places: list[tuple[float, float]] = []
-    serials: set[int] = set()
-    read = end = 0
-    for data, decoded in read_ncom(path):
-        read += len(data)
-        fixes = usable(decoded)
-        serials.update(np.unique(fixes["serial"][fixes["serial"] >= 0]).tolist())
-        for piece in (
-            np.split(fixes, np.flatnonzero(np.diff(np.floor(fixes["gps_s"]))) + 1) if len(fixes) else []
-        ):
-            latest_gps_s = float(piece["gps_s"].max())
-            survey.pieces.append((end, end := int(piece["offset"][-1]) + SIZE, latest_gps_s))
-            survey.first_gps_s = min(survey.first_gps_s, float(piece["gps_s"][0]))
-            survey.last_gps_s = max(survey.last_gps_s, latest_gps_s)
-            if int(piece["pos_mode"][-1]) in FIXED_MODES:
-                survey.fixed_gps_s = min(survey.fixed_gps_s, latest_gps_s)
-            if len(survey.pieces) % _PLACE_EVERY == 1:
-                places.append((float(piece["lat_deg"][0]), float(piece["lon_deg"][0])))
-            events += finder.feed(piece)
-            if finder.skipped:
-                survey.skipped.append(finder.skipped[1])
-                finder.skipped = None
-        progress(read / max(path.stat().st_size, 1))
-    events += finder.abandon("the recording ends")
-    if not survey.pieces:
-        raise InputError(f"{path} has no packets with a time and a position: record once the OxTS has locked")
-    if len(serials) > 1:
-        raise InputError(f"{path} mixes the OxTS units {sorted(serials)}: record one unit's packets only")
-    begun, ended = [e for e in events if isinstance(e, Began)], [e for e in events if isinstance(e, Ended)]
-    survey.runs = list(zip(begun, ended, strict=True))
-    _check_place(path, setup, np.array(places), bool(survey.runs))
+    recent: deque[Piece] = deque(maxlen=_RECENT_PIECES)
+    begun: list[tuple[Began, list[Piece]]] = []
+    ending: list[Found] = []
+
+    def take(events: Iterable[Began | Ended]) -> None:
+        for event in events:
+            if isinstance(event, Began):
+                since_gps_s = event.gps_s - lead_in_s(procedure)
+                begun.append((event, [piece for piece in recent if piece[1] >= since_gps_s]))
+                continue
+            began, pieces = begun.pop()
+            # The parts of a recording may overlap, and a run must not count twice.
+            if all(
+                abs(began.gps_s - run.began.gps_s) > _SAME_GATE_S
+                for run in survey.runs
+                if not run.ended.ending.why
+            ):
+                survey.runs[:] = [
+                    run for run in survey.runs if abs(began.gps_s - run.began.gps_s) > _SAME_GATE_S
+                ]
+                survey.runs.append(Found(began, event, pieces))
+                ending.append(survey.runs[-1])
+
+    for number, (data, fixes) in enumerate(_seconds(chunks)):
+        latest_gps_s = float(fixes["gps_s"].max())
+        ending[:] = [run for run in ending if abs(latest_gps_s - run.ended.gps_s) <= TAIL_S + 1]
+        for pieces in (recent, *(pieces for _, pieces in begun), *(run.pieces for run in ending)):
+            pieces.append((data, latest_gps_s))
+        survey.first_gps_s = min(survey.first_gps_s, float(fixes["gps_s"][0]))
+        survey.last_gps_s = max(survey.last_gps_s, latest_gps_s)
+        if int(fixes["pos_mode"][-1]) in FIXED_MODES:
+            survey.fixed_gps_s = min(survey.fixed_gps_s, latest_gps_s)
+        if number % _PLACE_EVERY == 0:
+            places.append((float(fixes["lat_deg"][0]), float(fixes["lon_deg"][0])))
+        take(finder.feed(fixes))
+        if finder.skipped:
+            survey.skipped.append(finder.skipped[1])
+            finder.skipped = None
+    take(finder.abandon("the recording ends"))
+    if not places:
+        raise InputError(f"{name} has no time with a position: record once the INS has locked")
+    _check_place(name, setup, np.array(places), bool(survey.runs))
     return survey
 
 
-def _check_place(path: Path, setup: Setup, places: np.ndarray, any_runs: bool) -> None:
+def _seconds(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, Fixes]]:
+    """Each second's usable fixes, with all the bytes since those of the second before."""
+    decoder, held, offset = NcomDecoder(), b"", 0
+    for chunk in chunks:
+        fixes, held = usable(decoder.feed(chunk)), held + chunk
+        for piece in (
+            np.split(fixes, np.flatnonzero(np.diff(np.floor(fixes["gps_s"]))) + 1) if len(fixes) else []
+        ):
+            size = int(piece["offset"][-1]) + SIZE - offset
+            yield held[:size], piece
+            held, offset = held[size:], offset + size
+        if (spare := len(held) - _MOST_HELD_BYTES) > 0:
+            held, offset = held[spare:], offset + spare
+
+
+def _check_place(name: str, setup: Setup, places: np.ndarray, any_runs: bool) -> None:
     """A course can be sound in itself and still lie half a world from where the vehicle drove."""
     driven = surface_point(places[:, 0], places[:, 1])
 
@@ -93,10 +134,10 @@ def _check_place(path: Path, setup: Setup, places: np.ndarray, any_runs: bool) -
     far = [course for course in setup.courses if away_m(*course.gate) > _FAR_M]
     for course in far:
         if cause := mistake(course):
-            raise InputError(f"the set-up's {course.name} course is far from the path in {path}, and {cause}")
+            raise InputError(f"the set-up's {course.name} course is far from the path in {name}, and {cause}")
     if len(far) == len(setup.courses) and not any_runs:
         nearest_km = min(away_m(*course.gate) for course in far) / 1000
         raise InputError(
-            f"{path} never comes within {nearest_km:.0f} km of a course in the set-up: "
+            f"{name} never comes within {nearest_km:.0f} km of a course in the set-up: "
             "check that they belong together"
         )

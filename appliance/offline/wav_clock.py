@@ -1,9 +1,10 @@
-"""Rough GPS time throughout a long WAV, good enough to name each second.
+"""Rough GPS time throughout a long signal file, good enough to name each second.
 
 `--start` holds only at the first sample: at 300 ppm the file's own clock is a second out after an
 hour. So one pass over the PPS channel finds the true rate, and any places where the pulses jump.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +13,7 @@ import numpy as np
 
 from appliance.setup.model import Signals
 from dsp import clock
-from sensors.files.wav import WavFile
+from sensors.files.scans import Scans
 
 _CHUNK_S = 10
 _STEADY_PULSES = 4
@@ -29,6 +30,8 @@ class WavClock:
     """Scan and seconds of each small loss of samples."""
     lost_from: float | None
     """The scan from which the second can no longer be named."""
+    pulseless: bool = False
+    """A PPS was looked for, and there is none."""
 
     def gps_s(self, scan: float) -> float:
         return (
@@ -41,16 +44,16 @@ class WavClock:
 
 
 def survey_clock(
-    wav: WavFile, signals: Signals, start_gps_s: float, fixed_gps_s: float, progress: Callable[[float], None]
+    scans: Scans, signals: Signals, start_gps_s: float, fixed_gps_s: float, progress: Callable[[float], None]
 ) -> WavClock:
     """Pulses from before `fixed_gps_s`, when the INS had no fix, may be running free and are not followed."""
-    form = wav.format
-    column, chunk = form.channels.index(signals.pps), round(_CHUNK_S * form.rate_hz)
+    form = scans.format
+    chunk = math.ceil(_CHUNK_S * form.rate_hz)
     positions = []
-    for first in range(0, wav.scans, chunk):
-        signal = form.values(wav.read(first, chunk + 1)[:, column])
+    for first in range(0, scans.count, chunk):
+        signal = form.values(scans.column(signals.pps, first, chunk + 1)[0])
         positions.append(first + clock.find_pulses(signal, form.rate_hz, signals.pps_edge).positions)
-        progress(first / wav.scans)
+        progress(first / scans.count)
     trains = [train for train in clock.chain(np.concatenate([[], *positions]), form.rate_hz) if train.sound]
     spans = (
         np.array([(t.positions[-1] - t.positions[0], t.seconds[-1]) for t in trains])
@@ -79,4 +82,4 @@ def survey_clock(
             return WavClock(start_gps_s, rate_hz, tuple(losses), before.positions[-1])
         if lost_s > _NO_JUMP_S + drift_s:
             losses.append((after.positions[0], lost_s))
-    return WavClock(start_gps_s, rate_hz, tuple(losses), None)
+    return WavClock(start_gps_s, rate_hz, tuple(losses), None, not trains)

@@ -126,10 +126,8 @@ def parse_setup(data: bytes, name: str) -> tuple[Setup, list[str]]:
     setup, warnings = _read(data, name, unlearned)
     if setup == Setup():
         raise InputError(f"{name}: there is no set-up in it: check that it is the right file")
-    if setup.signals.logger:
-        warnings.append(
-            f"{name}: it describes another logger's files, and runs that the box records need channel numbers"
-        )
+    if setup.signals.stated.names:
+        warnings.append(f"{name}: it names a logger's channels, and the box's own go by number")
     return setup, warnings
 
 

@@ -69,7 +69,7 @@ def _read(log: Log, choice: Choice, rate_hz: float | None, kind: Kind | None) ->
         )
     channels = [log.pick(one) for one in choice] or [log.usable(one) for one in log.channels]
     _check_size(log.name, max(channel.samples for channel in channels), len(channels))
-    channels = channels if choice else _without_magnitude(channels)
+    channels = channels if choice else _without_magnitude(_filled(channels))
     numbered = dict(enumerate(channels, 1))
     scans = Scans(log.name, numbered, numbered if kind == "discrete" else (), log.span_s, exact=True)
     _check_size(log.name, scans.count, len(channels))
@@ -89,6 +89,13 @@ def _read(log: Log, choice: Choice, rate_hz: float | None, kind: Kind | None) ->
         listed=log.listed(channels),
         are_axes=len(channels) <= 3 and _are_axes(channels),
     )
+
+
+def _filled(channels: list[Channel]) -> list[Channel]:
+    """A table may have a heading over an empty column."""
+    return [
+        channel for channel in channels if np.isfinite(channel.read(0, channel.samples)).any()
+    ] or channels
 
 
 def _without_magnitude(channels: list[Channel]) -> list[Channel]:

@@ -31,6 +31,7 @@ SLOWEST_UNITLESS_S = 0.2
 
 _DATED_S = (6e8, 1.6e9, 4e9)
 """Unlabeled times in the first range are GPS seconds (1999 to 2030), and in the second Unix time."""
+_PATH = re.compile(r"[./\\:](?!\d)")
 _MOST_LISTED = 12
 _MOST_STATES = 16
 
@@ -68,7 +69,7 @@ class Channel:
         first, times_s, flaws = self.timed.around(from_s, to_s)
         values = self.read(first, len(times_s)).astype(np.float64) * self.gain
         fresh = np.r_[True, times_s[1:] > times_s[:-1]]
-        return times_s[fresh], values[fresh], [] if self.on_change else flaws
+        return times_s[fresh], values[fresh], [] if self.on_change else list(flaws)
 
 
 @dataclass
@@ -109,11 +110,13 @@ class Log:
         return replace(self, channels=channels)
 
     def matches(self, wanted: int | str) -> list[Channel]:
-        """By name, which may have the group before it or the unit after it; else by number, from 1."""
+        """By name, with or without its group, its path or its unit; else by number, from 1."""
         if isinstance(wanted, str):
             for spelled in (str, _folded):
                 if found := [c for c in self.channels if spelled(wanted) in map(spelled, _spellings(c))]:
                     return found
+            if found := [c for c in self.channels if _folded(wanted) == _folded(_PATH.split(c.name)[-1])]:
+                return found
             if not re.fullmatch(r"[0-9]{1,6}", wanted.strip()):
                 return []
         return self.channels[int(wanted) - 1 : int(wanted)] if int(wanted) > 0 else []

@@ -22,7 +22,10 @@ MAX_TITLE_LINES = 200
 
 _HEAD_CHARACTERS = 200_000
 _COUNTER_WORDS = {"index", "idx", "sample", "samples", "n", "no", "nr", "row", "scan", "sequence"}
+_REMARK_WORDS = {"comment", "comments", "note", "notes", "remark", "remarks", "marker", "event", "events"}
+_DRESSED = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|[+-]?\d+[.,]\d+ ?[^\W\d][\w/^]{0,5}")
 _UNIT = re.compile(r"(.*?) ?[(\[]([^()\[\]]{0,30})[)\]]")
+_DAMAGED = re.compile(r"^#|\d[.,]\d")
 _STATED_RATE = re.compile(
     r"(?i)\b(?:scan|sampl(?:e|ing))[ _]?rate(?: ?[(\[]Hz[)\]])?\W{1,4}([\d.]+)(?: ?Hz)?\W*$"
 )
@@ -89,9 +92,7 @@ def _layout(head: str, name: str) -> tuple[rows.Layout, list[Line], Line]:
     for least in (2, 1):
         for separator in text.separators(head):
             lines = list(islice(text.split_table(head, separator, name), MAX_TITLE_LINES + 50))
-            numeric = [
-                tuple(i for i, cell in enumerate(one.cells) if value(cell) is not None) for one in lines
-            ]
+            numeric = [tuple(i for i, cell in enumerate(one.cells) if _is_numeric(cell)) for one in lines]
             late = Counter(numeric[len(numeric) * 4 // 5 :]).most_common(1)
             if not late or len(columns := late[0][0]) < least:
                 continue
@@ -115,16 +116,22 @@ def _with_sparse(
     columns: tuple[int, ...], head: str, separator: str, above: list[Line], first: Line, name: str
 ) -> tuple[int, ...]:
     """Add the headed columns of slower channels, which are empty between their updates."""
-    headed = {i for line in above[-2:] for i, cell in enumerate(line.cells[: len(first.cells)]) if cell}
+    headed = {i for line in above[-1:] for i, cell in enumerate(line.cells[: len(first.cells)]) if cell}
     others = headed.difference(columns)
     if not others or separator == " ":
         return columns
     body = [line.cells for line in text.split_table(head, separator, name) if line.number >= first.number]
     for i in others:
         filled = [cells[i] for cells in body[:-1] if i < len(cells) and cells[i].casefold() not in MISSING]
-        if len(filled) > 1 and all(value(cell) is not None for cell in filled):
+        titles = set(words(above[-1].cells[i]))
+        if all(map(_is_numeric, filled)) and not titles & _REMARK_WORDS:
             columns += (i,)
     return tuple(sorted(columns))
+
+
+def _is_numeric(cell: str) -> bool:
+    """Also a number in a form that is refused: to pass over its column would renumber the others."""
+    return value(cell) is not None or _DRESSED.fullmatch(cell) is not None
 
 
 def _is_a_sample(line: Line, columns: tuple[int, ...]) -> bool:
@@ -132,7 +139,7 @@ def _is_a_sample(line: Line, columns: tuple[int, ...]) -> bool:
     cells = [line.cells[i] for i in columns if i < len(line.cells)]
     numeric = [bool(re.match(r"\W{0,2}\d", cell)) for cell in cells]
     present = all(found or cell.casefold() in MISSING for found, cell in zip(numeric, cells, strict=True))
-    if len(cells) < len(columns) or not present or not any(value(cell) is not None for cell in cells):
+    if len(cells) < len(columns) or not present or not any(map(_is_numeric, cells)):
         return False
     # One number proves little: a title such as "Points,50" has one too.
     return numeric[0] and (len(columns) > 1 or not any(line.cells[columns[0] + 1 :]))
@@ -144,7 +151,9 @@ def _has_lost_its_time(above: list[Line], columns: tuple[int, ...]) -> bool:
     others = [cell for cell in cells if value(cell) is None]
     if len(cells) < len(columns) or len(others) != 1:
         return False
-    headed = len(above) > 1 and any(map(is_time_name, above[0].cells))
+    headed = len(above) > 1 and (
+        any(map(is_time_name, above[0].cells)) or _DAMAGED.search(others[0]) is not None
+    )
     return others[0].casefold() in MISSING or (headed and not is_time_name(others[0]))
 
 
@@ -193,7 +202,7 @@ def _time_column(columns: list[_Column]) -> int:
 def _not_times(column: _Column, columns: int) -> str:
     """Why that column does not give the rows' times; empty if it does, or is headed so and must."""
     values = column.values[np.isfinite(column.values)]
-    if text.number(column.first) is None:
+    if rows.CLOCK.fullmatch(column.first):
         return ""
     if columns == 1 or len(values) < 2:
         return "it has no time column"
@@ -210,7 +219,7 @@ def _stamps(column: _Column, name: str) -> Stamps:
     """A column that is shorter than the others ends in empty cells."""
     units = {SECONDS[word] for word in column.words if word in SECONDS}
     values = column.values[: np.flatnonzero(np.isfinite(column.values)).max(initial=0) + 1]
-    if text.number(column.first) is None:
+    if rows.CLOCK.fullmatch(column.first):
         times_s = rows.past_midnight(values)
     elif len(units) > 1:
         raise SensorError(f'{name}: its time column has two units: head it "time (s)" or "time (ms)"')
@@ -223,14 +232,15 @@ def _stamps(column: _Column, name: str) -> Stamps:
 
 def _channel(column: _Column, number: str, times: Stamps | None, file: str) -> Channel:
     name, unit = [*column.heading, "", ""][:2]
-    if found := _UNIT.fullmatch(name[:300]):
-        name, unit = (found[1], found[2]) if not unit else (name, unit)
+    unit, found = unit.strip("()[]-"), _UNIT.fullmatch(name[:300])
+    if found and unit in ("", found[2]):
+        name, unit = found.groups()
     values = column.values[: times.count] if times else column.values
     known = np.isfinite(values)
     # A slower channel has an empty cell after most of its values, and takes only its own rows' times.
     if times and np.count_nonzero(known[:-1] & ~known[1:]) > max(np.count_nonzero(known) / 4, 1):
         values, times = values[known], Stamps.of(times.read(0, times.count)[known], file)
-    return Channel(name or number, unit.strip("()[]"), len(values), reader_of(values), times)
+    return Channel(name or number, unit, len(values), reader_of(values), times)
 
 
 def _dated(log: Log, time: _Column, start_s: float) -> Log:

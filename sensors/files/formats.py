@@ -36,7 +36,7 @@ _MARKS = {
     rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\xa1\xb2\x3c\x4d|\n\r\r\n": "pcap",
     rb"OggS.{22,300}\[OxTS-": "XCOM",
 }
-_TEXT_MARKS = {r"\A\W*LabVIEW Measurement": "LVM", r"(?i)^\W*\[(column names|header)\]": "VBO"}
+_TEXT_MARKS = {r"\A\W{0,20}LabVIEW Measurement": "LVM", r"(?i)^\W{0,5}\[(column names|header)\]": "VBO"}
 
 _AS_WAV = "save it as PCM or float WAV, as with `ffmpeg -i FILE out.wav`"
 _LOSSY = f"compression shifts and smears an onset, so record as WAV if you can; else {_AS_WAV}"
@@ -62,7 +62,7 @@ _OTHERS = {
 _SURVEY = "it holds no signals; import it as a course's points on the page"
 _OTHER_TEXTS = {
     r"^base (hex|dec)\s+timestamps": ("a CAN log (Vector ASC)", CAN_ADVICE),
-    r"^\s*\d+\.\d+\s+(CANFD\s+)?\d+\s+([\dA-Fa-f]+x?\s+)?[RT]x\s": ("a CAN log (Vector ASC)", CAN_ADVICE),
+    r"^ *+\d++\.\d++ ++(CANFD ++)?\d++ ++([\dA-Fa-f]++x? ++)?[RT]x ": ("a CAN log (Vector ASC)", CAN_ADVICE),
     r"^;\$FILEVERSION|^;.*PCAN-": ("a CAN log (PEAK TRC)", CAN_ADVICE),
     r"^ ?\(\d+\.\d+\)\s+\w+\s+[\dA-Fa-f]+(#|\s+\[)": ("a CAN log (candump)", CAN_ADVICE),
     r"^BO_ \d+ \w+ ?:|^NS_ ?:": ("a CAN database (DBC)", CAN_ADVICE),

@@ -36,7 +36,7 @@ def read_lvm(source: str, name: str) -> Log:
         end = header.start() if (header := _NEXT_HEADER.search(source, found.end(), end)) else end
         *above, heading = text.split_table(source[header_at : found.end()], found[1], name)
         line += source.count("\n", header_at, found.end())
-        names = [cell for cell in heading.cells if cell and cell.casefold() != "comment"]
+        names = [cell for cell in heading.cells if cell and not cell.startswith("Comment")]
         # Without an X column, each row still begins with its empty cell.
         layout = rows.Layout(found[1], 1, len(names), tuple(range(len(names))), lines_before=line - 1)
         table, notes = rows.numbers(source[found.end() : end], layout, name)

@@ -1,11 +1,13 @@
 """ASAM MDF files, through asammdf, by channel and by stretch."""
 
+import gc
 import logging
+import sys
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from datetime import UTC
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -27,14 +29,11 @@ def open_mdf(path: Path, format: str, stack: ExitStack) -> Log:
     name = str(path)
     # On damage, asammdf prints and logs a traceback before it raises.
     with library(name, format), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
-        from asammdf import MDF
-
-        logging.getLogger("asammdf").disabled = True
         file = stack.enter_context(path.open("rb"))
         # Given a path, it maps the file, and all that is read stays in memory. But only then does it copy
         # a file that the logger never closed, as it must to finish it.
         unfinished = file.read(5) == b"UnFin"
-        mdf = MDF(path if unfinished else file, process_bus_logging=False, use_display_names=False)
+        mdf = _opened(path if unfinished else file)
         stack.callback(mdf.close)
         mdf.configure(read_fragment_size=_FRAGMENT_BYTES)
         frames = [format == "MDF4" and _holds_frames(group) for group in mdf.groups]
@@ -57,6 +56,21 @@ def open_mdf(path: Path, format: str, stack: ExitStack) -> Log:
         log.zero_utc = start if start.tzinfo else start.replace(tzinfo=UTC)
     first = next((channel.times for channel in channels if channel.times), None)
     return log.dated_by(first.start_s, "") if first else log
+
+
+def _opened(file: Path | BinaryIO) -> Any:
+    from asammdf import MDF
+
+    logging.getLogger("asammdf").disabled = True
+    try:
+        return MDF(file, process_bus_logging=False, use_display_names=False)
+    except Exception as error:
+        problem = str(error) or repr(error)
+    # The half-made object fails again when it is collected, and Python would print that.
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    gc.collect()
+    sys.unraisablehook = hook
+    raise ValueError(problem)
 
 
 def _holds_frames(group: Any) -> bool:

@@ -24,6 +24,7 @@ CLOCK = re.compile(
 )
 
 _BLOCK = 100_000
+_SAMPLE = re.compile(r"[(+-]?\d")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 
 
@@ -74,13 +75,12 @@ def numbers(source: str, layout: Layout, name: str) -> tuple[Floats, list[str]]:
         rows = []
         for line in text.split_table(block, layout.separator, name):
             where = layout.lines_before + first + line.number - 1
-            if (row := _row(line, layout, marks)) is None:
+            row = _row(line, layout, marks)
+            # A footer or one cut line may follow the samples, but no further line that begins like them.
+            if stop and (row or (row is None and _SAMPLE.match("".join(line.cells)))):
+                raise _not_numbers(stop, layout, name)
+            if row is None:
                 stop = stop or Line(where, line.cells)
-            elif row and stop:
-                raise SensorError(
-                    f"{name}, line {stop.number}, {shown(layout.separator.join(stop.cells))}: "
-                    f"it is not {len(row)} numbers like the other rows: correct or delete it"
-                )
             elif len(marks) > 1:
                 raise SensorError(
                     f"{name}, line {where}: its numbers have both points and commas: "
@@ -89,8 +89,17 @@ def numbers(source: str, layout: Layout, name: str) -> tuple[Floats, list[str]]:
             elif row:
                 rows.append(row)
         parts.append(np.array(rows).reshape(-1, len(layout.columns)))
+    if stop and not sum(map(len, parts)):
+        raise _not_numbers(stop, layout, name)
     footer = f"{name}: line {stop and stop.number} and those after it are not samples, and were left out"
     return np.concatenate(parts), [footer] if stop else []
+
+
+def _not_numbers(line: Line, layout: Layout, name: str) -> SensorError:
+    return SensorError(
+        f"{name}, line {line.number}, {shown(layout.separator.join(line.cells))}: "
+        f"it is not {len(layout.columns)} plain numbers, as each row must be: correct or delete it"
+    )
 
 
 def _blocks(source: str, first: int) -> Iterator[tuple[int, str]]:
@@ -141,6 +150,7 @@ def _row(line: Line, layout: Layout, marks: set[str]) -> list[float] | None:
     found = [one for one in row if one is not None]
     spilled = any(value(cell) is not None for cell in line.cells[layout.columns[-1] + 1 :])
     if len(found) < len(row) or spilled or all(map(math.isnan, found)):
-        return [] if set(words(cells[0])) & set(words(layout.heading)) else None
+        is_header = not _SAMPLE.match(cells[0]) and set(words(cells[0])) & set(words(layout.heading))
+        return [] if is_header else None
     marks.update(mark for mark in ".," if mark in "".join(cells))
     return found

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -89,6 +89,8 @@ class Stamps:
         self.count, self._read, self._name = count, read, name
         self._stamp = cache(lambda at: float(self.read(at, 1)[0]))
         self._head = _HEAD
+        self.around = lru_cache(1)(self._around)
+        """The channels of a group ask for the same span in turn."""
 
     @classmethod
     def of(cls, times_s: Floats, name: str) -> "Stamps":
@@ -131,7 +133,7 @@ class Stamps:
             raise self._backward(first + int(backward.argmax()) + 2)
         return times_s
 
-    def around(self, from_s: float, to_s: float) -> tuple[int, Floats, list[Flaw]]:
+    def _around(self, from_s: float, to_s: float) -> tuple[int, Floats, list[Flaw]]:
         """As `Even.around`. A repeated time is left in; the times that stand for it are a flaw."""
         pages = range(0, self.count, _PAGE)
         low, high = (bisect_right(pages, time_s, key=self._stamp) for time_s in (from_s, to_s))

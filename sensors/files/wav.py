@@ -1,6 +1,7 @@
 """WAV files of any length, read a window at a time."""
 
 import os
+import re
 import struct
 from pathlib import Path
 from types import TracebackType
@@ -28,6 +29,8 @@ _MOST_CHUNKS = 1000
 _MOST_PADDING = 1 << 16
 _TAGS = (b"ID3\3", b"ID3\4", b"LIST", b"id3 ", b"iXML", b"bext")
 """These follow the samples, and are no samples even when cut short."""
+_FULL_SCALE = re.compile(rb"ldwbox full scale ([0-9]{1,6}\.[0-9]{1,12})\0")
+"""A comment in which a bundle's raw files say how many volts full scale stands for."""
 _MEND = "save it as PCM or float WAV"
 
 
@@ -37,6 +40,7 @@ class WavFile:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self.warnings: list[str] = []
+        self._full_scale = 1.0
         try:
             self._file = self.path.open("rb")
         except OSError as error:
@@ -134,6 +138,8 @@ class WavFile:
                 long_size = int.from_bytes(self._bytes_at(offset + 8, 8), "little")
             elif name == b"fmt ":
                 layout = self._bytes_at(offset, min(size, 40))
+            elif name == b"LIST" and (found := _FULL_SCALE.search(self._bytes_at(offset, min(size, 1000)))):
+                self._full_scale = float(found[1]) or 1.0
             elif name == b"data":
                 size = long_size if size == 0xFFFFFFFF and long_size is not None else size
                 data = offset, size
@@ -166,9 +172,9 @@ class WavFile:
         numbers = tuple(range(1, channels + 1))
         if self._is_float:  # Loggers store volts or m/s2 here, so the limits are unknown.
             return SampleFormat(float(rate_hz), numbers, "<f4", 1.0, 0.0)
-        rails = (-1.0, 1 - 2.0 ** (1 - min(bits, 24)))
+        rails = (-self._full_scale, self._full_scale * (1 - 2.0 ** (1 - min(bits, 24))))
         dtype, gain = ("<i2", 2.0**-15) if width <= 2 else ("<f4", 1.0)
-        return SampleFormat(float(rate_hz), numbers, dtype, gain, 0.0, rails)
+        return SampleFormat(float(rate_hz), numbers, dtype, gain * self._full_scale, 0.0, rails)
 
     def _count_scans(self, stated_bytes: int) -> int:
         """Believe the header only if the file ends, or another chunk begins, where it says the data ends.

@@ -1,10 +1,12 @@
 import csv
 import io
+import json
 import random
 
 import pytest
 
 from appliance.cli.main import run
+from tests.sensors.files import test_oxts
 from tests.sensors.packets import MINUTE, lane_packet, ncom_packet, rcom_packet, timed_packet
 from tests.shared import DATA, needs_shared
 
@@ -79,3 +81,18 @@ def test_a_file_with_no_packets_gets_one_line_and_no_output(decode, data):
 def test_a_path_that_is_no_file(tmp_path, capsys, name, words):
     assert run(["decode", str(tmp_path / name)]) == 2
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["pcap", "xcom"])
+def test_one_unit_out_of_several(tmp_path, capsys, kind):
+    path = str(test_oxts.write(tmp_path / "f", kind))
+    assert run(["decode", path]) == 2
+    assert "111 and 222" in capsys.readouterr().err
+    assert run(["decode", path, "--unit", "111"]) == 0
+    out, err = capsys.readouterr()
+    assert ([float(row["lat_deg"]) for row in csv.DictReader(io.StringIO(out))], err) == ([11.1] * 60, "")
+    assert run(["decode", path, "--lanes"]) == 0
+    assert "a_line1_m" in capsys.readouterr().out
+    assert run(["inspect", path, "--json"]) == 0
+    units = json.loads(capsys.readouterr().out)["units"]
+    assert [(unit["serial"], unit["packets"]) for unit in units] == [(222, 60), (111, 60)]

@@ -92,3 +92,55 @@ def test_only_a_wav_knows_its_rails(tmp_path):
     values, rate_hz, rails = read_signal(write(tmp_path / "a.wav", 1.5))
     assert (values.shape, rate_hz, rails) == ((24_000, 1), 8000, (-1, 32767 / 32768))
     assert read_signal(write(tmp_path / "a.csv", 1.5))[1:] == (pytest.approx(8000), None)
+
+
+def step_log(path, lost=(0, 0), **onsets_s):
+    t = np.arange(6000) / 1000
+    noise = np.random.default_rng(4).normal(0, 0.002, len(t))
+    table = np.column_stack([t, *(5.0 * (t >= onset_s) + noise for onset_s in onsets_s.values())])
+    header = ",".join(["Time (s)", *(f"{name} (V)" for name in onsets_s)])
+    np.savetxt(path, table[(t <= lost[0]) | (t >= lost[1])], "%.4f", ",", header=header, comments="")
+    return str(path)
+
+
+def test_of_channels_that_differ_one_must_be_chosen(tmp_path, capsys):
+    log = step_log(tmp_path / "a.csv", Brake=1.2, LDW=3.0)
+    for refused in (log, step_log(tmp_path / "b.csv", Brake=1.2, LDW=99)):
+        code, lines, err = onset(capsys, refused, "--kind", "discrete")
+        assert (code, lines, '--channel from 1 "Brake", 2 "LDW"' in err) == (2, [], True)
+    for choice in (["--channel", "ldw"], ["--channel=2", "--sample", log], ["--channel", "LDW (V)", log]):
+        lines = onset(capsys, log, "--kind", "discrete", *choice)[1]
+        assert lines[-1]["standard_s"] == pytest.approx(3, abs=0.001)
+    assert 'nearest are 2 "LDW"' in onset(capsys, log, "--kind", "discrete", "--channel", "LWD")[2]
+    assert onset(capsys, step_log(tmp_path / "c.csv", A=3.0, B=3.002), "--kind", "discrete")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("lost", "marginal"), [((5, 5.5), False), ((1, 1.01), False), ((1, 1.5), True), ((2.99, 3.005), True)]
+)
+def test_a_gap_is_a_warning_unless_it_could_hide_or_move_the_onset(tmp_path, capsys, lost, marginal):
+    _, [line], err = onset(capsys, step_log(tmp_path / "a.csv", lost, LDW=3.0), "--kind", "discrete")
+    assert (line["standard_s"], line["marginal"]) == (pytest.approx(3, abs=0.01), marginal)
+    assert ("samples are missing" in err, "interpolated" in line["detail"]) == (True, marginal)
+
+
+def test_a_file_without_times_needs_its_rate(tmp_path, capsys):
+    np.savetxt(tmp_path / "a.csv", np.arange(4000) >= 2000, "%.3f")
+    words = str(tmp_path / "a.csv"), "--kind", "discrete"
+    assert "--rate HZ" in onset(capsys, *words)[2]
+    assert onset(capsys, *words, "--rate", "1000")[1][0]["standard_s"] == pytest.approx(2, abs=0.001)
+    timed = step_log(tmp_path / "b.csv", LDW=3.0)
+    assert "leave out --rate" in onset(capsys, timed, "--kind", "discrete", "--rate", "500")[2]
+
+
+def test_a_phones_magnitude_is_no_fourth_axis(tmp_path):
+    axes = np.random.default_rng(1).normal((0, 0, 9.8), 0.1, (50, 3))
+    table = np.column_stack([np.arange(50) / 400, axes, np.linalg.norm(axes, axis=1)])
+    np.savetxt(tmp_path / "a.csv", table, "%.4f", ",", header="t,x,y,z,absolute", comments="")
+    assert read_signal(tmp_path / "a.csv")[0] == pytest.approx(axes, abs=1e-4)
+
+
+def test_inspect(tmp_path, capsys):
+    assert run(["inspect", step_log(tmp_path / "a.wav", LDW=3.0), "--json"]) == 0
+    channel = {"name": "LDW", "unit": "V", "rate_hz": 1000, "samples": 6000}
+    assert json.loads(capsys.readouterr().out) == {"format": "CSV", "channels": [channel], "units": []}

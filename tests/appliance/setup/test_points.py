@@ -1,3 +1,6 @@
+import io
+import zipfile
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -72,3 +75,61 @@ def test_refusals(text, message):
 def test_an_export_reads_back_exactly(points):
     course = Course("solid", "left", tuple(points[1:]), points[0])
     assert parse_points(dump_points(course).encode(), "p.csv") == (course.edge, course.gate)
+
+
+LINE = ((39.8015, -83.5512), (39.8019, -83.5511), (39.8023, -83.551))
+KML = '<?xml version="1.0" encoding="UTF-8"?>\n<kml xmlns="http://www.opengis.net/kml/2.2">{}</kml>'
+
+
+def each(form):
+    return "".join(form.format(lat=lat, lon=lon) for lat, lon in LINE)
+
+
+def pin(name, lat, lon):
+    return (
+        f"<Placemark><name>{name}</name><Point><coordinates>{lon},{lat},0</coordinates></Point></Placemark>"
+    )
+
+
+def kml_line(form):
+    return f"<Placemark><LineString><coordinates>\n{each(form)}</coordinates></LineString></Placemark>"
+
+
+DRAWINGS = {
+    "line": KML.format(kml_line("{lon},{lat},0 ")),
+    "a point on each line": KML.format(kml_line("{lon}, {lat}\n")),
+    "pins": KML.format("".join(pin("P", *point) for point in LINE)),
+    "track": "<gpx><trk><trkseg>" + each('<trkpt lon="{lon}" lat="{lat}"/>') + "</trkseg></trk></gpx>",
+    "waypoints": '<gpx xmlns="http://www.topografix.com/GPX/1/1">'
+    + each('<wpt lat="{lat}" lon="{lon}"/>')
+    + "</gpx>",
+}
+
+
+@pytest.mark.parametrize("form", DRAWINGS)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_drawings(form, encoding):
+    assert parse_points(DRAWINGS[form].encode(encoding), "f") == (LINE, None)
+
+
+def test_a_kmz_with_a_gate():
+    kmz = io.BytesIO()
+    with zipfile.ZipFile(kmz, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("doc.kml", KML.format(pin("Start gate", 39.8, -83.55) + kml_line("{lon},{lat} ")))
+    assert parse_points(kmz.getvalue(), "f") == (LINE, (39.8, -83.55))
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (KML.format(kml_line("{lon},{lat} ") * 2), "2 lines"),
+        (KML.format(kml_line("{lon},{lat},0,")), "not a position"),
+        (DRAWINGS["line"][:-9], "damaged"),
+        ('<!DOCTYPE kml [<!ENTITY a "b">]><kml/>', "entities"),
+        ("<LandXML><P>39.80150 -83.55120</P></LandXML>", "not KML or GPX"),
+    ],
+    ids=lambda value: value[:14],
+)
+def test_drawings_that_are_refused(source, message):
+    with pytest.raises(InputError, match=message):
+        parse_points(source.encode(), "f")

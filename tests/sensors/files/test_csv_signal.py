@@ -102,6 +102,8 @@ def test_an_empty_cell_is_not_invented():
         ("t,v\n" + PLAIN.replace("0.000,", "#DIV/0!,"), "line 2"),
         (PLAIN.replace("0.000,", ","), "sample 1 has no time"),
         (rows('{t:.3f},"1,0{i:02}"'), "thousands marks"),
+        (rows("{t:.3f},({i}.5),{v}"), "line 1.*plain numbers"),
+        ("t,v\n" + rows("{t:.3f} s,{v}"), "line 2.*plain numbers"),
         (PLAIN + PLAIN, "does not go forward at sample 51"),
     ],
     ids=lambda value: value[:12],
