@@ -97,6 +97,7 @@ def set_procedure(station: Station, test_id: str, procedure: Procedure) -> None:
                 [change, *sheet_trail.of_details(stored.test.details, details)],
                 procedure=procedure,
                 attested=(),
+                cells=(),
                 line_checks=checks,
                 details=details,
             )
@@ -104,13 +105,33 @@ def set_procedure(station: Station, test_id: str, procedure: Procedure) -> None:
 
 def attest(store: Store, test_id: str, code: str, attested: bool) -> None:
     with editing(store, test_id) as stored:
-        texts = {item.code: item.text for item in stored.test.procedure.attest}
+        texts = {item.code: item.text for item in stored.attestations()}
         if code not in texts:
             raise InputError(f"{stored.test.procedure.name} has no such condition to attest")
         if attested != (code in stored.test.attested):
             codes = tuple(one for one in texts if (attested if one == code else one in stored.test.attested))
             change = Change(what=f"attested: {texts[code]}", old=not attested, new=attested)
             store.save_test(test_id, [change], attested=codes)
+
+
+def choose_cells(store: Store, test_id: str, keys: list[str]) -> None:
+    """With no keys, the first cells driven count. A choice may never take a result out of the verdict."""
+    with editing(store, test_id) as stored:
+        procedure = stored.test.procedure
+        grid = {cell.key: cell for cell in procedure.cells()}
+        if not procedure.matrix.cells_needed:
+            raise InputError(f"{procedure.name} has no cells to choose: every series must be driven")
+        if unknown := [key for key in keys if key not in grid]:
+            raise InputError(f"{procedure.name} has no cell {unknown[0][:60]!r}: load the page again")
+        cells = tuple(key for key in grid if key in keys)
+        for one in stored.summary.series:
+            if cells and one.counted and one.cell.key not in cells:
+                raise InputError(f"{one.cell.name} has a run that counts: keep that cell, or void the run")
+        if cells != stored.test.cells:
+            old, new = (
+                "; ".join(grid[k].name for k in some if k in grid) for some in (stored.test.cells, cells)
+            )
+            store.save_test(test_id, [Change(what="cells chosen", old=old, new=new)], cells=cells)
 
 
 def set_detail(store: Store, test_id: str, key: str, text: str, units: Units) -> None:

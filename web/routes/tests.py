@@ -59,6 +59,11 @@ def attest(test_id: str, *, code: str, attested: bool) -> None:
     lifecycle.attest(desk().store, test_id, code, attested)
 
 
+@route(routes, "POST", "/tests/<test_id>/cells")
+def choose_cells(test_id: str, *, cells: list[str]) -> None:
+    lifecycle.choose_cells(desk().store, test_id, cells)
+
+
 @route(routes, "POST", "/tests/<test_id>/details")
 def set_detail(test_id: str, *, key: str, text: str, units: Units = "metric") -> None:
     lifecycle.set_detail(desk().store, test_id, key, text, units)
@@ -71,6 +76,7 @@ def sheet_state(test_id: str) -> object:
     return {
         "template_differs": template.differences(desk().store, stored),
         "missing_photos": sheets.missing_photos(stored),
+        "attestations": stored.attestations(),
         "placeholders": PLACEHOLDERS,
     }
 

@@ -4,6 +4,7 @@ import { box, every, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
 import { bytes, count } from "../format.js";
 import { button, card, fileLink, hint, note, progress, row, tell, tick, warnings } from "../ui.js";
+import { sheetState } from "./pictures.js";
 import { pointsLink } from "./points.js";
 import { overall } from "./runs.js";
 import { caveat, closeButton } from "./tests.js";
@@ -36,12 +37,13 @@ function attestations() {
       (attested) => send(testPath("/attest"), { code, attested }),
       "Not measured",
     );
+  const items = sheetState().attestations ?? test.procedure.attest;
   return (
-    test.procedure.attest.length > 0 &&
+    items.length > 0 &&
     card(
       "Conditions to attest",
       hint("The box cannot measure these. Tick only those that you vouch for."),
-      test.procedure.attest.map(one),
+      items.map(one),
     )
   );
 }
