@@ -167,7 +167,7 @@ class Analysis:
                     Samples(0, first + at, part, mono_ns(reel.clock.gps_s(first + at + len(part) - 1)))
                 )
             steps_s = {n: step_s for n in reel.scans.channels if (step_s := reel.scans.step_s(n))}
-            doubts = tuple(filter(None, (reel.doubt, doubt)))
+            doubts = tuple(filter(None, (*reel.doubts(*run.span_gps_s), doubt)))
             source = Source(on_time=reel.on_time, steps_s=steps_s, filled=filled, doubts=doubts)
             lost = reel.clock.lost_from is not None and reel.clock.scan(ended.gps_s) > reel.clock.lost_from
         header = Header(

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from appliance.errors import InputError
+from appliance.judge.integrity import MAX_MODE_AGE_S
 from appliance.judge.track import Fixes, Floats
 from appliance.offline.plausibility import Plausibility, slope
 from appliance.setup.model import Navigation
@@ -151,7 +152,10 @@ class Navigator:
             others = _VBO_MODES if self._log.format == "VBO" and self._named.rtk_fixed == (4,) else {}
             meant = others | dict.fromkeys(self._named.rtk_fixed, _RTK_FIXED)
             said = np.select([said == key for key in meant], list(meant.values()), _OTHER_MODE)
-        modes = np.r_[-1, said.clip(-1, 127)][np.searchsorted(times_s, at_s + 0.001, "right")]
+        latest = np.searchsorted(times_s, at_s + 0.001, "right")
+        modes = np.r_[-1, said.clip(-1, 127)][latest]
+        if not self._sources["fix"].channel.on_change:
+            modes[at_s - np.r_[-np.inf, times_s][latest] > MAX_MODE_AGE_S] = -1
         # A brief loss of the fix is held until a packet that reports it.
         index = np.arange(len(modes))
         lost = np.maximum.accumulate(np.where(np.isin(modes, list(FIXED_MODES)), -_MODE_EVERY, index))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from appliance.errors import InputError
-from appliance.setup.signal_file import SignalFile
+from appliance.setup.signal_file import ON_OFF_KINDS, SignalFile
 from dsp.alerts.profile import Profile
 from dsp.alerts.types import Finding, SampleError, Signal
 from sensors.files.times import matter
@@ -26,7 +26,7 @@ def first_alert(name: str, signal: SignalFile, profile: Profile, chosen: bool) -
 
     columns = signal.values.T
     alike = all(np.array_equal(column, columns[0], equal_nan=True) for column in columns[1:])
-    if chosen and not alike and profile.kind in ("visual", "discrete"):
+    if chosen and not alike and profile.kind in ON_OFF_KINDS:
         raise InputError(f"{name}: a {profile.kind} alert has one channel: give --channel once")
     if not (alike or chosen or _are_one_sensor(signal, profile)):
         findings = [find(column[:, None]) for column in columns]
@@ -52,10 +52,14 @@ def _agree(findings: list[Finding]) -> bool:
 
 def _as_read(found: Finding, signal: SignalFile) -> Finding:
     """Allow for what reading had to fill in."""
-    if found.state != "sensor_fault" and (flaw := matter(signal.flaws, 0.0, found.refined_s)):
-        doubt = f"{flaw.length_s:.3g} s of samples at {flaw.from_s + signal.start_s:.3f} s were interpolated"
-        doubt += ", which could hide or move the onset"
-        found = replace(found, marginal=True, detail="; ".join(filter(None, (found.detail, doubt))))
+    doubts = [signal.doubt] if signal.doubt else []
+    if flaw := matter(signal.flaws, 0.0, found.refined_s):
+        doubts.append(
+            f"{flaw.length_s:.3g} s of samples at {flaw.from_s + signal.start_s:.3f} s were interpolated, "
+            "which could hide or move the onset"
+        )
+    if doubts and found.state != "sensor_fault":
+        found = replace(found, marginal=True, detail="; ".join(filter(None, (found.detail, *doubts))))
     if found.standard_s is None or found.refined_s is None:
         return found
     return replace(

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from appliance.errors import InputError
 from appliance.offline.wav_clock import WavClock, survey_clock
 from appliance.setup.model import Setup
+from appliance.setup.signal_file import ON_OFF_KINDS
 from sensors.files.channels import Channel, Log
-from sensors.files.scans import Scans
+from sensors.files.scans import Scans, coded_doubt
 from sensors.files.text import shown
 from sensors.files.times import Flaw
 
@@ -48,6 +49,13 @@ class Reel:
 
     def overlap_s(self, from_gps_s: float, to_gps_s: float) -> float:
         return min(self.span_gps_s[1], to_gps_s) - max(self.span_gps_s[0], from_gps_s)
+
+    def doubts(self, from_gps_s: float, to_gps_s: float) -> list[str]:
+        """About a run in that span."""
+        grid = self.scans.grid
+        span_s = [grid.start_s + self.clock.scan(gps_s) / grid.rate_hz for gps_s in (from_gps_s, to_gps_s)]
+        coded = (coded_doubt(self.scans.channels[number], *span_s) for number in self.scans.on_off)
+        return list(filter(None, (self.doubt, *coded)))
 
     def cut(
         self, from_gps_s: float, to_gps_s: float
@@ -90,7 +98,7 @@ def scans_of(log: Log, setup: Setup) -> Scans:
             )
     if log.format == "WAV" and len(log.channels) <= _KEPT_CHANNELS and not signals.stated.names:
         channels = dict(enumerate(log.channels, 1))
-    on_off = [number for alert in setup.alerts if alert.kind == "discrete" for number in alert.channels]
+    on_off = [number for alert in setup.alerts if alert.kind in ON_OFF_KINDS for number in alert.channels]
     scans = Scans(log.name, dict(sorted(channels.items())), on_off, log.span_s)
     if scans.format.rate_hz > MOST_RATE_HZ:
         raise InputError(

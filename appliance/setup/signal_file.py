@@ -14,12 +14,14 @@ from dsp.alerts.profile import Profile
 from dsp.alerts.types import SampleError, Signal, Span
 from sensors.files.channels import Channel, Log
 from sensors.files.formats import open_log
-from sensors.files.scans import Scans, described
+from sensors.files.scans import Scans, coded_doubt, described
 from sensors.files.times import Flaw
 
 MAX_VALUES = 30_000_000
 """Samples times channels: ten minutes of one channel at 48 kHz. Filtering needs several copies."""
 MAX_CHANNELS = 8
+
+ON_OFF_KINDS = ("visual", "discrete")
 
 Choice = Sequence[int | str]
 """Channels by number or name."""
@@ -40,6 +42,7 @@ class SignalFile:
     flaws: list[Flaw] = field(default_factory=list)
     step_s: float = 0.0
     """How far off an edge may be for a slow channel's having been resampled."""
+    doubt: str = ""
     format: str = ""
     listed: str = ""
     """The channels, as a message names them."""
@@ -71,7 +74,7 @@ def _read(log: Log, choice: Choice, rate_hz: float | None, kind: Kind | None) ->
     _check_size(log.name, max(channel.samples for channel in channels), len(channels))
     channels = channels if choice else _without_magnitude(_filled(channels))
     numbered = dict(enumerate(channels, 1))
-    scans = Scans(log.name, numbered, numbered if kind == "discrete" else (), log.span_s, exact=True)
+    scans = Scans(log.name, numbered, numbered if kind in ON_OFF_KINDS else (), log.span_s, exact=True)
     _check_size(log.name, scans.count, len(channels))
     own_hz = max(channel.timed.rate_hz for channel in channels)
     if rate_hz and abs(own_hz / rate_hz - 1) > _SAME_RATE:
@@ -85,6 +88,7 @@ def _read(log: Log, choice: Choice, rate_hz: float | None, kind: Kind | None) ->
         start_s=scans.grid.start_s - log.span_s[0],
         flaws=flaws,
         step_s=max(map(scans.step_s, numbered)),
+        doubt=next(filter(None, (coded_doubt(numbered[n], *log.span_s) for n in scans.on_off)), ""),
         format=log.format,
         listed=log.listed(channels),
         are_axes=len(channels) <= 3 and _are_axes(channels),

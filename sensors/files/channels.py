@@ -33,7 +33,7 @@ _DATED_S = (6e8, 1.6e9, 4e9)
 """Unlabeled times in the first range are GPS seconds (1999 to 2030), and in the second Unix time."""
 _PATH = re.compile(r"[./\\:](?!\d)")
 _MOST_LISTED = 12
-_MOST_STATES = 16
+_MOST_STATES, _MOST_CHANGES = 16, 100
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,14 @@ class Channel:
             return False
         values = self.read(0, min(self.samples, 1000))
         repeats = np.count_nonzero(values[1:] == values[:-1])
-        return bool(len(np.unique(values)) <= _MOST_STATES and repeats <= max(2, len(values) // 10))
+        return bool(len(np.unique(values)) <= _MOST_STATES and repeats <= max(1, len(values) // 10))
+
+    def states(self, from_s: float, to_s: float) -> list[int]:
+        """The codes that a bus signal takes within a span; none for a channel that is not one."""
+        values = self.around(from_s, to_s)[1]
+        taken = values[np.r_[True, values[1:] != values[:-1]]]
+        is_coded = len(taken) <= _MOST_CHANGES and (taken == taken.round()).all() and np.isfinite(taken).all()
+        return sorted({int(value) for value in taken}) if is_coded else []
 
     def around(self, from_s: float, to_s: float) -> tuple[Floats, Floats, list[Flaw]]:
         """Rising times, values and flaws of a span, with a sample on each side where there is one."""

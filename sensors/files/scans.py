@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from sensors.blocks import SampleFormat, SensorError
 from sensors.files.channels import Channel
+from sensors.files.text import shown
 from sensors.files.times import Even, Flaw
 
 HELD_BELOW_HZ = 100.0
-"""A slower on/off channel is a message from a bus, which says nothing new until the next one comes."""
+"""A slower light or on/off channel is a message from a bus, which says nothing new until the next."""
 _HELD_GRID_HZ = 1000.0
 _SLOWEST_HZ, _FASTEST_HZ = 0.1, 1e10
 _SPARSEST = 5
@@ -37,8 +38,10 @@ class Scans:
         Values are given as a recording stores them, or with `exact` as 64-bit floats.
         """
         settled = {times: times.settled() for times in {channel.timed for channel in channels.values()}}
-        self.name = name
-        self.channels = {n: replace(c, times=settled[c.timed]) for n, c in channels.items()}
+        self.name, self.on_off = name, on_off
+        self.channels = {
+            n: c if c.on_change else replace(c, times=settled[c.timed]) for n, c in channels.items()
+        }
         self.held = {
             number
             for number, channel in channels.items()
@@ -128,6 +131,14 @@ class Scans:
         start_s = self.grid.start_s
         found = sorted({flaw for some in flaws.values() for flaw in some}, key=lambda flaw: flaw.from_s)
         return raw, [Flaw(flaw.kind, flaw.from_s - start_s, flaw.to_s - start_s) for flaw in found]
+
+
+def coded_doubt(channel: Channel, from_s: float, to_s: float) -> str:
+    """Why an on/off channel may not be one: a bus signal often has codes for off, ready and each warning."""
+    codes = channel.states(from_s, to_s)
+    listed = ", ".join(map(str, codes[:8]))
+    advice = "export a channel that is 1 only while it warns"
+    return f"{shown(channel.name)} takes the values {listed}, and not just two: {advice}" * (len(codes) > 2)
 
 
 def described(flaws: list[Flaw]) -> list[str]:

@@ -108,6 +108,25 @@ def test_a_flag_that_is_logged_only_when_it_changes(analyze):
     assert (outcome(summary), summary["runs"][0]["distance_m"]) == ("pass", pytest.approx(0.2, abs=0.001))
 
 
+def test_a_slow_flag_serves_as_a_light(analyze):
+    summary = analyze(NAV, line(10, noise=0), alert='kind = "visual"\nchannels = ["LDW"]\n')
+    assert (outcome(summary), summary["runs"][0]["distance_m"]) == ("pass", pytest.approx(0.19, abs=0.002))
+
+
+def test_a_code_with_more_than_two_states_is_no_on_off_signal(analyze):
+    codes = 1.0 * (NAV.times > GATE_S + 1) + (NAV.times > ALERT_S)
+    [row] = analyze(NAV, Group(NAV.times, {"LDW": ("", codes)}))["runs"]
+    assert (row["marginal"], "takes the values 0, 1, 2" in str(row["warnings"])) == (True, True)
+
+
+def test_a_fix_that_is_no_longer_reported_is_not_taken_for_fixed(analyze):
+    early = Group(NAV.times[:200], {"Mode": ("", np.full(200, 6))})
+    assert (
+        outcome(analyze(NAV, early, line(), tables=NAVIGATION.replace("PosMode", "Mode")))
+        == "invalid gps_fix"
+    )
+
+
 def test_other_units_a_turned_sign_and_only_a_speed(analyze):
     channels = {
         "Heading": ("rad", (np.radians(nav("Heading") + 0.3) + np.pi) % (2 * np.pi) - np.pi),
