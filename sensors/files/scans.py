@@ -14,7 +14,9 @@ from sensors.files.text import shown
 from sensors.files.times import Even, Flaw
 
 HELD_BELOW_HZ = 100.0
-"""A slower light or on/off channel is a message from a bus, which says nothing new until the next."""
+"""A slower light or on/off channel is made into steps: the detectors would miss a ramp that slow."""
+BUS_BELOW_HZ = 40.0
+"""One this slow is a message from a bus, and changes when it comes. A faster one steps midway."""
 _HELD_GRID_HZ = 1000.0
 _SLOWEST_HZ, _FASTEST_HZ = 0.1, 1e10
 _SPARSEST = 5
@@ -78,7 +80,7 @@ class Scans:
             number not in self.held and channel.timed.rate_hz > 0.99 * self.grid.rate_hz
         ):
             return 0.0
-        return (1.0 if number in self.held else 0.5) / channel.timed.rate_hz
+        return (1.0 if channel.timed.rate_hz < BUS_BELOW_HZ else 0.5) / channel.timed.rate_hz
 
     def read(self, first: int, count: int) -> tuple[NDArray[Any], dict[int, list[Flaw]]]:
         """Raw scans by channels of the part of a window that there is, and each channel's flaws in it."""
@@ -110,7 +112,9 @@ class Scans:
         if times_s[-1] < to_s - slack_s and not channel.on_change:
             flaws.append(Flaw("gap", max(float(times_s[-1]), from_s), to_s))
         if held:
-            latest = np.searchsorted(times_s, grid_s + 1e-3 / self.grid.rate_hz, "right") - 1
+            rate_hz = channel.timed.rate_hz
+            ahead_s = 0.5 / rate_hz if rate_hz >= BUS_BELOW_HZ else 1e-3 / self.grid.rate_hz
+            latest = np.searchsorted(times_s, grid_s + ahead_s, "right") - 1
             return values[latest.clip(0)], flaws
         return np.interp(grid_s, times_s, values), flaws
 

@@ -108,9 +108,14 @@ def test_a_flag_that_is_logged_only_when_it_changes(analyze):
     assert (outcome(summary), summary["runs"][0]["distance_m"]) == ("pass", pytest.approx(0.2, abs=0.001))
 
 
-def test_a_slow_flag_serves_as_a_light(analyze):
-    summary = analyze(NAV, line(10, noise=0), alert='kind = "visual"\nchannels = ["LDW"]\n')
-    assert (outcome(summary), summary["runs"][0]["distance_m"]) == ("pass", pytest.approx(0.19, abs=0.002))
+@pytest.mark.parametrize(("rate_hz", "distance_m"), [(10, 0.1905), (50, 0.1955)])
+def test_a_slow_flag_serves_as_a_light(analyze, rate_hz, distance_m):
+    """It comes on at 12.081 s, and both rates first show that at 12.1 s."""
+    summary = analyze(NAV, line(rate_hz, noise=0), alert='kind = "visual"\nchannels = ["LDW"]\n')
+    assert (outcome(summary), summary["runs"][0]["distance_m"]) == (
+        "pass",
+        pytest.approx(distance_m, abs=0.001),
+    )
 
 
 def test_a_code_with_more_than_two_states_is_no_on_off_signal(analyze):
