@@ -48,8 +48,21 @@ def decimate(x: Singles, factor: int) -> Singles:
     return np.asarray(sum(parts[:, k, k : k + count] for k in range(2 * _REACH)))
 
 
+def baseband(x: Singles, cycles: float, factor: int) -> Complexes:
+    """Shift a frequency, in cycles a sample, to zero, and decimate. The signal must fade at its ends."""
+    count = x.shape[1] // factor
+    turns = 2 * np.pi * cycles * np.arange(-_REACH * factor, _REACH * factor).reshape(2 * _REACH, factor)
+    kernel = np.vstack([_decimator(factor) * wave(turns) for wave in (np.cos, np.sin)]).astype(np.float32)
+    parts = kernel @ x[:, : count * factor].reshape(len(x), count, factor).transpose(0, 2, 1)
+    parts = np.pad(parts, ((0, 0), (0, 0), (_REACH, _REACH))).reshape(len(x), 2, 2 * _REACH, -1)
+    real, imaginary = np.sum([parts[:, :, k, k : k + count] for k in range(2 * _REACH)], axis=0).swapaxes(
+        0, 1
+    )
+    return np.asarray((real - 1j * imaginary) * np.exp(-2j * np.pi * cycles * factor * np.arange(count)))
+
+
 def smooth(x: NDArray[np.inexact], window: Floats) -> NDArray[np.inexact]:
-    """A centred, weighted running mean of one series, for a window of odd length."""
+    """A centered, weighted running mean of one series, for a window of odd length."""
     half = len(window) // 2
     return np.convolve(x, window / window.sum())[half : half + len(x)]
 
@@ -75,7 +88,7 @@ def cut(x: NDArray[np.floating], first: int, last: int) -> Floats:
 
 @dataclass(frozen=True)
 class Spectrogram:
-    """Frame i is centred on i * hop_s. A sine of amplitude A reads A squared."""
+    """Frame i is centered on i * hop_s. A sine of amplitude A reads A squared."""
 
     power: Singles
     hop_s: float
@@ -84,6 +97,11 @@ class Spectrogram:
     @property
     def hz(self) -> Floats:
         return np.arange(self.power.shape[1], dtype=np.float64) * self.bin_hz
+
+    @property
+    def reach(self) -> int:
+        """Frames to each side that a window spans."""
+        return round(0.5 / self.bin_hz / self.hop_s)
 
     def frame(self, time_s: float) -> int:
         return min(max(round(time_s / self.hop_s), 0), len(self.power))
@@ -113,19 +131,16 @@ def floor_of(power: NDArray[np.floating], share: float = 0.3) -> Floats:
     return np.asarray(np.partition(some, rank, axis=0)[rank] / -np.log1p(-share) + TINY, dtype=np.float64)
 
 
-def usual_level(level: Floats) -> float:
-    """Mean of the noise in a series of band powers, even where an alert fills most of it."""
-    return float(min(floor_of(level, 0.15), floor_of(level, 0.5)))
-
-
 def peaks(values: NDArray[np.floating], floor: float, spacing: int, most: int) -> list[int]:
     """Indices of the highest local maxima above a floor, highest first, at least `spacing` apart."""
     inner = values[1:-1]
     tops = np.flatnonzero((inner >= values[:-2]) & (inner > values[2:]) & (inner > floor)) + 1
     kept: list[int] = []
-    for top in tops[np.argsort(-values[tops], kind="stable")]:
-        if all(abs(top - other) >= spacing for other in kept):
-            kept.append(int(top))
+    free = np.ones(len(values), dtype=bool)
+    for top in tops[np.argsort(-values[tops], kind="stable")].tolist():
+        if free[top]:
+            kept.append(top)
+            free[max(0, top - spacing + 1) : top + spacing] = False
             if len(kept) == most:
                 break
     return kept
@@ -142,7 +157,7 @@ def tone_spectrum(x: NDArray[np.floating], rate_hz: float, bin_hz: float) -> tup
 
 
 def weighted_estimate(values: Floats, log_weights: Floats) -> tuple[float, float]:
-    """Mean and standard deviation of values under unnormalised log weights of the same shape."""
+    """Mean and standard deviation of values under unnormalized log weights of the same shape."""
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     mean = float((weights * values).sum())

@@ -46,6 +46,11 @@ def grade(value: float, bad: float, good: float) -> float:
     return min(max(float((value - bad) / (good - bad)), 0.0), 1.0)
 
 
+def at_least(lowest: float, score: float) -> float:
+    """A score squeezed to start from `lowest`, for a fault that true alerts sometimes have too."""
+    return lowest + (1 - lowest) * score
+
+
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
     """Something that may be the alert. A kind adds what it needs to time it in a subclass."""

@@ -10,14 +10,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.alerts.bands import Singles, decimate
+from dsp.alerts.bands import Singles, baseband, decimate
 from dsp.alerts.types import Floats, Kind, Span, Trace
 
 HALF_BAND = {"audible": 0.05, "haptic": 0.2}
 _RINGING = 60  # reciprocal bandwidths in which the slowest pole dies to a quarter of a per cent
 _SAMPLES_A_CYCLE = 48  # keeps a rectified crest within 0.2 % of its height at the full rate
 _PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its height by then
-_OUTLINE_CYCLE = 5  # samples a cycle that keep the pass band within the decimator's flat part
+_LEVELED, _JUMP = 1.05, 2.0  # growth within half a rise time, and within the next whole one
+_OUTLINE_RATE = 3  # bandwidths: the pass band then lies within the decimator's flat part
 _OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade, so that they do not ring
 
 
@@ -38,50 +39,43 @@ def _filtered(x: Singles, rate_hz: float, kind: Kind, center_hz: float, cycle: i
     return sosfiltfilt(sections, x, padlen=min(33, x.shape[1] - 1)), rate_hz / factor
 
 
+@lru_cache(maxsize=32)
+def _gains(rate_hz: float, center_hz: float, half_band: float) -> tuple[Floats, Floats]:
+    """Offsets from the center, and the filter's gain at each when it runs forward and backward."""
+    from scipy.signal import sosfreqz
+
+    offsets_hz = np.linspace(-1.5, 1.5, 601) * half_band * center_hz
+    response = sosfreqz(_sections(rate_hz, center_hz, half_band), center_hz + offsets_hz, fs=rate_hz)[1]
+    return offsets_hz, np.abs(response) ** 2 * (center_hz + offsets_hz < rate_hz / 2)
+
+
 def outline(x: Singles, rate_hz: float, kind: Kind, center_hz: float) -> tuple[Floats, float]:
     """The envelope of the filter's output over all channels, and its rate.
 
-    Forward and backward, the filter multiplies the spectrum by its squared gain. Only the pass band is
-    transformed back, which is many times quicker than filtering.
+    The pass band is shifted to zero and multiplied by the filter's gain at a low rate, which is many times
+    quicker than filtering.
     """
-    from scipy.fft import ifft, next_fast_len, rfft
-    from scipy.signal import sosfreqz
+    from scipy.fft import fft, fftfreq, ifft, next_fast_len
 
-    factor = max(1, int(rate_hz / (_OUTLINE_CYCLE * center_hz)))
-    x, rate_hz = decimate(x, factor), rate_hz / factor
     band_hz = 2 * HALF_BAND[kind] * center_hz
-    margin = min(round(_OUTLINE_MARGIN / band_hz * rate_hz), x.shape[1] - 1)
-    fade = np.hanning(2 * margin)
+    factor = max(1, int(rate_hz / (_OUTLINE_RATE * band_hz)))
+    skip = int(np.ceil(_OUTLINE_MARGIN / band_hz * rate_hz / factor))
+    margin, fade = skip * factor, np.hanning(2 * skip * factor)
     padded = np.pad(x, ((0, 0), (margin, margin)), "reflect", reflect_type="odd")
     padded[:, :margin] *= fade[:margin]
     padded[:, -margin:] *= fade[margin:]
-    size = next_fast_len(padded.shape[1], real=True)
-    first, last = (round((center_hz + side * 0.75 * band_hz) * size / rate_hz) for side in (-1, 1))
-    cells = rfft(padded, size)[:, first : last + 1]
-    hz = (first + np.arange(cells.shape[1])) * rate_hz / size
-    gain = np.abs(sosfreqz(_sections(rate_hz, center_hz, HALF_BAND[kind]), hz, fs=rate_hz)[1]) ** 2
-    count = next_fast_len(3 * len(hz))
-    values = np.linalg.norm(ifft(cells * gain, count), axis=0) * 2 * count / size
-    first, last = (round(at * count / size) for at in (margin, margin + x.shape[1]))
-    return values[first:last], rate_hz * count / size
-
-
-def along_alert(x: Singles, rate_hz: float, kind: Kind, center_hz: float, alert_s: Span) -> Singles:
-    """One channel: the loudest microphone, or the direction in which the vibration is strongest."""
-    if len(x) == 1:
-        return x
-    first = max(0, int(alert_s[0] * rate_hz))
-    part = x[:, first : first + int(np.clip(alert_s[1] - alert_s[0], 0.1, 1.0) * rate_hz)]
-    band, _ = _filtered(part, rate_hz, kind, center_hz, 8)
-    if kind == "audible":
-        return x[[int(np.argmax(band.var(axis=1)))]]
-    return np.asarray(np.linalg.eigh(band @ band.T)[1][:, -1:].T.astype(np.float32) @ x)
+    slow = baseband(padded, center_hz / rate_hz, factor)
+    size = next_fast_len(slow.shape[1])
+    gain = np.interp(fftfreq(size, factor / rate_hz), *_gains(rate_hz, center_hz, HALF_BAND[kind]), 0, 0)
+    band = ifft(fft(slow, size) * gain)[:, skip : skip + max(1, x.shape[1] // factor)]
+    return 2 * np.linalg.norm(band, axis=0), rate_hz / factor
 
 
 def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> float:
     """The peak of the first pulse in a rectified signal that starts with the alert.
 
-    The pulse lasts until the crests fall to half of the highest so far, once the filter has had time to rise.
+    The pulse lasts until the crests fall to half of the highest so far, or until they have leveled off and
+    then jump, as when a louder strike follows at once. The filter is first given time to rise.
     """
     from scipy.ndimage import maximum_filter1d
 
@@ -90,7 +84,10 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> 
     crests = maximum_filter1d(y, int(rate_hz / center_hz) + 1)
     highest = np.maximum.accumulate(y)
     over = crests < highest / 2
-    over[: round(max(_PULSE_S[0], 1 / band_hz) * rate_hz)] = False
+    rise = round(max(_PULSE_S[0], 1 / band_hz) * rate_hz)
+    before, after = (highest.take(np.arange(len(y)) + shift, mode="clip") for shift in (-rise // 2, rise))
+    over |= (highest < _LEVELED * before) & (after > _JUMP * highest)
+    over[:rise] = False
     over[min(round(max(_PULSE_S[1], 2 / band_hz) * rate_hz), len(y) - 1) :] = True
     return float(highest[np.argmax(over)])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.alerts import decision, health, standard
 from dsp.alerts.bands import Singles, centered, decibels, floor_of
-from dsp.alerts.decision import Candidate, Plot
+from dsp.alerts.decision import PLOT_SHARE, SAME_S, Candidate, Plot
 from dsp.alerts.profile import Profile
 from dsp.alerts.types import Finding, Onset, Span
 
@@ -82,6 +82,11 @@ class _Search:
             listener.mix(center_hz, alert_s), rate_hz, kind, center_hz, alert_s, self.threshold
         )
         doubt = worry or decided.doubt
+        # At another threshold the standard method's own bias can be this large.
+        if not doubt and self.threshold == PLOT_SHARE and abs(standard_s - onset.at_s) > SAME_S:
+            doubt = (
+                f"the standard onset lies {abs(standard_s - onset.at_s):.2f} s from the start of the alert"
+            )
         return Finding(
             "detected",
             standard_s=offset_s + standard_s,

@@ -13,6 +13,7 @@ State = Literal["detected", "none", "sensor_fault"]
 Signal = NDArray[np.float32] | NDArray[np.float64]
 """Samples by channels, in any unit."""
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Span = tuple[float, float]
 
 Hertz = Annotated[float, msgspec.Meta(gt=0, le=100_000)]

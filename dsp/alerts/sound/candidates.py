@@ -1,95 +1,153 @@
-"""What in a recording may be a sound alert."""
+"""What in a recording may be a sound alert: matches of the sample's pattern, or tones at a frequency."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from dsp.alerts import sound, standard
-from dsp.alerts.bands import Singles, decimate, spectrogram
-from dsp.alerts.events import Event, Heard, heard
-from dsp.alerts.profile import Profile, Tonal
-from dsp.alerts.sound import extent as sound_extent
-from dsp.alerts.sound import onset as sound_onset
-from dsp.alerts.sound import pattern
+from dsp.alerts.bands import Singles, Spectrogram, decibels
+from dsp.alerts.decision import LIKELY, SAME_S, SURE, Aspect, grade
+from dsp.alerts.profile import Profile
+from dsp.alerts.sound import onset
+from dsp.alerts.sound.extent import Extent, loudest_channel
+from dsp.alerts.sound.model import (
+    GAP_S,
+    LEAD_S,
+    WINDOWS_S,
+    Chime,
+    first_note_hz,
+    frames_of,
+    window_s,
+    working,
+)
+from dsp.alerts.sound.pattern import LOUDER, Match, Pattern
+from dsp.alerts.sound.tones import Band, Tone
 from dsp.alerts.types import Floats, Onset, Span
 
-_BEGINNING_S = 0.33
+_WEAKER_DB = (9.0, 2.0)  # (bad, good): how far a doubtful candidate lies under one that is sure
+_HINT = 0.5  # of the power that an earlier note needs
+_NOTE_PAUSE_S = 0.15  # without a sample, a note that ends earlier than this may be another sound
+_PLAIN_NOTE = 0.05  # share of the power under which an earlier note may be the radio
+_MAYBE_ANOTHER_START = 0.65  # a score
+_MELODY_S, _RINGS_S = 1.0, 0.5  # before and after a tone, which is not taken for background
+_PEAK_S = 0.8  # a sound has reached its peak by then
+_PEAK_RANGE = (0.7, 6.0)  # times its tone's amplitude. Talk that overlaps the alert is not part of its peak
+_BLUR_PER_S = 2.0  # fitted to the benchmark's errors
+_CLEAN_DB = 30.0  # from here on, a sound can be lifted out of its noise
 
-
-def _waveform(tonal: Tonal, rate_hz: float) -> Floats:
-    """The learned waveform at another rate."""
-    from scipy.fft import irfft, rfft
-
-    stored = np.frombuffer(tonal.waveform, "<i2", len(tonal.waveform) // 2) / 32767
-    ratio = rate_hz / tonal.waveform_rate_hz
-    if ratio == 1:
-        return np.asarray(stored)
-    size = 1 << 15  # so long that rounding the new length changes the pitch by nothing that matters
-    return np.asarray(irfft(rfft(stored, size), round(size * ratio))[: round(len(stored) * ratio)] * ratio)
-
-
-def _gap_s(tonal: Tonal) -> float:
-    return 0.15 + 1.3 * tonal.longest_pause_s
+C = TypeVar("C", Match, Tone)
 
 
 class Listener:
     def __init__(self, x: Singles, rate_hz: float, profile: Profile) -> None:
-        tonal, centre_hz = profile.tonal, profile.frequency_hz or 0.0
-        self._given = x, rate_hz
-        self.center_hz, self.level = centre_hz, tonal.level if tonal else None
-        self._hz = tonal.tones_hz[0] if tonal else centre_hz
-        factor = sound.working_factor(rate_hz, self._hz)
-        self._x, self._rate_hz = decimate(x, factor), rate_hz / factor
-        self._spec = spectrogram(self._x, self._rate_hz, sound.WINDOW_S)
-        self._tonal = tonal if tonal and len(tonal.waveform) > 0.1 * tonal.waveform_rate_hz else None
-        self._waveform = _waveform(self._tonal, self._rate_hz) if self._tonal else np.zeros(0)
+        assert profile.frequency_hz
+        self._given, self._given_hz = x, rate_hz
+        self._chime = chime = Chime.of(profile.tonal)
+        self.center_hz, self.level = profile.frequency_hz, None
+        self._pitches_hz = [self.center_hz]
+        if chime:
+            # Version 1 kept the strongest tone, and a frequency that was typed may be a later note's.
+            self.center_hz = first_note_hz(chime.stored, chime.tonal.waveform_rate_hz, LEAD_S, self.center_hz)
+            self._peak, self.level = chime.levels(self.center_hz)
+            self._pitches_hz = [self.center_hz, chime.tonal.tones_hz[0]]
 
-    def events(self) -> Iterator[list[Event]]:
-        """What may be the alert, by ever looser standards."""
-        tonal, spec, rate_hz = self._tonal, self._spec, self._rate_hz
-        if tonal:
-            timing_s = (_gap_s(tonal), tonal.first_pulse_s)
-            yield pattern.events(spec, rate_hz, self._waveform, *timing_s, tonal.duration_s)
-        tones = sound.events(self._x, rate_hz, spec, self._hz)
-        if not tonal:
-            yield [self._from_first_note(e) if e.spare_db >= 0 else e for e in tones]
-        elif tones := [e for e in tones if e.spare_db >= 0 and abs(e.frequency_hz / self._hz - 1) < 0.03]:
-            beginning = self._waveform[: round(_BEGINNING_S * rate_hz)]
-            begun = pattern.events(spec, rate_hz, beginning, *timing_s, _BEGINNING_S, strict=True)
-            yield [replace(e, doubt="only its beginning is like the sample") for e in begun if e.spare_db > 2]
-            yield [replace(e, spare_db=-1, doubt="its pattern is not the sample's") for e in tones]
+    @cached_property
+    def _working(self) -> tuple[Singles, float]:
+        return working(self._given, self._given_hz, max(self._pitches_hz))
 
-    def _from_first_note(self, event: Event) -> Event:
-        start_s, hz = sound_extent.first_note(self._spec, event)
-        if hz == event.frequency_hz:
-            return event
-        doubt = "it seems to begin with a note of another pitch: a sample would settle that"
-        return replace(event, start_s=start_s, first_hz=hz, doubt=doubt)
+    @cached_property
+    def _frames(self) -> tuple[Singles, float, Spectrogram]:
+        """The spectrogram, with the signal and the rate that it was made from: slower for a low sound."""
+        length_s = window_s(min(self._pitches_hz))
+        x, rate_hz = working(*self._working, max(self._pitches_hz), length_s / min(WINDOWS_S.values()))
+        return x, rate_hz, frames_of(x, rate_hz, length_s)
 
-    def candidates(self) -> list[Heard]:
-        return heard(self.events())
+    @property
+    def _blur_s(self) -> float:
+        """What the longer window of a low sound adds to the uncertainty of its onset."""
+        return _BLUR_PER_S * (window_s(min(self._pitches_hz)) - min(WINDOWS_S.values())) ** 2
 
-    def onset(self, candidate: Heard) -> Onset:
-        return Onset(*self._refined(candidate.event))
+    def candidates(self) -> list[Match] | list[Tone]:
+        if self._chime:
+            _, rate_hz, spec = self._frames
+            return _beside_the_sure(Pattern(self._chime, spec, rate_hz).matches(self._peak))
+        return [self._from_first_note(tone) if tone.score >= LIKELY else tone for tone in self._tones]
+
+    @cached_property
+    def _tones(self) -> list[Tone]:
+        return _beside_the_sure(Band(*self._frames, self.center_hz).tones())
+
+    def _extent(self, tone: Tone) -> Extent:
+        spec = self._frames[2]
+        quiet = np.ones(len(spec.power), dtype=bool)
+        for other in self._tones:
+            if other.score >= min(tone.score, LIKELY):
+                quiet[spec.frame(other.start_s - _MELODY_S) : spec.frame(other.end_s + _RINGS_S)] = False
+        if quiet.sum() < spec.frame(_RINGS_S):  # a short recording
+            quiet[: 1 + spec.frame(tone.start_s / 4)] = True
+        return Extent(spec, tone, spec.power[quiet])
+
+    def _from_first_note(self, tone: Tone) -> Tone:
+        """A tone with the notes or the glide that lead into it."""
+        spec, extent = self._frames[2], self._extent(tone)
+        start_s = extent.start_s(_NOTE_PAUSE_S, _MELODY_S)
+        hinted_s = min(extent.start_s(GAP_S, _MELODY_S), extent.start_s(GAP_S / 2, _MELODY_S, _HINT))
+        unsure = hinted_s < start_s - SAME_S
+        if start_s < tone.start_s - 1 / spec.bin_hz:
+            first = extent.new(spec.frame(start_s), spec.frame(min(start_s + SAME_S / 2, tone.start_s)))
+            unsure |= start_s < tone.start_s - SAME_S and first.max() < _PLAIN_NOTE * tone.power
+            tone = replace(tone, start_s=start_s, first_hz=float(spec.hz[np.argmax(first.sum(axis=0))]))
+        return _lowered(tone, "rise", _MAYBE_ANOTHER_START) if unsure else tone
+
+    def onset(self, candidate: Match | Tone) -> Onset:
+        x, rate_hz = self._working
+        span_s = (candidate.start_s, candidate.end_s)
+        row = loudest_channel(x, rate_hz, self.center_hz, span_s)[0].astype(np.float64)
+        if isinstance(candidate, Tone):
+            return self._unlearned(candidate, row, rate_hz)
+        assert self._chime
+        waveform = self._chime.waveform(rate_hz)
+        at_s, within_s = onset.learned(row, rate_hz, candidate.start_s, candidate.peak, waveform)
+        return Onset(at_s, math.hypot(within_s, self._chime.tonal.uncertainty_s, self._blur_s))
+
+    def _unlearned(self, tone: Tone, row: Floats, rate_hz: float) -> Onset:
+        peak, whole = tone.peak, tone.snr_db >= _CLEAN_DB
+        if whole:
+            x, slow_hz, _ = self._frames
+            span_s = (tone.start_s, min(tone.end_s, tone.start_s + _PEAK_S))
+            slow = loudest_channel(x, slow_hz, self.center_hz, span_s)[0].astype(np.float64)
+            clean = self._extent(tone).cleaned(slow, slow_hz, span_s)
+            peak *= float(np.clip(np.abs(clean).max() / peak, *_PEAK_RANGE))
+        at_s, within_s = onset.unlearned(
+            row, rate_hz, tone.start_s, tone.first_hz or tone.pitch_hz, peak, whole=whole
+        )
+        return Onset(at_s, math.hypot(within_s, self._blur_s), tone.first_hz)
 
     def mix(self, center_hz: float, alert_s: Span | None) -> Singles:
-        x, rate_hz = self._given
-        return standard.along_alert(x, rate_hz, "audible", center_hz, alert_s) if alert_s else x
+        return loudest_channel(self._given, self._given_hz, center_hz, alert_s) if alert_s else self._given
 
-    def _refined(self, event: Event) -> tuple[float, float]:
-        x, rate_hz = sound_extent.best_channel(self._x, self._rate_hz, event), self._rate_hz
-        if self._tonal:
-            peak = pattern.gain(self._waveform, rate_hz, event)
-            at_s, within_s = sound_onset.learned(x, rate_hz, event.start_s, peak, self._waveform)
-            return at_s, float(np.hypot(within_s, self._tonal.uncertainty_s))
-        start_s, hz = event.start_s, event.first_hz or event.frequency_hz
-        if event.spare_db < 15:
-            return sound_onset.unlearned(x, rate_hz, start_s, hz, 1.1 * event.power**0.5, whole=False)
-        noise = np.maximum(sound_extent.background(self._spec, start_s, event.end_s), event.power * 1e-8)
-        span_s, kept_hz = (start_s, min(event.end_s, start_s + 0.8)), (0.45 * hz, event.frequency_hz)
-        peak = float(np.abs(sound_extent.cleaned(x, rate_hz, span_s, self._spec, noise, kept_hz)).max())
-        # Talk that overlaps the alert is not part of its peak.
-        return sound_onset.unlearned(
-            x, rate_hz, start_s, hz, float(np.clip(peak, *np.sqrt(event.power) * np.array([0.7, 6])))
-        )
+
+def _lowered(candidate: C, aspect: Aspect, factor: float) -> C:
+    return replace(candidate, scores={**candidate.scores, aspect: candidate.scores.get(aspect, 1.0) * factor})
+
+
+def _beside_the_sure(candidates: list[C]) -> list[C]:
+    """Weigh the doubtful candidates against those that are sure.
+
+    One that reaches into a sure one is the same sound, fitted a pulse too early or too late. And since a
+    vehicle's alert has one level, one that is much weaker gives way.
+    """
+    sure = [one for one in candidates if one.score >= SURE]
+    loudest = max((one.peak for one in sure), default=0.0)
+    kept = []
+    for one in candidates:
+        inside = [other.peak / one.peak for other in sure if one.start_s < other.start_s < one.end_s]
+        if one.score >= SURE:
+            kept.append(
+                _lowered(one, "rise", _MAYBE_ANOTHER_START) if max(inside, default=0) > LOUDER else one
+            )
+        elif max(inside, default=0) <= 1:
+            kept.append(_lowered(one, "level", grade(2 * decibels(loudest / one.peak), *_WEAKER_DB)))
+    return kept

@@ -1,147 +1,99 @@
-"""What belongs to a sound that has been found: its earlier notes, and its waveform without the noise."""
+"""What belongs to a tone that was found: the notes before and after it, and its waveform without the noise.
+
+A cell of the spectrogram is new when, over the length of a short note, it stands above the background's
+mean and above all that talk or music does near its pitch. New cells that follow each other closely are
+one sound, be it a melody, a glide or a rattle.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.alerts.bands import Singles, Spectrogram, cut, floor_of, hann, peaks, tone_spectrum, widen
-from dsp.alerts.events import Event
-from dsp.alerts.sound.presence import LOWEST_HZ
-from dsp.alerts.types import Floats, Span
+from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, hann, tone_spectrum, widen
+from dsp.alerts.sound.model import EDGE, HOP_S, WINDOWS_S, last_of
+from dsp.alerts.sound.tones import Tone
+from dsp.alerts.standard import HALF_BAND
+from dsp.alerts.types import Floats, Mask, Span
+
+_OVER_MEAN, _OVER_CEILING = 8, 3
+_CEILING = 0.98  # the quantile of the background that says how loud it gets
+_CEILING_BINS = 4  # to each side
+_LOWEST_NOTE = 0.3  # of the tone's pitch
+_FAINTEST = 0.004  # share of the power: the onset is at a hundredth, and one bin holds only part
+_NOTE = round(0.04 / HOP_S)  # anything shorter is a click
+_KEPT_OVER_MEAN, _KEPT_CELLS = 8, 2  # a cell that is not noise, and how many about it are kept with it
+_SILENCE = 1e-8  # share of the tone's power that stands in for the noise of digital silence
 
 
-def background(spec: Spectrogram, start_s: float, end_s: float) -> Floats:
-    """Mean power in each bin away from an event."""
-    first, last = spec.frame(start_s - 0.05), spec.frame(end_s + 0.3)
-    rest = np.concatenate([spec.power[max(0, first - 500) : first : 2], spec.power[last : last + 250 : 2]])
-    return (
-        np.asarray(rest.mean(axis=0) + 1e-30, dtype=np.float64)
-        if len(rest) > 3
-        else floor_of(spec.power, 0.1)
-    )
+class Extent:
+    def __init__(self, spec: Spectrogram, tone: Tone, quiet: Singles) -> None:
+        """`quiet` holds frames of the spectrogram in which the alert does not sound."""
+        self._spec, self._tone = spec, tone
+        count = max(1, len(quiet) // _NOTE)
+        quiet = quiet[: count * _NOTE].reshape(count, -1, quiet.shape[1]).mean(axis=1)
+        self._noise = np.maximum(quiet.mean(axis=0, dtype=np.float64), _SILENCE * tone.power) + TINY
+        rank = int(_CEILING * (len(quiet) - 1))
+        ceiling = widen(np.partition(quiet, rank, axis=0)[rank].astype(np.float64), _CEILING_BINS)
+        self._least = np.maximum(_OVER_MEAN * self._noise, _OVER_CEILING * ceiling)
+        self._least[spec.hz < max(_LOWEST_NOTE * tone.pitch_hz, min(WINDOWS_S))] = np.inf
+        self._own = np.abs(spec.hz - tone.pitch_hz) <= HALF_BAND["audible"] * tone.pitch_hz / 2 + spec.bin_hz
 
+    def new(self, first: int, last: int, bar: float = 1) -> Floats:
+        """The power of some frames, with zero in each cell that is not new. A lower bar takes hints too."""
+        from scipy.ndimage import uniform_filter1d
 
-def ceiling(spec: Spectrogram, start_s: float, end_s: float) -> Floats:
-    """How loud talk, music or noise gets anywhere near each bin, away from an event."""
-    first, last = spec.frame(start_s - 0.04), spec.frame(end_s + 1.0)
-    rest = np.concatenate(
-        [spec.power[max(0, first - 500) : max(1, first) : 2], spec.power[last : last + 250 : 2]]
-    )
-    rank = len(rest) - 1 - len(rest) // 50
-    high = np.partition(rest, rank, axis=0)[rank].astype(np.float64)
-    return np.where(spec.hz < 1000, widen(high, 4), widen(high, 10))
-
-
-def _slide_start(spec: Spectrogram, at: int, hz: float, least: Floats) -> tuple[int, float]:
-    """The frame and pitch at which a long glide began that passes through hz at a frame, or else those."""
-    best = (at, hz)
-    for way in (-1, 1):
-        frame, column = min(at + 2, len(spec.power) - 1), round(hz / spec.bin_hz)
-        while frame > 0 and 5 < column < len(least) - 5:
-            near = column + way * np.arange(4)
-            top = int(near[np.argmax(spec.power[frame - 1, near])])
-            if spec.power[frame - 1, top] < max(
-                least[top], spec.power[frame - 1, [top - 4, top + 4]].min() * 10
-            ):
-                break
-            frame, column = frame - 1, top
-        moved = abs(column - hz / spec.bin_hz)
-        if 0 < frame < min(at - 2, best[0]) and moved >= max(2.5, (at - frame) / 6):
-            best = (frame, column * spec.bin_hz)
-    return best
-
-
-def first_note(
-    spec: Spectrogram, event: Event, least_share: float = 0.02, pause_s: float = 0.145
-) -> tuple[float, float]:
-    """Where a melody began and at what pitch, when the note at the centre frequency is not its first.
-
-    An earlier note counts if it is a tone with least_share of the power, stands well above all that the
-    background does near its pitch, and lasts until at most pause_s before the next one.
-    """
-    at = spec.frame(event.start_s)
-    noise = background(spec, max(event.start_s - 0.8, event.start_s / 2), event.end_s)
-    used = (spec.hz > max(LOWEST_HZ, event.frequency_hz / 2.2)) & (spec.hz < event.frequency_hz * 4.5)
-    least = np.where(used, np.maximum(widen(noise, 1) * 20, event.power * least_share), np.inf)
-    at, first_hz = _slide_start(
-        spec, at, event.frequency_hz, np.maximum(8 * noise, event.power * 3 * least_share)
-    )
-    plain = (at * spec.hop_s, first_hz)
-    frames = (event.first_end_s - event.start_s) / spec.hop_s
-    pause = round(pause_s / spec.hop_s)
-    notes = []
-    for _ in range(8):
-        first = max(0, at - 42 - pause)
-        before = spec.power[first : max(first, at - 2)]
-        loudest = before.max(axis=0, initial=0)
-        columns = peaks(loudest * (loudest > least), 0, 2, 4)
-        starts = [
-            (start, column)
-            for column in columns
-            if (start := _note_start(before, column, noise[column], frames, pause))
-        ]
-        if not starts:
-            break
-        at = first + min(starts)[0]
-        notes.append(
-            (at, [(column, loudest[column]) for start, column in sorted(starts) if first + start < at + 3])
+        power = self._spec.power[first:last]
+        return np.asarray(
+            power * (uniform_filter1d(power, _NOTE, axis=0) > bar * self._least), dtype=np.float64
         )
-    for at, tones in reversed(notes):
-        others = ceiling(spec, at * spec.hop_s, event.end_s)
-        for column, power in tones:
-            if power > 5 * others[column]:
-                return at * spec.hop_s, column * spec.bin_hz
-    return plain
+
+    def _sounding(self, first: int, last: int, bar: float = 1) -> Mask:
+        from scipy.ndimage import binary_opening
+
+        loud = self.new(first, last, bar).max(axis=1) > _FAINTEST * self._tone.power
+        return np.asarray(binary_opening(loud, np.ones(_NOTE + self._spec.reach, bool)))
+
+    def start_s(self, pause_s: float, within_s: float, bar: float = 1) -> float:
+        """Where the sound began, looking back across pauses of up to pause_s."""
+        spec, at = self._spec, self._spec.frame(self._tone.start_s)
+        first = spec.frame(self._tone.start_s - within_s)
+        sounding = self._sounding(first, at + 2 * _NOTE, bar)[: at - first + 1]
+        start = at + 1 - last_of(sounding[::-1], 0, round(pause_s / spec.hop_s))
+        # A loud note shows half a window early, so look for its edge as a pulse's is found.
+        level = self.new(start, at + 2 * _NOTE, bar).max(axis=1)[: 2 * _NOTE]
+        return min(start + int(np.argmax(level >= EDGE * level.max())), at) * spec.hop_s
+
+    def end_s(self, pause_s: float) -> float:
+        spec = self._spec
+        first, at = spec.frame(self._tone.start_s), spec.frame(self._tone.end_s)
+        last = last_of(self._sounding(first, len(spec.power)), at - first, round(pause_s / spec.hop_s))
+        return (first + last) * spec.hop_s
+
+    def cleaned(self, x: Floats, rate_hz: float, span_s: Span) -> Floats:
+        """A stretch of one channel with only the tone and what is new. The attack stays as it is."""
+        from scipy.fft import irfft, rfft
+
+        length = round(rate_hz / self._spec.bin_hz)
+        hop = length // 4
+        window = np.append(0, hann(length - 1))
+        window *= 2 / window.sum()
+        first, last = (round(t * rate_hz) for t in span_s)
+        cells = rfft(sliding_window_view(cut(x, first - 3 * hop, last + length), length)[::hop] * window)
+        starts = first + hop * (np.arange(len(cells)) - 3)
+        power = np.abs(cells) ** 2 * ((starts >= 0) & (starts + length <= len(x)))[:, None]
+        used = (self._own | self.new(*map(self._spec.frame, span_s)).any(axis=0)) & (
+            power > _KEPT_OVER_MEAN * self._noise
+        )
+        mask = widen(widen(used.astype(np.float64), _KEPT_CELLS), _KEPT_CELLS, axis=1)
+        parts = (irfft(cells * mask, length) * window).reshape(-1, 4, hop) / (window @ window / hop)
+        total = sum(parts[3 - k : len(parts) - k, k] for k in range(4))
+        return np.asarray(total, dtype=np.float64).ravel()[: last - first]
 
 
-def _note_start(power: Singles, column: int, noise: float, frames: float, pause: int) -> int | None:
-    """The frame at which a note began, or a glide into it, if it goes on until the frames' end."""
-    track = power[:, column - 1 : column + 2].max(axis=1)
-    top = int(np.argmax(track))
-    heard = track > max(3 * noise, track[top] / 300)
-    loud = track > track[top] / 8
-    start = top - int(np.argmin(loud[top::-1])) + 1
-    if start > top:
-        return None
-    held = power[start : start + 8].mean(axis=0)
-    tone = np.median(held[max(0, column - 8) : column + 9]) < held[column] / 20
-    lasts = int(loud[start:].sum())
-    if not tone or not max(5, min(frames, 30) / 2.5) <= lasts <= 2.5 * frames or not heard[top:-pause].all():
-        return None
-    # A voice's overtones slide; a note stays in its bin.
-    pitches = np.argmax(power[start + 1 : start + lasts - 1, max(0, column - 2) : column + 3], axis=1)
-    return start if np.ptp(pitches) <= 1 and len(power) - start >= 6 else None
-
-
-def cleaned(x: Floats, rate_hz: float, span_s: Span, spec: Spectrogram, noise: Floats, hz: Span) -> Floats:
-    """A stretch of sound with all that does not stand above the noise taken out.
-
-    hz is the lowest frequency to keep, and the alert's own. The mask is widened in time and
-    frequency, so that it leaves an attack as it is.
-    """
-    from scipy.fft import irfft, rfft
-
-    length = round(rate_hz / spec.bin_hz)
-    hop, window = length // 4, hann(length - 1)
-    window = np.append(0, window * 2 / window.sum()).astype(np.float32)
-    first, last = (round(t * rate_hz) for t in span_s)
-    part = cut(x, first - 3 * hop, last + length).astype(np.float32)
-    cells = rfft(sliding_window_view(part, length)[::hop] * window)
-    above = np.abs(cells) ** 2 / noise
-    starts = first + hop * (np.arange(len(cells)) - 3)
-    above[(starts < 0) | (starts + length > len(x))] = 0
-    clear = (above * noise).max(axis=0) > np.maximum(25 * noise, 4 * ceiling(spec, *span_s))
-    used = (np.abs(spec.hz - hz[1]) <= 0.03 * hz[1] + spec.bin_hz) | (clear & (spec.hz >= hz[0]))
-    mask = widen(widen((used & (above > 8)).astype(np.float64), 2), 2, axis=1) > 0
-    parts = (irfft(cells * mask, length) * window).reshape(-1, 4, hop) / (window @ window / hop)
-    total = sum(parts[3 - k : len(parts) - k, k] for k in range(4))
-    return np.asarray(total, dtype=np.float64).ravel()[: last - first]
-
-
-def best_channel(x: Singles, rate_hz: float, event: Event) -> Floats:
-    """The microphone that hears an event loudest."""
-    first = int(event.start_s * rate_hz)
-    part = x[:, first : first + int(np.clip(event.end_s - event.start_s, 0.05, 1) * rate_hz)]
-    if len(x) > 1:
-        spectra = [tone_spectrum(channel, rate_hz, 10.0) for channel in part]
-        x = x[[int(np.argmax([p[np.abs(hz / event.frequency_hz - 1) < 0.06].sum() for hz, p in spectra]))]]
-    return np.asarray(x[0], dtype=np.float64)
+def loudest_channel(x: Singles, rate_hz: float, hz: float, span_s: Span) -> Singles:
+    """The microphone that hears most at a frequency in the first second of a span, as (1, samples)."""
+    if len(x) == 1:
+        return x
+    first, last = (round(t * rate_hz) for t in (span_s[0], min(span_s[1], span_s[0] + 1)))
+    spectra = [tone_spectrum(row, rate_hz, hz / 100) for row in cut(x, first, max(last, first + 2))]
+    powers = [power[np.abs(bins_hz / hz - 1) < HALF_BAND["audible"]].sum() for bins_hz, power in spectra]
+    return x[[int(np.argmax(powers))]]

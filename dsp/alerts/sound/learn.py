@@ -1,68 +1,200 @@
-"""Learn a sound from a sample."""
+"""Learn a sound from a sample.
 
-from dataclasses import replace
+Every frequency at which something stands out is searched for tones, and the clearest is taken for the
+alert. The notes about it are added, the noise is taken out, and the beginning of what is left is kept.
+"""
 
 import numpy as np
-from msgspec.structs import replace as changed
 
-from dsp.alerts import sample, sound
-from dsp.alerts.bands import Singles, cut, spectrogram
-from dsp.alerts.learning import Learned, measure, quiet_before
+from dsp.alerts import health
+from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, peaks, spectrogram
+from dsp.alerts.learning import WEAK_DB, WEAKEST_DB, Learned
 from dsp.alerts.profile import Profile, Tonal
-from dsp.alerts.sample import Found
-from dsp.alerts.sound import extent as sound_extent
-from dsp.alerts.sound import onset as sound_onset
-from dsp.alerts.sound.waveform_timing import LEAD_S
-from dsp.alerts.types import Floats
+from dsp.alerts.sound import onset
+from dsp.alerts.sound.extent import Extent, loudest_channel
+from dsp.alerts.sound.model import (
+    FULL_SCALE,
+    GAP_S,
+    LEAD_S,
+    WINDOWS_S,
+    band_level,
+    first_note_hz,
+    frames_of,
+    window_s,
+    working,
+)
+from dsp.alerts.sound.tones import IN_TUNE, Band, Tone
+from dsp.alerts.standard import HALF_BAND
+from dsp.alerts.types import Floats, Span
 
-_WEAK_DB = 25.0
-_WAVEFORM_S, _WAVEFORM_SAMPLES = 0.75, 20_000
+_HIGHEST_HZ = 4900.0  # the working rate keeps at least this in full
+_NYQUIST = 0.45  # of the rate
+_SILENCE = 1e-7  # share of the highest power that stands in for the noise of digital silence
+_HELD, _PITCHES_TRIED = 5, 3  # frames that a pitch must last; how many of the clearest and the loudest
+_UNLIKE_DB = 12.0  # what a sound that is no tone at all loses against one that is
+_AS_CLEAR_DB, _GIVEN_DB = 6.0, 10.0  # nearly as clear as the clearest; what the given frequency gains
+_AGAIN = 1 / 3  # share of the power with which an earlier tone of the same pitch is the same alert
+_ENOUGH_QUIET_S, _ADDED_S, _FILLER_S = 0.7, 1.0, 0.03
+_HUSHED = 0.02  # of the peak
+_MELODY_S, _QUIET_SHARE = 2.0, 0.4  # a melody may have begun this early, but not in this share of the lead
+_NOISY_PAUSE_S = 0.15  # in a noisy sample, a note that ends earlier than this may be another sound
+_WAVEFORM_S, _WAVEFORM_SAMPLES, _RING_S = 0.75, 20_000, 0.15
+_PULSE = 0.1  # share of the highest power
+_SPECTRUM_S, _LONGEST_S = 0.128, 3.0
+_LISTED, _LISTED_BINS, _MOST_LISTED = 0.01, 5, 6  # tones: their least power, spacing and number
+_OTHER_SOUND, _OTHER_OVER_NOISE = 1e-3, 100  # times the alert's power, and the noise's
 _OTHERS = "The sample holds other sounds than the alert: record it again with no talk or radio."
 
 
-def _learn_sound(found: Found, quiet: Singles) -> tuple[float, Tonal, Floats, Floats]:
-    rate_hz = found.rate_hz
-    spec = spectrogram(found.x, rate_hz, sound.WINDOW_S)
-    # In a quiet sample, a note some way before the alert can only be part of it.
-    pause_s = sound.GAP_S if found.snr_db > _WEAK_DB else 0.145
-    start_s, first_hz = sound_extent.first_note(spec, found.event, 0.008, pause_s)
-    event = replace(found.event, start_s=start_s)
-    noise = sound_extent.background(spec, start_s, event.end_s)
-    ceiling = sound_extent.ceiling(spec, start_s, event.end_s)
-    noise = np.maximum(np.minimum(noise, ceiling), event.power * 1e-8)
-    # Whatever lies far below the alert's pitch is the cabin's doing, unless the sample is very clean.
-    lowest_hz = 0.47 * min(first_hz, event.frequency_hz) if found.snr_db < 50 else 0.7 * sound.LOWEST_HZ
-    clear = (spec.power > np.maximum(20 * noise, 4 * ceiling)) & (spec.hz >= lowest_hz)
-    level = (spec.power * clear).sum(axis=1) + found.level
-    tonal, *spectrum = measure(found, event, level, quiet, 0.128, lowest_hz)
+def _tones(x: Singles, rate_hz: float, given_hz: float | None) -> list[Tone]:
+    from scipy.ndimage import uniform_filter1d
 
-    x = sound_extent.best_channel(found.x, rate_hz, event)
-    first = round((start_s - 0.15) * rate_hz)
-    span_s = (first / rate_hz, min(event.end_s, start_s + 5) + 0.3)
-    kept_hz = (lowest_hz, event.frequency_hz)
-    clean = sound_extent.cleaned(x, rate_hz, span_s, spec, noise / len(found.x), kept_hz)
-    peak = max(float(np.abs(clean).max()), 0.5 * event.power**0.5)
-    onset_s, uncertainty_s = sound_onset.unlearned(x, rate_hz, start_s, first_hz, peak)
-
-    begin = round((onset_s - LEAD_S) * rate_hz) - first
-    length_s = LEAD_S + float(np.clip(event.end_s - onset_s + 0.15, 0.15, _WAVEFORM_S))
-    # Where the sample stops in mid-alert, so does what is known.
-    length_s = min(length_s, max(len(x) / rate_hz - onset_s - 0.01, 0.15))
-    waveform = cut(clean, begin, begin + min(_WAVEFORM_SAMPLES, round(length_s * rate_hz)))
-    stored = np.round(waveform / peak * 32767).astype("<i2").tobytes()
-    tonal = changed(tonal, waveform=stored, waveform_rate_hz=rate_hz, uncertainty_s=uncertainty_s)
-    return onset_s, tonal, spectrum[0], spectrum[1]
+    found, highest_hz = [], _NYQUIST * rate_hz
+    for lowest_hz, length_s in WINDOWS_S.items():
+        spec = frames_of(x, rate_hz, length_s)
+        inside = (spec.hz >= lowest_hz - spec.bin_hz) & (spec.hz <= highest_hz + spec.bin_hz)
+        power = spec.power[:, : np.flatnonzero(inside).max(initial=0) + 2]
+        held = uniform_filter1d(power, _HELD, axis=0).max(axis=0) * inside[: power.shape[1]]
+        clearness = held / (floor_of(power) + _SILENCE * held.max() + TINY)
+        clear = clearness >= min(clearness.max() / 10 ** (_AS_CLEAR_DB / 10), 10 ** (WEAK_DB / 10))
+        tops = {top for values in (clearness, held * clear) for top in peaks(values, 0, 3, _PITCHES_TRIED)}
+        tried = [top * spec.bin_hz for top in sorted(tops)]
+        for hz in tried + ([given_hz] if given_hz and window_s(given_hz) == length_s else []):
+            found += Band(x, rate_hz, spec, hz).tones()
+        highest_hz = min(highest_hz, lowest_hz)
+    return found
 
 
-def learn(x: Singles, rate_hz: float, given_hz: float | None) -> Learned | None:
-    """The alert in a sample, if it holds one. `learning.learn` refuses a weak or clipped one."""
-    found = sample.find(x, rate_hz, "audible", given_hz, sample.find_sound)
-    if found is None:
+def _alert_tone(x: Singles, rate_hz: float, given_hz: float | None) -> Tone | None:
+    """The loudest of the clearest tones, when it first sounds."""
+
+    def merit_db(tone: Tone) -> float:
+        likeness = np.prod([score for aspect, score in tone.scores.items() if aspect != "clarity"])
+        given = given_hz is not None and abs(tone.pitch_hz / given_hz - 1) < HALF_BAND["audible"]
+        return float(
+            min(tone.snr_db, WEAK_DB + _AS_CLEAR_DB) - _UNLIKE_DB * (1 - likeness) + _GIVEN_DB * given
+        )
+
+    tones = [tone for tone in _tones(x, rate_hz, given_hz) if tone.scores["rise"] > 0]
+    if not tones:
         return None
-    onset_s, tonal, hz, db = _learn_sound(
-        found, quiet_before(x, rate_hz, found.event.start_s - found.added_s)
+    most_db = max(map(merit_db, tones))
+    least_db = max(most_db - _AS_CLEAR_DB, min(most_db, WEAKEST_DB))
+    best = max((tone for tone in tones if merit_db(tone) >= least_db), key=lambda tone: tone.peak)
+    earlier = [t for t in tones if t.end_s < best.start_s and t.power > _AGAIN * best.power]
+    same = [t for t in earlier if abs(t.pitch_hz / best.pitch_hz - 1) < IN_TUNE]
+    return min([best, *same], key=lambda tone: tone.start_s)
+
+
+def _with_quiet(x: Singles, rate_hz: float, given_hz: float | None) -> tuple[Singles, Tone | None]:
+    """A sample and its alert. One that was cut close gets more quiet, made from the calmer of its ends."""
+    count = round(_FILLER_S * rate_hz)
+    filler = min(x[:, :count], x[:, -count:], key=lambda part: float(np.diff(part).std()))
+    size = np.abs(x).max(axis=0)
+    hushed = np.abs(filler).max() < _HUSHED * size.max()
+    tone = None
+    if not (hushed and np.argmax(size > size.max() / 10) < _ENOUGH_QUIET_S * rate_hz):
+        tone = _alert_tone(x, rate_hz, given_hz)
+        if tone and tone.start_s >= _ENOUGH_QUIET_S and tone.snr_db >= WEAK_DB:
+            return x, tone
+    added = round(_ADDED_S * rate_hz)
+    longer = np.hstack([np.pad(filler, ((0, 0), (added, 0)), "reflect")[:, :added], x])
+    early = _alert_tone(longer, rate_hz, given_hz)
+    if tone is None or (early and early.start_s < _ADDED_S + _ENOUGH_QUIET_S and early.snr_db >= WEAK_DB):
+        return longer, early
+    return x, tone
+
+
+def _rhythm(level: Floats, hop_s: float) -> tuple[int, float, float]:
+    """The number of pulses, the length of the first, and the longest pause."""
+    edges = np.flatnonzero(np.diff(level >= _PULSE * level.max(), prepend=False, append=False)).reshape(-1, 2)
+    pauses = edges[1:, 0] - edges[:-1, 1]
+    return len(edges), float(edges[0, 1] * hop_s), float(pauses.max(initial=0) * hop_s)
+
+
+def _spectrum(x: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    spec = spectrogram(np.pad(x, round(_SPECTRUM_S * rate_hz / 2))[None], rate_hz, _SPECTRUM_S)
+    return spec.hz, spec.power.mean(axis=0, dtype=np.float64) + TINY
+
+
+def _listed(waveform: Floats, rate_hz: float) -> tuple[tuple[float, ...], float]:
+    """A clean sound's tones, strongest first, and the width of that one at half power."""
+    hz, power = _spectrum(waveform, rate_hz)
+    power[hz < min(WINDOWS_S) - hz[1]] = 0
+    tops = peaks(power, _LISTED * power.max(), _LISTED_BINS, _MOST_LISTED) or [int(np.argmax(power))]
+    wide = np.count_nonzero(
+        power[max(0, tops[0] - _LISTED_BINS) : tops[0] + _LISTED_BINS] >= power[tops[0]] / 2
     )
-    profile = Profile("audible", round(found.event.frequency_hz, 1), tonal)
+    return tuple(round(float(hz[top]), 1) for top in tops), float(wide * hz[1])
+
+
+def _has_others(spec: Spectrogram, tone: Tone, alert_s: Span) -> bool:
+    """Whether another tone comes and goes. It may be the alert, since a note of music stands out as well."""
+    rest = np.delete(spec.power, slice(spec.frame(alert_s[0] - GAP_S / 2), spec.frame(alert_s[1] + GAP_S)), 0)
+    held = np.minimum(rest[:-_HELD], rest[_HELD:]).max(axis=0, initial=0)
+    other = (spec.hz > max(WINDOWS_S) / 2) & (np.abs(spec.hz / tone.pitch_hz - 1) > HALF_BAND["audible"])
+    return bool(
+        np.any(other & (held > _OTHER_SOUND * tone.power) & (held > _OTHER_OVER_NOISE * floor_of(spec.power)))
+    )
+
+
+def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | None:
+    """The alert in a sample, if it holds one. `learning.learn` refuses one that is weak or clipped."""
+    rate_hz = float(rate_hz)
+    given = given - np.median(given, axis=1, keepdims=True)
+    given, rate_hz = working(given, rate_hz, max(given_hz or 0, _HIGHEST_HZ))
+    x, tone = _with_quiet(given, rate_hz, given_hz)
+    if tone is None:
+        return None
+    added_s = (x.shape[1] - given.shape[1]) / rate_hz
+    x = loudest_channel(x, rate_hz, tone.pitch_hz, (tone.start_s, tone.end_s))
+    row, spec = x[0].astype(np.float64), frames_of(x, rate_hz, window_s(tone.pitch_hz))
+    quiet_s = max(tone.start_s - _MELODY_S, _QUIET_SHARE * tone.start_s)
+    extent = Extent(spec, tone, spec.power[: spec.frame(quiet_s) + 1])
+    pause_s = GAP_S if tone.snr_db >= WEAK_DB else _NOISY_PAUSE_S
+    start_s, end_s = extent.start_s(pause_s, _MELODY_S), extent.end_s(pause_s)
+
+    from_s = start_s - _RING_S
+    clean = extent.cleaned(row, rate_hz, (from_s, min(end_s, start_s + _LONGEST_S) + 2 * _RING_S))
+    peak = max(float(np.abs(clean).max()), tone.peak / 2)
+    onset_s, within_s = onset.unlearned(row, rate_hz, start_s, first_note_hz(clean, rate_hz, _RING_S), peak)
+    # Where the sample stops in mid-alert, so does what is known.
+    length_s = max(min(end_s + _RING_S - onset_s, len(row) / rate_hz - onset_s, _WAVEFORM_S), _RING_S)
+    first = round((onset_s - LEAD_S - from_s) * rate_hz)
+    waveform = cut(clean, first, first + min(_WAVEFORM_SAMPLES, round((LEAD_S + length_s) * rate_hz)))
+    center_hz = first_note_hz(waveform, rate_hz, LEAD_S)
+    if center_hz < min(WINDOWS_S) or end_s <= start_s or onset_s * rate_hz >= len(row) - 1:
+        return None
+
+    tones_hz, bandwidth_hz = _listed(waveform, rate_hz)
+    frames = (spec.frame(start_s), spec.frame(end_s) + 1)
+    level = extent.new(*frames).sum(axis=1) + band_level(spec, tone.pitch_hz)[slice(*frames)]
+    pulses, first_pulse_s, longest_pause_s = _rhythm(level, spec.hop_s)
+    quiet = x[0, : round(quiet_s * rate_hz) + 1]
+    own = frames_of(waveform[None], rate_hz, window_s(tones_hz[0]))
+    tonal = Tonal(
+        tones_hz=tones_hz,
+        bandwidth_hz=bandwidth_hz,
+        pulses=pulses,
+        first_pulse_s=first_pulse_s,
+        longest_pause_s=longest_pause_s,
+        duration_s=end_s - start_s,
+        level=float(np.sqrt(band_level(own, tones_hz[0]).max())),
+        background=float(quiet.std()),
+        background_white=health.is_white(quiet),
+        uncertainty_s=float(within_s),
+        waveform=np.round(waveform / peak * FULL_SCALE).astype("<i2").tobytes(),
+        waveform_rate_hz=rate_hz,
+    )
+    hz, power = _spectrum(
+        row[round(start_s * rate_hz) : round(min(end_s, start_s + _LONGEST_S) * rate_hz)], rate_hz
+    )
+    shown = hz >= min(center_hz, *tones_hz) / 2  # the road's rumble would dwarf the alert
     return Learned(
-        profile, max(0.0, onset_s - found.added_s), found.snr_db, [] if found.alone else [_OTHERS], hz, db
+        Profile("audible", center_hz, tonal),
+        max(0.0, onset_s - added_s),
+        tone.snr_db,
+        [_OTHERS] if _has_others(spec, tone, (start_s, end_s)) else [],
+        hz[shown],
+        10 * np.log10(power[shown] / power[shown].max()),
     )

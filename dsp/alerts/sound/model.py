@@ -1,101 +1,138 @@
-"""The model behind the refined onset of a sound.
-
-The recording is whitened by a causal filter fitted to the noise just before the alert, so nothing
-rings ahead. Each partial is then a known shape that starts at an unknown instant, times a complex gain
-that may wander: not at all for a sampled chime, quickly for a buzzer in an echoing cabin. A Kalman
-filter gives the likelihood of every starting instant with the gain integrated out.
-"""
+"""What is learned of a sound, and the spectrogram in which every part of the detector looks at sound."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.alerts.bands import Complexes, cut, hann
-from dsp.alerts.types import Floats
+from dsp.alerts.bands import (
+    TINY,
+    Singles,
+    Spectrogram,
+    cut,
+    decimate,
+    floor_of,
+    smooth,
+    spectrogram,
+    tone_spectrum,
+)
+from dsp.alerts.profile import Tonal
+from dsp.alerts.standard import HALF_BAND
+from dsp.alerts.types import Floats, Mask
 
-_WANDER_PER_S = np.array([0.01, 1.0, 12.0, 100.0])  # growth of a gain's variance, over its square
-SHORT_S = 0.007
+LEAD_S = 0.03
+"""A stored waveform starts this long before its onset."""
+FULL_SCALE = 32767
+HOP_S = 0.008
+WINDOWS_S = {440.0: 0.032, 220.0: 0.064, 50.0: 0.128}
+"""From each pitch up, a window of about 14 cycles or more, which can tell a semitone."""
+GAP_S = 0.6
+"""The longest pause within one alert, unless a sample shows otherwise."""
+EDGE = 1 / 8
+"""A pulse begins and ends where its power is this share of its peak."""
+MAIN_LOBE = 1.5
+"""A Hann window spreads a sine's power over this many bins."""
+QUIET_SHARE = 0.15
+"""The quantile that gives the steady noise, even where an alert fills most of a recording."""
+
+_WORKING_HZ = 14_000  # at least this many samples a second for the shortest window
+_SAMPLES_A_CYCLE = 3.2  # at least, so that the decimator passes a very high tone
+_FIRST_NOTE_S, _PITCH_S = 0.06, 0.15  # no note is shorter than the first; the second measures its pitch
+_IN_FIRST_NOTE = 0.05  # share of its strongest tone's power that a tone needs to stand for the first note
+_FAINTEST_MAIN = 0.05  # of the peak, should the strongest tone come after the stored beginning
+_RIVAL = 0.97  # a quantile
+_PAUSE_SLACK, _PAUSE_SLACK_S = 1.3, 0.15  # noise hides a pulse's tail, so pauses look longer in a run
+
+
+def window_s(pitch_hz: float) -> float:
+    return next(
+        (length for lowest, length in WINDOWS_S.items() if pitch_hz >= lowest), max(WINDOWS_S.values())
+    )
+
+
+def working(x: Singles, rate_hz: float, highest_hz: float, slower: float = 1) -> tuple[Singles, float]:
+    """A recording at about 16 kS/s or a fraction of that, and its rate."""
+    factor = max(1, int(rate_hz / max(_WORKING_HZ / slower, _SAMPLES_A_CYCLE * highest_hz)))
+    return decimate(x, factor), rate_hz / factor
+
+
+def frames_of(x: Singles | Floats, rate_hz: float, length_s: float) -> Spectrogram:
+    return spectrogram(x, rate_hz, length_s, round(length_s / HOP_S))
+
+
+def band_level(spec: Spectrogram, frequency_hz: float) -> Floats:
+    """Squared amplitude over three frames, in the standard band or the width of a sine, if that is more."""
+    half_hz = max(HALF_BAND["audible"] * frequency_hz, 0.75 * MAIN_LOBE * spec.bin_hz)
+    share = np.clip((half_hz - np.abs(spec.hz - frequency_hz)) / spec.bin_hz + 0.5, 0, 1)
+    used = np.flatnonzero(share)
+    return np.asarray(smooth(spec.power[:, used] @ share[used] / MAIN_LOBE, np.ones(3)), dtype=np.float64)
+
+
+def steady_level(level: Floats) -> float:
+    """The mean of the noise in a band. A low quantile overrates a level that has been smoothed."""
+    return min(float(floor_of(level, share)) for share in (QUIET_SHARE, 0.5))
+
+
+def rival(background: Floats | Singles, event: int) -> float:
+    """How high a background gets, leaving out one event of so many frames: a thump is no background."""
+    rank = int(_RIVAL * max(len(background) - event, len(background) / 2))
+    return float(np.partition(background, rank)[rank]) + TINY
+
+
+def last_of(loud: Mask, frame: int, gap: int) -> int:
+    """One past the last loud frame that can be reached from a frame across pauses of at most `gap`."""
+    frames = np.append(frame, frame + np.flatnonzero(loud[frame:]))
+    return int(frames[np.argmax(np.diff(frames, append=np.inf) > gap)]) + 1
+
+
+def first_note_hz(x: Floats, rate_hz: float, onset_s: float, preferred_hz: float | None = None) -> float:
+    """The strongest tone of a clean sound's first note, or the preferred one if that note has it."""
+    first = round(onset_s * rate_hz)
+    hz, power = tone_spectrum(cut(x, first, first + round(_FIRST_NOTE_S * rate_hz)), rate_hz, 1.0)
+    power *= hz >= min(WINDOWS_S)
+    if preferred_hz:
+        inside = np.abs(hz / preferred_hz - 1) <= HALF_BAND["audible"]
+        if power[inside].max(initial=0) >= _IN_FIRST_NOTE * power.max():
+            return preferred_hz
+    roughly_hz = hz[np.argmax(power)]
+    hz, power = tone_spectrum(cut(x, first, first + round(_PITCH_S * rate_hz)), rate_hz, 0.5)
+    near = np.abs(hz - roughly_hz) <= max(HALF_BAND["audible"] * roughly_hz, 0.5 / _FIRST_NOTE_S)
+    return round(float(hz[np.argmax(power * near)]), 1)
 
 
 @dataclass(frozen=True)
-class Whitened:
-    """A recording's stretch about an onset, in units of its noise."""
+class Chime:
+    """A sample's alert. Profiles of every version hold all that this needs."""
 
-    x: Floats
-    rate_hz: float
-    taps: Floats
+    tonal: Tonal
+    stored: Floats
+    """Its beginning, from LEAD_S before the onset, with a peak of 1."""
 
-    def gain(self, hz: Floats) -> Floats:
-        turns = np.outer(hz, np.arange(len(self.taps))) / self.rate_hz
-        return np.asarray(np.abs(np.exp(-2j * np.pi * turns) @ self.taps))
+    @classmethod
+    def of(cls, tonal: Tonal | None) -> "Chime | None":
+        if tonal is None:
+            return None
+        stored = np.frombuffer(tonal.waveform, "<i2", len(tonal.waveform) // 2) / FULL_SCALE
+        enough = len(stored) > (LEAD_S + _FIRST_NOTE_S) * tonal.waveform_rate_hz and stored.any()
+        return cls(tonal, stored) if enough else None
 
-    def cells(self, start_s: float, count: int, step_s: float) -> tuple[Floats, Floats]:
-        """Frequencies, and power at each in `count` short frames centred from start_s on. Noise reads 1."""
-        from scipy.fft import rfft
+    @property
+    def gap_s(self) -> float:
+        return _PAUSE_SLACK_S + _PAUSE_SLACK * self.tonal.longest_pause_s
 
-        length = round(SHORT_S * self.rate_hz)
-        offsets = np.round(np.arange(count) * step_s * self.rate_hz).astype(int)
-        x = self.part(start_s - SHORT_S / 2, count * step_s + 2 * SHORT_S)
-        window = hann(length)
-        power = np.abs(rfft(sliding_window_view(x, length)[offsets] * window, 2 * length)) ** 2
-        return np.arange(length + 1) * self.rate_hz / (2 * length), power / (window @ window)
+    def waveform(self, rate_hz: float) -> Floats:
+        from scipy.fft import irfft, rfft
 
-    def bursts(self, hz: Floats, start_s: float, count: int, step_s: float) -> Floats:
-        """How much a click or a syllable raises the noise about each frequency, step by step."""
-        bins_hz, power = self.cells(start_s + step_s / 2, count, step_s)
-        reach = min(10, (len(bins_hz) - 3) // 2)
-        lows = np.clip(np.round(hz / bins_hz[1]).astype(int) - reach, 2, len(bins_hz) - 2 * reach - 1)
-        about = np.sort(power[:, lows[:, None] + np.arange(2 * reach + 1)], axis=2)[:, :, reach * 2 // 3]
-        about = np.pad(about / 0.4, ((1, 1), (0, 0)), "edge")
-        return np.asarray(np.maximum(1, (about[:-2] + about[1:-1] + about[2:]) / 3 / 1.5))
+        ratio = rate_hz / self.tonal.waveform_rate_hz
+        if ratio == 1:
+            return self.stored
+        size = 1 << 15  # so long that rounding the new length changes the pitch by nothing that matters
+        resampled = irfft(rfft(self.stored, size), round(size * ratio))
+        return np.asarray(resampled[: round(len(self.stored) * ratio)] * ratio)
 
-    def part(self, start_s: float, length_s: float) -> Floats:
-        first = round(start_s * self.rate_hz)
-        return cut(self.x, first, first + round(length_s * self.rate_hz))
-
-
-def whiten(x: Floats, rate_hz: float, quiet: Floats, floor: float) -> Whitened:
-    from scipy.linalg import solve_toeplitz
-
-    order = max(8, round(rate_hz * 0.003))
-    order = min(order, max(8, len(quiet) // 8))
-    lags = np.zeros(order + 1)
-    if len(quiet) > 4 * order:
-        window = np.sqrt(hann(len(quiet)))
-        quiet = (quiet - quiet.mean()) * window
-        lags = np.correlate(np.pad(quiet, (0, order)), quiet) / (window @ window)
-    # No model fits to better than a few per cent, so a cleaner recording is not believed.
-    lags[0] += floor**2 * rate_hz / 16_000
-    taps = np.concatenate([[1.0], -solve_toeplitz(lags[:-1], lags[1:])])
-    taps /= np.sqrt(taps @ lags)
-    return Whitened(np.convolve(x, taps)[: len(x)], rate_hz, taps)
-
-
-def wandering_fit(match: Complexes, energy: Floats, power: Floats, step_s: Floats) -> tuple[Floats, Floats]:
-    """Log likelihood ratio against noise, and the size of the gain at the start, for each hypothesis.
-
-    match and energy are (segment, partial, hypothesis): a shape's product with the data, and with
-    itself. power is each partial's expected squared gain. The filter runs from the last segment to
-    the first, once for each rate of wander.
-    """
-    scale = np.sqrt(power)[:, None]
-    match32 = (match * scale).astype(np.complex64)
-    energy32 = (energy * scale**2).astype(np.float32)
-    shape = (len(_WANDER_PER_S), *match.shape[1:])
-    gain = np.zeros(shape, dtype=np.complex64)
-    variance = np.ones(shape, dtype=np.float32)
-    total = np.zeros(shape)
-    growth = np.outer(step_s, _WANDER_PER_S).astype(np.float32)[:, :, None, None]
-    for b, e, grow in zip(match32[::-1], energy32[::-1], growth[::-1], strict=True):
-        shrink = 1 / (1 + variance * e)
-        error = b - e * gain
-        variance *= shrink
-        total += (gain.conj() * (b + error)).real + variance * np.abs(error) ** 2 + np.log(shrink)
-        gain += variance * error
-        variance += grow
-    total -= 2.0 * np.arange(len(total))[:, None, None]  # the steadier gain is the likelier
-    top = total.max(axis=0)
-    weights = np.exp(total - top)
-    size = (weights * np.abs(gain)).sum(axis=0) / weights.sum(axis=0) * scale
-    return (top + np.log(weights.sum(axis=0))).sum(axis=0), size
+    def levels(self, center_hz: float) -> tuple[float, float]:
+        """In the sample's unit: the waveform's peak, and its amplitude in the band about a frequency."""
+        main_hz = self.tonal.tones_hz[0]
+        own = frames_of(self.stored[None], self.tonal.waveform_rate_hz, window_s(main_hz))
+        main, center = (float(np.sqrt(band_level(own, hz).max())) for hz in (main_hz, center_hz))
+        peak = self.tonal.level / max(main, _FAINTEST_MAIN)
+        return peak, peak * center

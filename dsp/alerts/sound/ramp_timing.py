@@ -3,11 +3,38 @@
 import numpy as np
 
 from dsp.alerts.bands import Complexes, hann, peaks, smooth, tone_spectrum, weighted_estimate
-from dsp.alerts.sound.model import SHORT_S, Whitened, wandering_fit
+from dsp.alerts.sound.model import MAIN_LOBE
+from dsp.alerts.sound.whitening import SHORT_S, Whitened, wandering_fit
+from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats
+
+ONSET_SHARE = 0.1
+"""Of its peak: where a sound begins."""
+LOWEST_PARTIAL = 0.45
+"""Of the first note's pitch: what lies lower is the road."""
 
 _LINEAR_MS = (0.5, 2.0, 4.0, 8.0, 16.0, 32.0)
 _COSINE_MS = (5.0, 10.0, 20.0)
+_STEP_S, _STEPS, _EARLY, _STARTS, _GROUP = 0.0005, 96, 32, 54, 4  # the grid; the rest are counts of its steps
+_USUAL_RISE_S, _SLOWEST = 0.008, 5  # a slower rise stretches the grid, up to this many times
+_FIRST_LOOK_S, _SECOND_LOOK_S = 0.04, 0.028  # in which the partials are measured
+_IN_PHASE, _HIGHEST_PEAK = 0.8, 3  # how far partials add up to a peak, and its limit over the main tone
+_UNSEEN_GLIDE_S, _UNSEEN_RISE = 0.003, 0.15
+
+# Partials.
+_BIN_HZ, _APART_HZ, _ABOUT_HZ, _SLACK_HZ = 8.0, 100.0, 500.0, 20.0
+_MOST_PARTIALS, _OVER_BEFORE, _OVER_NOISE, _FAINTEST_POWER = 5, 3, 10, 1 / 30
+_SIZES = (0.015, 1.3)  # of the peak
+
+# The foot of the rise, in steps of a millisecond. The rough onset lies at _FOOT_EARLY.
+_FOOT_STEPS, _FOOT_EARLY, _FOOT_SMOOTH, _FOOT_QUIET = 180, 80, 13, 50
+_FOOT_SHARES, _FOOT_OVER_NOISE = (0.12, 0.35), 1.7
+
+# Glides, in steps of a millisecond.
+_GLIDE_STEPS, _GLIDE_EARLY, _GLIDE_QUIET = 58, 30, 10
+_GLIDE_RANGE, _GLIDE_SIZE = 0.6, 0.25  # to each side of the tone's pitch; of the peak
+_GLIDE_BINS, _BEND_TOLL = 3, 0.3  # the most that it moves in a step, and the price of that squared
+_MISFIT, _MOST_EVIDENCE, _GLIDE_TOLL = 0.04, 40, 16  # log likelihoods; the last is a glide's against none
 
 
 def _partials(
@@ -15,30 +42,41 @@ def _partials(
 ) -> tuple[Floats, Floats]:
     """Frequencies and whitened squared amplitudes of the tones that are new in a stretch, first_hz first."""
     part = white.part(start_s, length_s)
-    hz, power = tone_spectrum(part, white.rate_hz, 8.0)
-    _, before = tone_spectrum(white.part(start_s - length_s - 0.02, length_s), white.rate_hz, 8.0)
-    own = int(np.argmax(power * (np.abs(hz - first_hz) < 0.05 * first_hz + 20)))
-    new = (power - 3 * before) * (hz > 0.45 * first_hz)
-    spacing, about = int(max(100.0, 1.5 / length_s) / hz[1]), int(500 / hz[1])
+    hz, power = tone_spectrum(part, white.rate_hz, _BIN_HZ)
+    _, before = tone_spectrum(
+        white.part(start_s - length_s - _FIRST_LOOK_S / 2, length_s), white.rate_hz, _BIN_HZ
+    )
+    own = int(np.argmax(power * (np.abs(hz - first_hz) < HALF_BAND["audible"] * first_hz + _SLACK_HZ)))
+    new = (power - _OVER_BEFORE * before) * (hz > LOWEST_PARTIAL * first_hz)
+    spacing, about = int(max(_APART_HZ, MAIN_LOBE / length_s) / hz[1]), int(_ABOUT_HZ / hz[1])
     tops = [own]
-    for top in peaks(new, max(10 * 6 / len(part), power[own] / 30), spacing, 7):
-        tone = power[top] > 10 * np.quantile(power[max(0, top - about) : top + about], 0.3, method="lower")
+    noise = 4 * MAIN_LOBE / len(part)  # what whitened noise reads in this spectrum
+    for top in peaks(
+        new, max(_OVER_NOISE * noise, _FAINTEST_POWER * power[own]), spacing, _MOST_PARTIALS + 2
+    ):
+        tone = power[top] > _OVER_NOISE * np.quantile(power[max(0, top - about) : top + about], 0.3)
         size = np.sqrt(power[top]) / white.gain(hz[[top]])[0]
-        if tone and abs(top - own) >= spacing and 0.015 * peak < size < 1.3 * peak and len(tops) < 5:
+        if (
+            tone
+            and abs(top - own) >= spacing
+            and _SIZES[0] < size / peak < _SIZES[1]
+            and len(tops) < _MOST_PARTIALS
+        ):
             tops.append(top)
     return hz[tops], power[tops] + 1 / len(part)
 
 
 def _foot(white: Whitened, hz: Floats, near_s: float) -> tuple[float, float]:
     """Roughly where the partials leave the noise, and how long they take from there to half height."""
-    start_s, block = near_s - 0.08, max(1, round(white.rate_hz / 1000))
+    start_s, block = near_s - _FOOT_EARLY / 1000, max(1, round(white.rate_hz / 1000))
     step_s = block / white.rate_hz
-    x = white.part(start_s, 180 * step_s)
+    x = white.part(start_s, _FOOT_STEPS * step_s)
     turned = (x * _carriers(hz, np.arange(len(x)) / white.rate_hz)).reshape(len(hz), -1, block).mean(axis=2)
-    level = np.sqrt(sum(np.abs(smooth(row, hann(13))) ** 2 for row in turned))
-    high = float(level[70:].max())
-    half = 60 + int(np.argmax(level[60:] >= high / 2))
-    low = max(0.12 * high, min(1.7 * float(np.median(level[:50])), 0.35 * high))
+    level = np.sqrt(sum(np.abs(smooth(row, hann(_FOOT_SMOOTH))) ** 2 for row in turned))
+    soonest = (_FOOT_QUIET + _FOOT_EARLY) // 2
+    high = float(level[soonest:].max())
+    half = soonest + int(np.argmax(level[soonest:] >= high / 2))
+    low = np.clip(_FOOT_OVER_NOISE * np.median(level[:_FOOT_QUIET]), *np.multiply(_FOOT_SHARES, high))
     foot = int(np.flatnonzero(np.append(True, level[:half] < low))[-1])
     return start_s + foot * step_s, (half - foot) * step_s
 
@@ -54,33 +92,36 @@ def _glide(white: Whitened, hz: float, foot_s: float, peak: float) -> tuple[Floa
     Dynamic programming finds the path back through a fine spectrogram, rising or falling all the
     way, that gathers the most evidence. It ends where the evidence stops growing.
     """
-    bins_hz, power = white.cells(foot_s - 0.03, 58, 0.001)
-    used = (bins_hz > 0.4 * hz) & (bins_hz < 1.6 * hz)
-    bins_hz, times_s = bins_hz[used], foot_s - 0.03 + 0.001 * np.arange(58)[::-1]
-    raised = white.bursts(bins_hz[::4], foot_s - 0.0305, 58, 0.001).repeat(4, axis=1)[:, : len(bins_hz)]
-    power = (power[:, used] / raised)[::-1]
-    power /= np.maximum(1, smooth(power[-10:].mean(axis=0), hann(5)) / 1.5)
-    length = SHORT_S * white.rate_hz
-    expected = (0.25 * peak * white.gain(bins_hz)) ** 2 * length / 6
+    start_s, step_s = foot_s - _GLIDE_EARLY / 1000, 1 / 1000
+    bins_hz, power = white.cells(start_s, _GLIDE_STEPS, step_s)
+    used = np.abs(bins_hz - hz) < _GLIDE_RANGE * hz
+    if used.sum() <= _GLIDE_BINS:
+        return None
+    bins_hz, times_s = bins_hz[used], start_s + step_s * np.arange(_GLIDE_STEPS)[::-1]
+    raised = white.bursts(bins_hz[::4], start_s - step_s / 2, _GLIDE_STEPS, step_s).repeat(4, axis=1)
+    power = (power[:, used] / raised[:, : len(bins_hz)])[::-1]
+    power /= np.maximum(1, smooth(power[-_GLIDE_QUIET:].mean(axis=0), hann(5)) / MAIN_LOBE)
+    expected = (_GLIDE_SIZE * peak * white.gain(bins_hz)) ** 2 * SHORT_S * white.rate_hz / (4 * MAIN_LOBE)
+    evidence = power * expected / (1 + expected) - np.log1p(expected) - _MISFIT * expected
     # Frames overlap, so each counts for a third. Capping keeps one click from paying for a long way.
-    evidence = np.minimum(power * expected / (1 + expected) - np.log1p(expected) - 0.04 * expected, 40) / 3
+    evidence = np.minimum(evidence, _MOST_EVIDENCE) / 3
     own = int(np.argmin(np.abs(bins_hz - hz)))
     steady = np.cumsum(evidence[:, max(0, own - 1) : own + 2].max(axis=1)).max()
-    best: tuple[float, list[int]] = (steady + 16, [])
+    best: tuple[float, list[int]] = (steady + _GLIDE_TOLL, [])
     for way in (1, -1):
         totals = [np.where(np.abs(np.arange(len(bins_hz)) - own) <= 1, evidence[0], -np.inf)[::way]]
         for row in evidence[1:, ::way]:
             last = totals[-1]
             reached = last.copy()
-            for step in (1, 2, 3):
-                np.maximum(reached[step:], last[:-step] - 0.3 * step**2, out=reached[step:])
+            for step in range(1, _GLIDE_BINS + 1):
+                np.maximum(reached[step:], last[:-step] - _BEND_TOLL * step**2, out=reached[step:])
             totals.append(reached + row)
         end, column = (int(i) for i in np.unravel_index(np.argmax(totals), (len(totals), len(bins_hz))))
         if totals[end][column] > best[0] and end < len(totals) - 3:
             path = [column]
             for total in totals[:end][::-1]:
-                steps = np.arange(min(3, path[-1]) + 1)
-                path.append(path[-1] - int(np.argmax(total[path[-1] - steps] - 0.3 * steps**2)))
+                steps = np.arange(min(_GLIDE_BINS, path[-1]) + 1)
+                path.append(path[-1] - int(np.argmax(total[path[-1] - steps] - _BEND_TOLL * steps**2)))
             best = (totals[end][column], [c if way == 1 else len(bins_hz) - 1 - c for c in path])
     path = best[1]
     if not path or abs(path[0] - path[-1]) < 2:
@@ -92,28 +133,28 @@ def by_ramps(
     white: Whitened, near_s: float, first_hz: float, peak: float, whole: bool
 ) -> tuple[float, float]:
     """The posterior mean and spread of the onset. Unless `whole`, peak is the main tone's alone."""
-    hz, power = _partials(white, near_s, 0.04, first_hz, peak)
+    hz, power = _partials(white, near_s, _FIRST_LOOK_S, first_hz, peak)
     if not whole:
         sizes = np.sqrt(power) / white.gain(hz)
-        peak *= min(1 + 0.8 * sizes[1:].sum() / max(sizes[0], peak / 2), 3)
+        peak *= min(1 + _IN_PHASE * sizes[1:].sum() / max(sizes[0], peak / 2), _HIGHEST_PEAK)
     foot_s, rise_s = _foot(white, hz, near_s)
     glide = _glide(white, hz[0], foot_s, peak)
-    scale = 1.0 if glide else float(np.clip(rise_s / 0.008, 1, 5))
+    scale = 1.0 if glide else float(np.clip(rise_s / _USUAL_RISE_S, 1, _SLOWEST))
     if glide:
         foot_s, hz, power = float(glide[0][0]), hz[:1], power[:1] / 4
     else:
-        hz, power = _partials(white, foot_s + rise_s / 3, 0.028 * scale, hz[0], peak)
+        hz, power = _partials(white, foot_s + rise_s / 3, _SECOND_LOOK_S * scale, hz[0], peak)
 
-    block = max(1, round(0.0005 * scale * white.rate_hz))
-    step_s, count, group = block / white.rate_hz, 96, 4
-    start_s = foot_s - 32 * step_s
+    block = max(1, round(_STEP_S * scale * white.rate_hz))
+    step_s, count, group = block / white.rate_hz, _STEPS, _GROUP
+    start_s = foot_s - _EARLY * step_s
     x = white.part(start_s, count * step_s)
     time_s = np.arange(len(x)) / white.rate_hz
     if glide:  # time is stretched so that the glide becomes a steady tone
         time_s = np.cumsum(np.interp(start_s + time_s, *glide)) / hz[0] / white.rate_hz
     turned = (x * _carriers(hz, time_s)).reshape(len(hz), -1, group, block).sum(axis=3)
-    starts = np.arange(54.0)
-    lengths = 2 * np.array(_LINEAR_MS + _COSINE_MS)[:, None]
+    starts = np.arange(float(_STARTS))
+    lengths = np.array(_LINEAR_MS + _COSINE_MS)[:, None] / 1000 / _STEP_S
     ramps = np.clip((np.arange(count) + 0.5 - starts[:, None]) / lengths[:, :, None], 0, 1)
     curved = slice(len(_LINEAR_MS), None)
     ramps[curved] = np.sin(ramps[curved] * np.pi / 2) ** 2
@@ -126,9 +167,9 @@ def by_ramps(
     )
 
     height = (size / white.gain(glide[1][:1] if glide else hz)[:, None]).sum(axis=0).reshape(len(lengths), -1)
-    share = np.minimum(0.1 * peak / (height + 1e-9 * peak), 1.5)
+    share = np.minimum(ONSET_SHARE * peak / (height + 1e-9 * peak), 1.5)
     share[curved] = np.arcsin(np.sqrt(np.minimum(share[curved], 1))) * 2 / np.pi
     onsets_s = start_s + (starts + share * lengths) * step_s
     at_s, spread_s = weighted_estimate(onsets_s, likelihood.reshape(share.shape))
     # The faint start of a glide or of a slow swell may lie under the noise, where no model sees it.
-    return at_s, float(np.hypot(spread_s, 0.003 if glide else 0.15 * rise_s))
+    return at_s, float(np.hypot(spread_s, _UNSEEN_GLIDE_S if glide else _UNSEEN_RISE * rise_s))

@@ -23,8 +23,8 @@ LENGTH_S = 6.0
 STYLES = ("beep", "pulsed", "chord", "melody", "glide", "buzzer", "strike")
 CHIMES = {"beep-663hz": 663, "falling-740hz": 740, "glides-2750hz": 2750, "two-strikes-785hz": 785}
 PLAYINGS = {
-    "in-car-beeps": (600, [(0.2, 0.58), (0.58, 0.92), (0.92, 1.26), (1.26, 1.6), (1.6, 1.94)]),
-    "in-car-two-notes": (587, [(0.0, 1.95), (2.0, 3.95), (4.0, 5.95)]),
+    "in-car-beeps": (584, [(0.2, 0.58), (0.58, 0.92), (0.92, 1.26), (1.26, 1.6), (1.6, 1.94)]),
+    "in-car-two-notes": (555, [(0.0, 1.95), (2.0, 3.95), (4.0, 5.95)]),
 }
 """The strongest tone of each recording from a car, and the spans that hold one playing. Model-labelled."""
 RUNS_A_VEHICLE = 5
@@ -308,6 +308,8 @@ def cases(kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s
             if present:
                 add(x, RATE_HZ, at_s, played)
                 onset_s = at_s + first_tenth_s(played, RATE_HZ)
+                if isinstance(chime, TwoNotes) and onset_s > at_s + 0.1:
+                    onset_s = at_s  # echo has sunk the first note under a tenth of the second
             x *= 10 ** (rng.choice([-1, 1]) * gain_db / 20)
             label = f"{chime.style} {chime.hz:.0f} Hz, {name}"
             yield Case(x[:, None], RATE_HZ, sample, chime.hz, onset_s, label)

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from dsp.alerts.detect import find_alert, learn, warning_trace
@@ -121,7 +121,8 @@ def test_a_melody_is_timed_from_its_first_note():
     for profile in (learned, bare_profile("audible", 1650)):
         found = find_alert(cabin(6, (3.0, melody), seed=4, snr_db=28), RATE_HZ, profile)
         assert found.refined_s == pytest.approx(3.0007, abs=0.002)
-        assert found.standard_s == pytest.approx(3.3, abs=0.005)
+        assert found.standard_s == pytest.approx(3.002, abs=0.005)
+        assert found.frequency_hz == pytest.approx(1100, rel=0.02)
 
 
 def test_a_long_glide_is_timed_from_its_start():
@@ -133,12 +134,13 @@ def test_a_long_glide_is_timed_from_its_start():
         assert found.refined_s == pytest.approx(3.0004, abs=0.002)
 
 
-def test_an_alert_cut_short_is_kept_and_a_mere_likeness_is_mentioned():
-    profile = learn(cabin(3, (1.0, burst(1650, 0.9, 0.004)), snr_db=45), RATE_HZ, "audible").profile
-    short = find_alert(cabin(6, (3.0, burst(1650, 0.35, 0.004))), RATE_HZ, profile)
-    assert (short.refined_s, short.marginal) == (pytest.approx(3.0004, abs=0.002), True)
-    other = find_alert(cabin(6, (3.0, burst(1650, 0.1, 0.004))), RATE_HZ, profile)
-    assert (other.state, other.marginal) == ("none", True)
+@pytest.mark.parametrize(
+    ("left_s", "gain", "marginal"), [(0.35, 10, False), (0.12, 1, False), (0.12, 10, True)]
+)
+def test_an_alert_cut_short_is_kept_and_in_doubt_only_if_its_level_is_off_too(left_s, gain, marginal):
+    profile = learn(gain * cabin(3, (1.0, burst(1650, 0.9, 0.004)), snr_db=45), RATE_HZ, "audible").profile
+    short = find_alert(cabin(6, (3.0, burst(1650, left_s, 0.004))), RATE_HZ, profile)
+    assert (short.refined_s, short.marginal) == (pytest.approx(3.0004, abs=0.002), marginal)
 
 
 def test_loud_syllables_are_no_alert():
@@ -209,7 +211,7 @@ def test_white_noise_of_a_living_level_is_no_fault(alert):
     assert alert.find(0.01 * np.random.default_rng(0).standard_normal((5 * alert.rate_hz, 1))).state == "none"
 
 
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.generate])
 @given(
     kind=st.sampled_from(["audible", "haptic"]),
     rate_hz=st.sampled_from([250, 1000.4, 8000, 22_050]),

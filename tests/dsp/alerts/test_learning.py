@@ -134,7 +134,7 @@ def test_a_melody_with_long_pauses_is_learned_from_its_first_note():
         for n, (hz, size) in enumerate([(1100, 0.6), (1650, 1)])
     ]
     learned = learn(cabin(3.0, *notes, snr_db=40), RATE_HZ, "audible")
-    assert learned.profile.frequency_hz == pytest.approx(1650, abs=4)
+    assert learned.profile.frequency_hz == pytest.approx(1100, abs=4)
     assert learned.onset_s == pytest.approx(1.0007, abs=0.001)
 
 

@@ -1,0 +1,203 @@
+"""Candidates for a sound of which only the frequency is known: trains of pulses in its band.
+
+The loudest pulse left gathers those of like pitch and level about it. The train is then scored:
+
+- spectrum: a narrow peak at the right pitch, which does not come with something much louder;
+- pattern: long enough, steady in pitch, and without the crowd of overtones that a vowel has;
+- rise: sudden, and with no other pulse just before it that may be its true start;
+- clarity: its power over the loud moments of all else in the band, since music is made of tones too.
+
+Each pair of numbers below is (bad, good) for `grade`, read from the benchmark's development split.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from dsp.alerts.bands import TINY, Singles, Spectrogram, decibels, tone_spectrum
+from dsp.alerts.decision import SURE, Aspect, Candidate, at_least, grade
+from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, MAIN_LOBE, band_level, rival, steady_level
+from dsp.alerts.types import Floats
+
+_CLARITY_DB = (2.0, 12.5)
+_PITCH_OFF = (0.06, 0.035)
+_NARROW_DB = (9.0, 16.0)  # of the peak over the median of the bins about it
+_LOUDER_DB = (14.0, 6.0)  # of anything else that starts with it
+_PURITY = (0.45, 0.85)  # share of the power near its pitch that is at its pitch
+_CROWD = (0.7, 0.1)  # share of the bins about it that hold other tones
+_VOWEL_S, _VOWEL_PURITY = (0.15, 0.3), (0.9, 0.98)  # no vowel keeps a pitch so long, or so well
+_SYLLABLE_DB = (19.0, 25.0)  # no syllable stands so far above the rest of the talk
+_CLICK_S, _SYLLABLE_S = (0.02, 0.05), (0.08, 0.2)  # lengths
+_SUDDEN_DB = (7.0, 13.0)
+_EARLIER = (0.5, 0.15)  # the power of a pulse that was left out just before, over the train's first
+_MAYBE_VOICE, _MAYBE_LATER_PULSE = 0.6, 0.6  # lowest scores, since true alerts have these faults too
+
+_OVER_NOISE = 4  # how many times the noise's power a thing needs to be new
+_MOST_PULSES, _MOST_TRAINS, _MOST_FRAMES = 120, 10, 400
+IN_TUNE = 0.015
+"""Pulses of one alert differ in pitch by less than this."""
+_PITCH_SOUGHT, _WANDER = 0.08, 0.003  # how far off a pitch is measured; how far a buzzer drifts in a pulse
+_IN_TRAIN, _LEADS, _REPEAT = 0.1, 0.3, 0.5  # least power of a later pulse, an earlier one, and another train
+_LIKE_LENGTH = 1.45
+_BEFORE, _AFTER, _MEASURED, _THUMP = (round(t / HOP_S) for t in (0.1, 0.08, 0.3, 0.1))
+_SILENCE, _PUREST = 1e-6, 1e-9  # shares of the highest power that stand in for the noise of digital silence
+_OWN_BINS, _ABOUT_BINS = 2, 10
+_CROWD_POWER = 1 / 300
+_LOWEST_ROOT = 1 / 4.5  # of its pitch: what lies lower is the road
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tone(Candidate):
+    pitch_hz: float
+    power: float
+    """Squared amplitude at its loudest."""
+    snr_db: float
+    first_hz: float | None = None
+    """The pitch of its first note, if that is another."""
+
+    @property
+    def peak(self) -> float:
+        return float(self.power**0.5)
+
+
+@dataclass(frozen=True)
+class _Pulse:
+    first: int
+    last: int
+    """One past the end."""
+    tail: int
+    """Where its decay ends."""
+    power: float
+
+    def is_as_long_as(self, other: "_Pulse") -> bool:
+        return 1 / _LIKE_LENGTH < (self.last - self.first) / (other.last - other.first) < _LIKE_LENGTH
+
+
+def _pulses(level: Floats, noise: float) -> list[_Pulse]:
+    """Stretches that stand out, loudest first.
+
+    The highest point left claims all about it down to EDGE, and then its skirts, so that a decay or an
+    echo does not become a pulse of its own.
+    """
+    left = level.copy()
+    found: list[_Pulse] = []
+    while len(found) < _MOST_PULSES and (power := float(left.max())) > _OVER_NOISE * noise:
+        top = int(np.argmax(left))
+        soft = np.append(left < power * EDGE, True)
+        foot = first = top - int(np.argmax(np.append(soft[top::-1], True))) + 1
+        last = top + int(np.argmax(soft[top:]))
+        while foot > 0 and noise < left[foot - 1] <= level[foot]:
+            foot -= 1
+        after = left[last:]
+        lowest = np.minimum.accumulate(np.minimum(after, level[last - 1]))
+        tail = last + int(np.argmin(np.append((after > noise) & (after <= 2 * lowest), False)))
+        left[foot:tail] = 0
+        found.append(_Pulse(first, last, tail, power))
+    return found
+
+
+class Band:
+    """One band of a recording."""
+
+    def __init__(self, x: Singles, rate_hz: float, spec: Spectrogram, hz: float) -> None:
+        self._x, self._rate_hz, self._spec, self._hz = x, rate_hz, spec, hz
+        self._level = band_level(spec, hz)
+        self._steady = max(steady_level(self._level), _SILENCE * self._level.max())
+        calm = np.flatnonzero(self._level <= _OVER_NOISE**2 * self._steady)
+        self._noise = spec.power[calm[:: 1 + len(calm) // _MOST_FRAMES]].mean(axis=0) + TINY
+        self._pitch = cache(self._measure)
+
+    def _measure(self, pulse: _Pulse) -> tuple[float, float]:
+        """A pulse's pitch, and the share of the power near it that is at it."""
+        frames = (pulse.first, min(pulse.last, pulse.first + _MEASURED))
+        first, last = (round(frame * self._spec.hop_s * self._rate_hz) for frame in frames)
+        part = self._x[:, min(first, self._x.shape[1] - 2) : last]
+        hz, power = tone_spectrum(part, self._rate_hz, self._hz * _WANDER)
+        resolution_hz = self._rate_hz / part.shape[1]
+        power *= np.abs(hz - self._hz) <= max(_PITCH_SOUGHT * self._hz, 2 * MAIN_LOBE * resolution_hz)
+        pitch_hz = float(hz[np.argmax(power)])
+        own = np.abs(hz - pitch_hz) <= MAIN_LOBE * resolution_hz + _WANDER * pitch_hz
+        return max(pitch_hz, hz[1]), float(power[own].sum() / (power.sum() + TINY))
+
+    def _in_tune(self, one: _Pulse, other: _Pulse) -> bool:
+        pitch_hz = self._pitch(other)[0]
+        return abs(self._pitch(one)[0] - pitch_hz) < max(IN_TUNE * pitch_hz, self._spec.bin_hz / 4)
+
+    def _train(self, top: _Pulse, others: list[_Pulse]) -> list[_Pulse]:
+        gap = round(GAP_S / self._spec.hop_s)
+        alike = sorted((p for p in others if p.power > _IN_TRAIN * top.power), key=lambda pulse: pulse.first)
+        train = [top]
+        for pulse in alike:
+            if 0 <= pulse.first - train[-1].last <= gap and self._in_tune(pulse, top):
+                train.append(pulse)
+        for pulse in reversed(alike):
+            head = train[0]
+            # A soft pulse must also be as long as the next: a false one would move the onset.
+            like = pulse.power > _LEADS * head.power / (2 if pulse.is_as_long_as(head) else 1)
+            if 0 <= head.first - pulse.last <= gap and like and self._in_tune(pulse, top):
+                train.insert(0, pulse)
+        return train
+
+    def _likeness(
+        self, top: _Pulse, train: list[_Pulse], left: list[_Pulse], snr_db: float
+    ) -> dict[Aspect, float]:
+        spec, (pitch_hz, purity), head = self._spec, self._pitch(top), train[0]
+        frames = np.arange(top.first, min(top.last, top.first + _MEASURED))
+        during = spec.power[frames]
+        heard = self._level[frames] @ during / self._level[frames].sum()
+        off = np.abs(np.arange(len(heard)) - round(pitch_hz / spec.bin_hz))
+        own, about = heard[off <= 1].max() + TINY, (off > _OWN_BINS) & (off <= _ABOUT_BINS)
+        narrow_db = -decibels(np.median((heard - self._noise)[about]) / own)
+        before = spec.power[max(0, top.first - _BEFORE) : max(1, top.first - self._spec.reach)].mean(axis=0)
+        new = (heard - _OVER_NOISE * (self._noise + before))[spec.hz > _LOWEST_ROOT * pitch_hz]
+        crowded = during[:, about] > np.maximum(_CROWD_POWER * own, _OVER_NOISE * self._noise[about])
+        crowd = float(np.sort(crowded.mean(axis=1))[len(crowded) // 4])
+        length_s = sum(pulse.last - pulse.first for pulse in train) * spec.hop_s
+        lull = self._level[max(0, head.first - _BEFORE - self._spec.reach) : head.first + 1].min()
+        near = [p for p in left if 0 <= head.first - p.last <= GAP_S / spec.hop_s and self._in_tune(p, top)]
+        earlier = max((pulse.power for pulse in near), default=0) / head.power
+        return {
+            "spectrum": grade(abs(pitch_hz / self._hz - 1), *_PITCH_OFF)
+            * grade(narrow_db, *_NARROW_DB)
+            * grade(decibels(new.max() / own), *_LOUDER_DB),
+            "pattern": grade(length_s - self._spec.reach * spec.hop_s, *_CLICK_S)
+            * at_least(_MAYBE_VOICE, max(grade(length_s, *_SYLLABLE_S), grade(snr_db, *_SYLLABLE_DB)))
+            * at_least(_MAYBE_VOICE, grade(purity, *_PURITY))
+            * max(grade(length_s, *_VOWEL_S), grade(purity, *_VOWEL_PURITY), grade(crowd, *_CROWD)),
+            "rise": grade(-decibels(lull / head.power), *_SUDDEN_DB)
+            * at_least(_MAYBE_LATER_PULSE, grade(earlier, *_EARLIER)),
+        }
+
+    def tones(self) -> list[Tone]:
+        hop_s, level = self._spec.hop_s, self._level
+        left = _pulses(level, self._steady)
+        found: list[Tone] = []
+        background = np.ones(len(level), dtype=bool)
+        while left and len(found) < _MOST_TRAINS:
+            top = left.pop(0)
+            train = self._train(top, left)
+            within = [p for p in left if p.last > train[0].first and p.first < train[-1].tail + _AFTER]
+            left = [pulse for pulse in left if pulse not in within]
+            # The same alert may sound again in the recording, and that is no background either.
+            again = [p for p in left if p.power > _REPEAT * top.power and p.is_as_long_as(top)]
+            rest = background.copy()
+            for pulse in train + [p for p in again + within if self._in_tune(p, top)]:
+                rest[max(0, pulse.first - 2 * self._spec.reach) : pulse.tail + _AFTER] = False
+            others = np.minimum(level[rest], _REPEAT * top.power) if rest.any() else np.array([top.power])
+            snr_db = -decibels(others.mean() / top.power + _PUREST)
+            tone = Tone(
+                start_s=train[0].first * hop_s,
+                end_s=train[-1].last * hop_s,
+                scores={
+                    "clarity": grade(-decibels(rival(others, _THUMP) / top.power), *_CLARITY_DB),
+                    **self._likeness(top, train, left, snr_db),
+                },
+                pitch_hz=self._pitch(top)[0],
+                power=top.power,
+                snr_db=snr_db,
+            )
+            found.append(tone)
+            if tone.score >= SURE:
+                background = rest
+        return found
