@@ -138,15 +138,15 @@ class Monitor:
             ]
         wrong = station.batch.problems
         timed = stored is None or needs_signals(stored.setup, stored.test.procedure)
-        problems = []
+        limits = stored.test.procedure.data if stored else None
+        problems = ins_state.problems(station.units, ins, limits, wrong.get("ncom", ""), timed)
         if stored is None or timed or stored.setup.alerts:
+            # The driver sees the first problem, and the PPS cannot lock before the OxTS is sound.
             if "adc" in wrong:
-                problems.append(Problem("adc", capitalized(wrong["adc"]), timed))
+                problems.insert(0, Problem("adc", capitalized(wrong["adc"]), timed))
             elif not station.pps.locked:
                 advice = ins_state.pps_advice(station.pps, ins)
                 problems.append(Problem("pps", f"{capitalized(station.pps.problem)}: {advice}", timed))
-        limits = stored.test.procedure.data if stored else None
-        problems += ins_state.problems(station.units, ins, limits, wrong.get("ncom", ""), timed)
         if "rcom" in wrong:
             problems.append(Problem("rcom", capitalized(wrong["rcom"]), blocking=False))
         if "board" in wrong:

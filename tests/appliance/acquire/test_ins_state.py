@@ -20,9 +20,10 @@ def texts(bench, code):
 )
 def test_each_navigation_status_has_its_advice_and_a_rate(bench, nav_status, every, words):
     Wire(bench.rig).change = edited(lambda fixes: fixes["nav_status"].fill(nav_status), every)
+    bench.station.units.choose("127.0.0.1")  # As at power-up: it has never been heard locked.
     bench.step(5)
     status = bench.status()
-    assert words in texts(bench, "rtk")
+    assert words in status.problems[0].text
     assert "base station" not in texts(bench, "rtk")
     assert not status.ready
     assert status.ins.rate_hz == pytest.approx(100 / every, rel=0.1)

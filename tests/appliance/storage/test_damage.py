@@ -150,7 +150,7 @@ def test_any_mcap_reader_finds_the_set_up_and_a_channel_to_plot(data):
         plot = [(schema.encoding, json.loads(m.data)) for schema, _, m in reader.iter_messages("/plot")]
         span = reader.get_summary().statistics
     assert (header["version"], header["simulated"], header["setup"]["vehicle"]["name"]) == (
-        1,
+        2,
         True,
         "Simulated sedan",
     )
