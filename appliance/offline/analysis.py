@@ -1,7 +1,7 @@
 """Cut the runs out of another logger's files as the same recordings that the box makes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -215,12 +215,22 @@ def survey(setup: Setup, procedure: Procedure, takes: list[Take], progress: Prog
                 (reels[id(one)] for one in take.signals), key=lambda r: r.overlap_s(*span), default=None
             )
             analysis.runs.append(_Run(run, best))
+    analysis.warnings += _copies(analysis.runs) if len(takes) > 1 else []
     if not analysis.runs:
         analysis.warnings.append(
             "no run was found: the vehicle never passes a gate in its direction near the test speed"
         )
     analysis.warnings = list(dict.fromkeys(analysis.warnings))
     return analysis
+
+
+def _copies(runs: list[_Run]) -> Iterator[str]:
+    """No two drives take the very same path, but one may be given in two files."""
+    first: dict[tuple[float, ...], int] = {}
+    for number, run in enumerate(runs, 1):
+        path = tuple(round(distance_m, 4) for _, distance_m, *_ in run.found.ended.plot)
+        if first.setdefault(path, number) != number:
+            yield f"run {number} takes exactly the path of run {first[path]}: check that no file is a copy"
 
 
 def _check_overlap(placed: Placed, surveys: list[NcomSurvey]) -> None:

@@ -48,6 +48,17 @@ class NcomSurvey:
     """When the fix was first RTK."""
     skipped: list[str] = field(default_factory=list)
 
+    def add(self, run: Found) -> None:
+        """The parts of a recording may overlap. Of a run that is in two, the longer counts."""
+        twins = (
+            i for i, old in enumerate(self.runs) if abs(old.began.gps_s - run.began.gps_s) < _SAME_GATE_S
+        )
+        twin = next(twins, None)
+        if twin is None:
+            self.runs.append(run)
+        elif run.ended.gps_s > self.runs[twin].ended.gps_s:
+            self.runs[twin] = run
+
 
 def survey_ncom(name: str, chunks: Iterable[bytes], setup: Setup, procedure: Procedure) -> NcomSurvey:
     survey, finder = NcomSurvey(name), RunFinder(setup, procedure)
@@ -63,17 +74,8 @@ def survey_ncom(name: str, chunks: Iterable[bytes], setup: Setup, procedure: Pro
                 begun.append((event, [piece for piece in recent if piece[1] >= since_gps_s]))
                 continue
             began, pieces = begun.pop()
-            # The parts of a recording may overlap, and a run must not count twice.
-            if all(
-                abs(began.gps_s - run.began.gps_s) > _SAME_GATE_S
-                for run in survey.runs
-                if not run.ended.ending.why
-            ):
-                survey.runs[:] = [
-                    run for run in survey.runs if abs(began.gps_s - run.began.gps_s) > _SAME_GATE_S
-                ]
-                survey.runs.append(Found(began, event, pieces))
-                ending.append(survey.runs[-1])
+            ending.append(Found(began, event, pieces))
+            survey.add(ending[-1])
 
     for number, (data, fixes) in enumerate(_seconds(chunks)):
         latest_gps_s = float(fixes["gps_s"].max())

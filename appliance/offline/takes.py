@@ -13,8 +13,9 @@ from msgspec import structs
 from appliance.errors import InputError
 from appliance.offline.navigation import Navigator, navigation_of
 from appliance.setup.model import Navigation, Setup
+from appliance.setup.signal_file import SAME_RATE
 from appliance.units import gps_from_utc
-from sensors.files.channels import Log
+from sensors.files.channels import UNIX_EPOCH, Log
 from sensors.files.formats import PACKET_FORMATS, open_log, recognize
 from sensors.files.joining import chained, layout, next_s, side_by_side
 from sensors.files.oxts import choose_unit, survey_packets
@@ -84,7 +85,15 @@ def open_takes(files: Files, setup: Setup, required: bool, stack: ExitStack) -> 
     if packets and required and not signals:
         raise InputError("the alerts' recording is missing: give it with --signals and --start")
 
-    placed = _placed_signals(signals, files.starts_gps_s) if signals and setup.alerts else []
+    placed = []
+    if signals and setup.alerts:
+        # A logger's calendar is mostly a PC's clock, and a PPS would not show it to be whole seconds out.
+        trusted = [log.on_gps or (stated.clock != "pps" and _zero_gps_s(log) is not None) for log in signals]
+        if not files.starts_gps_s and not all(trusted):
+            raise InputError(
+                f"{signals[trusted.index(False)].name}: give its first sample's time with --start"
+            )
+        placed = _placed_signals(signals, files.starts_gps_s)
     if packets:
         stream = choose_unit([survey_packets(path) for path in packets], files.unit)
         takes = [Take(stream.name, stream.chunks, stream.warnings, placed)]
@@ -92,6 +101,9 @@ def open_takes(files: Files, setup: Setup, required: bool, stack: ExitStack) -> 
         sessions = _sessions(logs, setup, () if signals else files.starts_gps_s, bool(placed))
         named = navigation_of(sessions[0].log, stated.navigation)
         stated = structs.replace(stated, navigation=named, clock=stated.clock if signals else "shared")
+        if any(_is_dated_by_header(session.log) for session in sessions) and stated.clock == "pps":
+            doubt = "the navigation is tied to the PPS only by the start time in its file's header"
+            placed = [replace(one, doubt=doubt) for one in placed]
         takes = []
         for session in sessions:
             navigator = Navigator(session.log, named, session.zero_gps_s)
@@ -114,8 +126,10 @@ def _is_log(path: Path, setup: Setup, given_as_log: bool) -> bool:
 
 
 def _at_rate(log: Log, rate_hz: float | None) -> Log:
-    """A WAV's header holds only a whole number, so the rate that is given replaces it."""
+    """A WAV's header holds only a whole number, so a rate that is nearly the same replaces it."""
     if rate_hz and log.format == "WAV":
+        if abs((own_hz := log.channels[0].timed.rate_hz) / rate_hz - 1) > SAME_RATE:
+            raise InputError(f"{log.name}: it has {own_hz:g} samples a second: leave out --rate")
         times = Even(log.channels[0].samples, 0.0, rate_hz)
         log = replace(log, channels=[replace(channel, times=times) for channel in log.channels])
     log = log.at_rate(rate_hz)
@@ -136,6 +150,10 @@ def _zero_gps_s(log: Log) -> float | None:
     return start_gps_s - math.floor(start_s) if UNDATED_GPS_S < start_gps_s < 4e9 else None
 
 
+def _is_dated_by_header(log: Log) -> bool:
+    return log.format.startswith(("MDF", "TDMS")) and log.zero_utc not in (None, UNIX_EPOCH)
+
+
 def _continuing(logs: Sequence[Log]) -> list[Log]:
     """Join each file to the one that it follows directly, by their own times or else by their calendars.
 
@@ -146,7 +164,9 @@ def _continuing(logs: Sequence[Log]) -> list[Log]:
     for clock in ([0.0] * len(logs), *dated):
         placed = sorted(zip(logs, clock, strict=True), key=lambda one: one[0].span_s[0] + one[1])
         pauses_s = [b.span_s[0] + b_s - a.span_s[1] - a_s for (a, a_s), (b, b_s) in pairwise(placed)]
-        if min(pauses_s, default=0) < 0:
+        # Times of day would put a later day's morning first, so a calendar yields only to an unbroken whole.
+        is_overruled = dated and clock is not dated[0] and max(pauses_s, default=0) > _SPLIT_S
+        if min(pauses_s, default=0) < 0 or is_overruled:
             continue
         series = [[placed[0]]]
         for (log, zero_s), pause_s in zip(placed[1:], pauses_s, strict=True):
@@ -167,10 +187,6 @@ def _placed_signals(logs: list[Log], starts_gps_s: Sequence[float]) -> list[Plac
         )
     logs, doubt = _together(logs) if len({layout(log) for log in logs}) > 1 else (_continuing(logs), "")
     zeros = [zero for log in logs if (zero := _zero_gps_s(log)) is not None]
-    if not starts_gps_s and len(zeros) < len(logs):
-        raise InputError(
-            f"{logs[0].name} does not say when it began: give its first sample's time with --start"
-        )
     if len(zeros) == len(logs):
         off_s = starts_gps_s[0] - logs[0].span_s[0] - zeros[0] if starts_gps_s else 0.0
         return [Placed(log, zero + off_s, doubt) for log, zero in zip(logs, zeros, strict=True)]

@@ -26,7 +26,7 @@ ON_OFF_KINDS = ("visual", "discrete")
 Choice = Sequence[int | str]
 """Channels by number or name."""
 
-_SAME_RATE = 0.01
+SAME_RATE = 0.01
 _AXIS = re.compile(r"[xyz\d\W_]")
 _ACCELERATIONS = {"g", "mg", "m/s2", "m/s^2", "m/s\u00b2"}
 
@@ -77,7 +77,7 @@ def _read(log: Log, choice: Choice, rate_hz: float | None, kind: Kind | None) ->
     scans = Scans(log.name, numbered, numbered if kind in ON_OFF_KINDS else (), log.span_s, exact=True)
     _check_size(log.name, scans.count, len(channels))
     own_hz = max(channel.timed.rate_hz for channel in channels)
-    if rate_hz and abs(own_hz / rate_hz - 1) > _SAME_RATE:
+    if rate_hz and abs(own_hz / rate_hz - 1) > SAME_RATE:
         raise InputError(f"{log.name}: its own times give {own_hz:.6g} samples a second: leave out --rate")
     raw, flaws = scans.whole()
     return SignalFile(

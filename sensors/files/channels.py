@@ -3,10 +3,11 @@
 import difflib
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
+from io import StringIO
 from typing import Any
 
 import numpy as np
@@ -207,9 +208,10 @@ def reader_of(values: NDArray[Any]) -> Reader:
 
 @contextmanager
 def library(name: str, format: str) -> Iterator[None]:
-    """Around a library that reads a file. It reports damage in any type of exception."""
+    """Around a library that reads a file. It reports damage in any type of exception, and may print a
+    traceback or its progress into our output."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
             yield
     except (SensorError, BrokenPipeError):
         raise

@@ -3,9 +3,8 @@
 import gc
 import logging
 import sys
-from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from contextlib import ExitStack
 from datetime import UTC
-from io import StringIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -27,8 +26,7 @@ _NUMBER_TYPES = {"MDF4": range(6), "MDF3": (0, 1, 2, 3, *range(9, 17))}
 
 def open_mdf(path: Path, format: str, stack: ExitStack) -> Log:
     name = str(path)
-    # On damage, asammdf prints and logs a traceback before it raises.
-    with library(name, format), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+    with library(name, format):
         file = stack.enter_context(path.open("rb"))
         # Given a path, it maps the file, and all that is read stays in memory. But only then does it copy
         # a file that the logger never closed, as it must to finish it.

@@ -241,6 +241,27 @@ def test_files_are_parts_neighbors_or_runs_of_their_own(tmp_path, capsys):
     assert distances(dated, second, first) == [0.2]
 
 
+def test_runs_of_two_days_keep_their_order_and_a_copy_is_named(tmp_path, capsys):
+    for name, day, hour, late_s in (("a", 16, 9, 0.2), ("b", 15, 15, 0.0)):
+        groups = [Group(g.times + 3600 * hour, g.channels) for g in (NAV, line(alert_s=ALERT_S + late_s))]
+        write_mdf(tmp_path / name, groups, datetime(2026, 6, day, tzinfo=UTC))
+    summary = command(capsys, "analyze", write_setup(tmp_path), "--log", tmp_path / "a", tmp_path / "b")
+    assert [row["distance_m"] for row in summary["runs"]] == pytest.approx([0.2, 0.1], abs=0.001)
+    assert "run 2 takes exactly the path of run 1" in summary["warnings"][0]
+
+
+def test_a_headers_date_does_not_name_the_second_of_a_pps(tmp_path, capsys):
+    start = datetime(2026, 6, 15, tzinfo=UTC)
+    signals = line(2000)
+    signals.channels["PPS"] = "V", 3.3 * ((signals.times + 0.0001) % 1 > 0.002)
+    write_mdf(tmp_path / "nav", [NAV], start)
+    write_mdf(tmp_path / "signals", [signals], start)
+    setup = write_setup(tmp_path, f'[signals]\npps = "PPS"\n{NAVIGATION}')
+    words = "analyze", setup, "--log", tmp_path / "nav", "--signals", tmp_path / "signals"
+    assert "--start" in command(capsys, *words)
+    assert outcome(command(capsys, *words, "--start", start.isoformat())) == "pass marginal"
+
+
 def test_signals_that_are_on_gps_time_need_no_pps(tmp_path, capsys):
     write_csv(tmp_path / "nav.csv", [Group(NAV.times + FIRST_GPS_S, NAV.channels)], "GPS time (s)")
     write_mat(tmp_path / "line.mat", [line()])
