@@ -189,7 +189,7 @@ class Drive:
         distance_m = LANE_M - self.side * right_m
         done = (times > GATE_S + 3) & ((distance_m < -1.3) | (distance_m > 3))
         if self.keeps_from_m is not None:
-            done |= times > times[distance_m.argmin()] + 6
+            done |= times > max(times[distance_m.argmin()], GATE_S) + 6
         last = min(int(done.argmax()) + 100, len(times)) if done.any() else len(times)
         return tuple(values[:last] for values in (times, place, velocity, station_m, distance_m))
 
