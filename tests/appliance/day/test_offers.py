@@ -23,7 +23,7 @@ def offer_of(bench):
 def test_two_runs_give_an_offer_and_one_tap_makes_them_count(bench):
     forget_alerts(bench)
     test_id, offers = bench.stored.test.id, bench.desk.offers
-    bench.drive(bench.script(alert_m=0.25))
+    bench.drive(bench.script("botts", alert_m=0.25))
     assert offer_of(bench) is None
     bench.drive(bench.script(departure="right", alert_m=0.1))
     offer = offer_of(bench)
