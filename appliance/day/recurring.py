@@ -98,7 +98,10 @@ def _things(one: Departure, kind: Kind, channels: tuple[int, ...]) -> Iterator[t
     """What stands out in a run; then what does so before that and after it, since it may be the road."""
     signal, form = one.signal(channels), one.form
     spans_s = [(max(0.0, one.gate_s - QUIET_S), one.end_s + QUIET_S)]
-    for index in range(_THINGS_A_RUN):
+    if one.dotted:  # The dots may drown the rest, or be learned with it.
+        on_dots = (one.time_s > one.gate_s) & (one.distance_m < _DOTS_M[1])
+        spans_s.append((spans_s[0][0], float(one.time_s[np.argmax(on_dots)])))
+    for index in range(_THINGS_A_RUN + one.dotted):
         if signal is None or index >= len(spans_s):
             return
         first_s, last_s = spans_s[index]
