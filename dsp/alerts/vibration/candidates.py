@@ -2,7 +2,7 @@
 
 Every train of pulses is a candidate. A level or an axis unlike the sample's costs little by itself, for the
 gain may have been changed, and a seat has a motor on each side. But such a stranger has to be a better
-motor in every other way: it must stand clearer, and each of its flaws counts up to 3.4 times.
+motor in every other way: it must stand clearer, and each of its flaws counts up to 2.8 times.
 
 The limits were fitted to the benchmark's development split, and rounded. Each pair is (bad, good).
 """
@@ -23,17 +23,19 @@ from dsp.alerts.vibration.pulses import Pulse
 
 _LEVEL_DB, _LEVEL_LEAST = (8.0, 3.0), 0.9  # off the sample's level; and the lowest score for that
 _AXIS, _AXIS_LEAST = (0.65, 0.92), 0.8  # the share of power along the sample's axis: 36 and 16 degrees off
-_CLARITY_DB = (2.5, 18.0)
-_COMPANY_DB, _COMPANY_LEAST = (3.0, -14.5), 0.55  # dots may have come on top of a familiar alert
+_CLARITY_DB = (1.5, 18.5)
+_COMPANY_DB, _COMPANY_LEAST = (1.5, -15.5), 0.56  # dots may have come on top of a familiar alert
 _SPEED, _SPEED_LIMIT = (0.6, 0.04), (pulses.FARTHEST_SPEED, 0.17)  # off the sample's speed
-_STEP = (0.17, 0.68)
-_EDGE, _EARLIER, _START_LEAST = (0.1, 0.6), (0.9, 0.45), 0.5  # an unsure start is no reason to say "none"
-_RAGGED, _FLAT = (0.8, 0.05), 0.9  # a sample that is less flat than this allows as much more
-_LENGTH, _CYCLES = (0.25, 0.75), (4.0, 13.0)  # a whole alert, as a share of the sample or else in cycles
-_OVERLONG, _OVERLONG_LEAST = (1.7, 1.2), 0.86  # some alerts last until the vehicle is back in its lane
-_TAIL, _CUT_SHORT, _CUT_CYCLES = (0.42, 0.05), 0.87, (0.0, 5.5)  # a motor that is switched off does not ring
-_STRANGER_POWER, _STRANGER_CLARITY_DB = 2.4, 5.5
-_FAMILIAR_UNSAMPLED, _FAMILIAR_ONE_AXIS = 0.45, 0.67
+_STEP = (0.15, 0.7)
+_EDGE, _EARLIER, _START_LEAST = (0.0, 0.45), (0.8, 0.44), 0.52  # an unsure start is no reason to say "none"
+_ARRIVING_DB = (-9.0, -17.0)  # company that sets in with the start, which may then be that of the dots
+_FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.4  # unless the first cycles lie along the sample's axis
+_RAGGED, _FLAT = (0.8, 0.04), 0.9  # a sample that is less flat than this allows as much more
+_LENGTH, _CYCLES = (0.27, 0.75), (4.0, 13.0)  # a whole alert, as a share of the sample or else in cycles
+_OVERLONG, _OVERLONG_LEAST = (1.7, 1.2), 0.85  # some alerts last until the vehicle is back in its lane
+_TAIL, _CUT_SHORT, _CUT_CYCLES = (0.42, 0.07), 0.86, (0.0, 5.5)  # a motor that is switched off does not ring
+_STRANGER_POWER, _STRANGER_CLARITY_DB = 1.8, 5.5
+_FAMILIAR_UNSAMPLED, _FAMILIAR_ONE_AXIS = 0.52, 0.7
 _AS_GOOD, _RIVAL_COSINE = 0.92, 0.9
 _RIVAL, _RIVAL_SURE = 0.4, 0.7  # the share of its score that a rival keeps: a sure one stays likely
 
@@ -95,9 +97,12 @@ class Search:
         clarity = grade(
             evidence.clarity_db(train, found, band) - _STRANGER_CLARITY_DB * strange, *_CLARITY_DB
         )
-        alone = grade(company.decibels(train, band), *_COMPANY_DB)
+        company_db, arriving_db = company.decibels(train, band)
+        alone = grade(company_db, *_COMPANY_DB)
         speed = grade(off_speed, *_SPEED) * grade(off_speed, *_SPEED_LIMIT)
+        own = _FIRST_AXIS_UNKNOWN if motor.axis is None else grade(outline.first_axis, *_FIRST_AXIS)
         start = grade(outline.edge, *_EDGE) * grade(outline.earlier, *_EARLIER)
+        start *= _at_least(own, grade(arriving_db, *_ARRIVING_DB))
         return {
             "clarity": clarity**power,
             "level": _at_least(_LEVEL_LEAST, level),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.alerts.bands import TINY, Singles, decibels, floor_of, spectrogram
-from dsp.alerts.vibration.band import STEADY_CYCLES, Band, running_mean
+from dsp.alerts.vibration.band import STEADY_CYCLES, Band, agreement, running_mean
 from dsp.alerts.vibration.model import Motor
 from dsp.alerts.vibration.pulses import Pulse
 
@@ -14,6 +14,7 @@ _RAMP_S, _SPAN, _BRIEF = 0.025, (0.07, 3), (0.04, 1.5)  # left out at an edge; m
 _OTHER_START_S = (0.07, 0.6)  # a start this far from the best one would be a wrong onset
 _ROAD_NEAR_S = 2.5  # the road changes, so what lies this far from a pulse counts 1/e as much
 _FRAME_S, _FRAME_CYCLES = 0.24, 4.5  # parts the lines of dots, which lie 12 to 25 Hz apart
+_SETS_IN = 2.0  # times what was there just before
 _BODY_HZ = 8.0  # slower than this is the car's body swaying
 _OVERTONES = {2: 0.3, 3: 0.1}
 """The power that a motor's harmonics may have, as a share of its own. A sample's tones may have half."""
@@ -30,6 +31,8 @@ class Outline:
     """How much better its start fits than any more than 70 ms away: 1 when clean, 0 when no better."""
     earlier: float
     """The most that shook in the same way where an earlier pulse would have been."""
+    first_axis: float
+    """How well its first cycles agree with the learned axis."""
     ragged: float
     """How far it strays from a steady size."""
     tail: float
@@ -56,6 +59,7 @@ def outline(train: list[Pulse], band: Band, motor: Motor) -> Outline:
         step=abs(begun.mean()) - (abs(quiet[-span:].mean()) if len(quiet) else 0.5),  # unseen: may be either
         edge=2 * (fits[head.length - 1] - rival) / min(apart, head.length),
         earlier=np.abs(running_mean(pause, min(head.length, band.points(0.2, 3)))).max(initial=0),
+        first_axis=agreement(band.shake(head.first, head.first + span), motor.axis),
         ragged=float(np.abs(sizes).std()) if len(sizes) else 0.0,
         tail=abs(last.along[last.last + skip :][:brief].sum()) / brief / last.size,
     )
@@ -94,20 +98,26 @@ class Company:
         self._spec = spectrogram(x, rate_hz, self._frame_s)
         self._usual = floor_of(self._spec.power, 0.4)
 
-    def decibels(self, train: list[Pulse], band: Band) -> float:
-        """Its power over the train's own."""
-        shares = np.sort(np.concatenate([self._shares(pulse, band) for pulse in train[:_MEASURED_PULSES]]))
-        return decibels(shares[int(_CLEANEST * len(shares))] + _REST * shares.mean())
+    def decibels(self, train: list[Pulse], band: Band) -> tuple[float, float]:
+        """Its power over the train's own: in the cleanest part, and what of it sets in with the start."""
+        each = [self._shares(pulse, band) for pulse in train[:_MEASURED_PULSES]]
+        shares = np.sort(np.concatenate([during for _, during in each]))
+        before, during = each[0]
+        cleanest = shares[int(_CLEANEST * len(shares))] + _REST * shares.mean()
+        return decibels(cleanest), decibels(during[0] - _SETS_IN * before)
 
-    def _shares(self, pulse: Pulse, band: Band) -> Singles:
+    def _shares(self, pulse: Pulse, band: Band) -> tuple[float, Singles]:
+        """Just before a pulse, and in each frame of it."""
         spec, hz, usual, motor = self._spec, self._spec.hz, self._usual, self._motor
         start_s, end_s = pulse.first / band.rate_hz, pulse.last / band.rate_hz
         inset_s = min(self._frame_s / 3, (end_s - start_s) / 2)
         first = min(spec.frame(start_s + inset_s), len(spec.power) - 1)
-        power = spec.power[first : max(first, spec.frame(end_s - inset_s)) + 1]
+        last = min(max(first, spec.frame(end_s - inset_s)), len(spec.power) - 1)
+        power = spec.power[[spec.frame(start_s - self._frame_s / 2), *range(first, last + 1)]]
         width_hz = max(1.7 * spec.bin_hz, 1.1 / (end_s - start_s), 0.05 * pulse.hz)
         line = np.abs(hz - pulse.hz) < width_hz
         own = power[:, line].sum(axis=1) + TINY
+        own[0] = own[1]
         # Where the road is louder than at the motor's speed, it also swings by more.
         new = np.maximum(power - 4 * usual, 0) * np.minimum(1, usual[line].mean() / usual)
         new[:, line | (hz < _BODY_HZ)] = 0
@@ -116,4 +126,5 @@ class Company:
         for tone_hz, share in allowed:
             near = np.abs(hz - tone_hz) < width_hz + 0.02 * tone_hz
             new[:, near] *= 1 - np.minimum(1, share * own / (new[:, near].sum(axis=1) + TINY))[:, None]
-        return np.asarray(new.sum(axis=1) / own)
+        shares = new.sum(axis=1) / own
+        return float(shares[0]), shares[1:]

@@ -184,3 +184,14 @@ def test_an_alert_may_fill_most_of_a_recording():
 def test_an_order_that_is_there_as_the_recording_starts_is_not_sure():
     found = find_alert(road(33, (0.0, motor(33, 1.5, 1e-6))), RATE_HZ, bare_profile("haptic", 33))
     assert found.state == "none" or found.marginal
+
+
+@pytest.mark.parametrize("late_s", [0.3, 0.31, 0.32])
+def test_the_start_of_dots_is_not_taken_in_silence_for_that_of_an_alert_on_their_axis(late_s):
+    def turned(x, at_s):
+        add(x, RATE_HZ, at_s, LEVEL * np.outer(motor(33), (0.75, 0.35, 0.56)))
+        return x
+
+    profile = learn(turned(road(33, snr_db=40, seed=9), 2.0), RATE_HZ, "haptic").profile
+    found = find_alert(over_dots(turned(road(33), 4.0 + late_s), 4.0, 1.3), RATE_HZ, profile)
+    assert found.marginal or found.standard_s == pytest.approx(4.0 + late_s, abs=0.1)
