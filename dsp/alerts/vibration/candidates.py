@@ -28,8 +28,9 @@ _COMPANY_DB, _COMPANY_LEAST = (1.5, -15.5), 0.56  # dots may have come on top of
 _SPEED, _SPEED_LIMIT = (0.6, 0.04), (pulses.FARTHEST_SPEED, 0.17)  # off the sample's speed
 _STEP = (0.15, 0.7)
 _EDGE, _EARLIER, _START_LEAST = (0.0, 0.45), (0.8, 0.44), 0.52  # an unsure start is no reason to say "none"
-_ARRIVING_DB = (-9.0, -17.0)  # company that sets in with the start, which may then be that of the dots
+_ARRIVING_DB = (-11.0, -17.0)  # company that sets in with the start, which may then be that of the dots
 _FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.4  # unless the first cycles lie along the sample's axis
+_WITH_DOTS_LONGER = (1.3, 1.1)  # and the pulse is no longer than the sample's
 _RAGGED, _FLAT = (0.8, 0.04), 0.9  # a sample that is less flat than this allows as much more
 _LENGTH, _CYCLES = (0.27, 0.75), (4.0, 13.0)  # a whole alert, as a share of the sample or else in cycles
 _OVERLONG, _OVERLONG_LEAST = (1.7, 1.2), 0.85  # some alerts last until the vehicle is back in its lane
@@ -100,9 +101,7 @@ class Search:
         company_db, arriving_db = company.decibels(train, band)
         alone = grade(company_db, *_COMPANY_DB)
         speed = grade(off_speed, *_SPEED) * grade(off_speed, *_SPEED_LIMIT)
-        own = _FIRST_AXIS_UNKNOWN if motor.axis is None else grade(outline.first_axis, *_FIRST_AXIS)
-        start = grade(outline.edge, *_EDGE) * grade(outline.earlier, *_EARLIER)
-        start *= _at_least(own, grade(arriving_db, *_ARRIVING_DB))
+        start = self._start(outline, arriving_db)
         return {
             "clarity": clarity**power,
             "level": _at_least(_LEVEL_LEAST, level),
@@ -112,14 +111,20 @@ class Search:
             "pattern": self._pattern(train, outline) ** power,
         }
 
+    def _start(self, outline: evidence.Outline, arriving_db: float) -> float:
+        """How surely the train starts where it seems to. Dots just before it would be taken for its start."""
+        own = _FIRST_AXIS_UNKNOWN if self.motor.axis is None else grade(outline.first_axis, *_FIRST_AXIS)
+        own *= grade(outline.longer, *_WITH_DOTS_LONGER)
+        undotted = _at_least(own, grade(arriving_db, *_ARRIVING_DB))
+        return grade(outline.edge, *_EDGE) * grade(outline.earlier, *_EARLIER) * undotted
+
     def _pattern(self, train: list[Pulse], outline: evidence.Outline) -> float:
         """An alert holds its size as well as its sample, and either runs its course or is switched off."""
         motor, on_s = self.motor, sum(pulse.length for pulse in train) / self.band.rate_hz
         steady = grade(outline.ragged - max(_FLAT - motor.flatness, 0), *_RAGGED)
+        steady *= _at_least(_OVERLONG_LEAST, grade(outline.longer, *_OVERLONG))
         if motor.level:
             whole, cut = grade(on_s / (motor.pulses * motor.pulse_s), *_LENGTH), _CUT_SHORT
-            longer = on_s / (max(motor.pulses, len(train)) * motor.pulse_s)
-            steady *= _at_least(_OVERLONG_LEAST, grade(longer, *_OVERLONG))
         else:
             whole, cut = grade(on_s * motor.hz, *_CYCLES), grade(on_s * motor.hz, *_CUT_CYCLES)
         return steady * _at_least(whole, cut * grade(outline.tail, *_TAIL))

@@ -33,6 +33,8 @@ class Outline:
     """The most that shook in the same way where an earlier pulse would have been."""
     first_axis: float
     """How well its first cycles agree with the learned axis."""
+    longer: float
+    """The mean length of the train's pulses over the sample's; 1 without a sample."""
     ragged: float
     """How far it strays from a steady size."""
     tail: float
@@ -55,11 +57,13 @@ def outline(train: list[Pulse], band: Band, motor: Motor) -> Outline:
     fits = np.cumsum(along[max(0, head.first - band.points(_OTHER_START_S[1])) : head.last][::-1] - 0.5)
     apart = band.points(max(_OTHER_START_S[0], motor.rise_s / 2))
     rival = fits[np.abs(np.arange(len(fits)) + 1 - head.length) > apart].max(initial=0)
+    expected = max(motor.pulses, len(train)) * motor.pulse_s * band.rate_hz
     return Outline(
         step=abs(begun.mean()) - (abs(quiet[-span:].mean()) if len(quiet) else 0.5),  # unseen: may be either
         edge=2 * (fits[head.length - 1] - rival) / min(apart, head.length),
         earlier=np.abs(running_mean(pause, min(head.length, band.points(0.2, 3)))).max(initial=0),
         first_axis=agreement(band.shake(head.first, head.first + span), motor.axis),
+        longer=sum(pulse.length for pulse in train) / expected if motor.level else 1.0,
         ragged=float(np.abs(sizes).std()) if len(sizes) else 0.0,
         tail=abs(last.along[last.last + skip :][:brief].sum()) / brief / last.size,
     )
