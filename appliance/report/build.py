@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from appliance.errors import InputError
+from appliance.report import long_tables
 from appliance.report.content import compose
 from appliance.report.pdf import write_pdf
 from appliance.storage.files import PARTIAL, sync_folder
@@ -46,6 +47,7 @@ def build_report(
         with partial.open("wb") as file, tempfile.TemporaryDirectory(prefix="ldwbox-report-") as name:
             folder = Path(name)
             document = compose(stored, folder, invalid_plots, lambda done: progress(share * done))
+            document = long_tables.cut(document, folder)
             write(document, folder, file, lambda done: progress(share + (1 - share) * done))
             file.flush()
             os.fsync(file.fileno())

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from appliance.report import pictures
+from appliance.report import keeping, pictures
 from appliance.report.cross_checks import cross_checks
 from appliance.report.data_sheets import data_sheets
 from appliance.report.distances import distances
-from appliance.report.document import Document, one_line
+from appliance.report.document import Document, heading, one_line
 from appliance.report.evidence import records
 from appliance.report.front import front_matter
 from appliance.report.histories import histories
@@ -16,7 +16,6 @@ from appliance.report.method import method
 from appliance.report.onsets import onsets
 from appliance.report.run_log import run_log
 from appliance.report.subject import Subject
-from appliance.report.warning import TITLE
 from appliance.storage.stored import StoredTest
 
 
@@ -30,7 +29,9 @@ def compose(
         *introduction(subject),
         *data_sheets(subject),
         *method(subject),
-        *distances(subject),
+        heading(1, "IV. Measured distances", new_page=True),
+        *(keeping.results(subject) if subject.procedure.keeping else []),
+        *(distances(subject) if subject.procedure.warns else []),
         *cross_checks(subject),
         *pictures.photographs(subject),
         *pictures.manual(subject),
@@ -44,10 +45,10 @@ def compose(
         return one_line(" · ".join(filter(None, parts)))
 
     return Document(
-        title=line(TITLE, subject.vehicle),
+        title=line(subject.title, subject.vehicle),
         author=line(subject.text("lab_name")),
         day=subject.day,
-        header=line(subject.vehicle, TITLE),
+        header=line(subject.vehicle, subject.title),
         marks=line(*(mark for mark, _ in standing(subject))),
         footer=line(subject.text("report_number"), subject.status, subject.text("lab_name")),
         blocks=blocks,

@@ -81,9 +81,9 @@ def _rt_range(subject: Subject) -> list[Block]:
     return [
         heading(2, "RT-Range cross-check (unconfirmed)"),
         paragraph(
-            "An RT-Range's lane distance at the deciding alert, or at the point that stands in for a missing "
-            "one. The layout of its packets is unconfirmed, so it is a cross-check only and decides no "
-            "result."
+            "An RT-Range's lane distance at the deciding alert, or else at the end of the run or the point "
+            "that stands in for a missing alert. The layout of its packets is unconfirmed, so it is a "
+            "cross-check only and decides no result."
         ),
         *subject.numbered("RT-Range distances", table([1, 2, 2, 2, 2], header, rows, "crrrc", small=True)),
     ]

@@ -17,7 +17,7 @@ LINE_WIDTHS_M = (0.1, 0.15)
 DASH_M, DASH_GAP_M = 3.0, 9.1
 DASH_PITCH_M = DASH_M + DASH_GAP_M
 
-_ROAD, _DARK_ROAD, _YELLOW = "#eceef0", "#4b5057", "#ffd21f"
+_ROAD, _DARK_ROAD, _YELLOW, _VERGE = "#eceef0", "#4b5057", "#ffd21f", "#8fb573"
 
 
 def cone(x: float, y: float, size: float) -> str:
@@ -40,13 +40,20 @@ def course(procedure: Procedure, measures: Measures) -> Svg:
     edge, center, gate, lead, start = 48.0, 98.0, 222.0, 178.0, 40.0
     svg.path(box(0, 4, WIDTH, 146), fill=_ROAD)
     svg.path(box(0, edge - 5, WIDTH, edge), GREY, "#ffffff", 0.5)
-    svg.text(6, edge - 9, "Marking; distance is taken to its edge that faces the lane", 8)
-    svg.path(
-        f"M8 {center}H{gate + 30}C{gate + 110} {center} {gate + 160} 70 486 22", NAVY, weight=1.2, dash=DASHED
-    )
-    svg.path(circle(486, 22, 2.5), fill=NAVY)
-    ending = "the alert, or its latest limit" if layout.ends_at_alert else measures.place(layout.end_m)
-    svg.text(478, 19, f"The test ends at {ending}" if layout.ends_at_alert else f"Ends {ending}", 8, "end")
+    svg.text(6, edge - 9, "Marking or road edge; distance is taken to the side that faces the lane", 8)
+    if procedure.keeping:
+        turn, last = f"C{gate + 90} {center} 350 56 400 56S460 62 486 70", 70
+        ending = f"Ends {procedure.keeping.after_s:g} s after the farthest point"
+    else:
+        turn, last = f"C{gate + 110} {center} {gate + 160} 70 486 22", 22
+        ending = (
+            "Ends at the alert, or its limit"
+            if layout.ends_at_alert
+            else f"Ends {measures.place(layout.end_m)}"
+        )
+    svg.path(f"M8 {center}H{gate + 30}{turn}", NAVY, weight=1.2, dash=DASHED)
+    svg.path(circle(486, last, 2.5), fill=NAVY)
+    svg.text(*((498, 88) if procedure.keeping else (478, 19)), ending, 8, "end")
     svg.path(box(78, center - 11, 128, center + 11), NAVY, "#c9d6e6")
     svg.text(103, center + 3, "Vehicle", 8, "middle")
     svg.path("".join(cone(x, center + side * 16, 3.5) for x in (lead, gate) for side in (-1, 1)), fill=CONE)
@@ -99,6 +106,9 @@ def markings(which: Sequence[Marking], measures: Measures) -> Svg:
             svg.text(ends[0] + 4, top + 34, f"{measures.length(DASH_M)}, yellow", 8)
             _dimension(svg, ends[1], top + 31, starts[2], top + 31)
             svg.text(starts[2] + 4, top + 34, measures.length(DASH_GAP_M), 8)
+        elif marking == "road_edge":
+            svg.path(box(left, top, WIDTH, y), fill=_VERGE)
+            svg.text(left, top + 34, "The edge of the paved surface, with no line along it", 8)
         else:
             dots = [left + 12 + 126 * group + 11 * n for group in range(4) for n in range(3)]
             svg.path("".join(circle(x, y, 2.4) for x in dots), fill="#ffffff")

@@ -1,9 +1,9 @@
-"""Section IV: the alert distances taken together."""
+"""In section IV: the alert distances taken together."""
 
 import statistics
 
 from appliance.judge.scoring import Row
-from appliance.names import KIND_LABELS, Kind
+from appliance.names import Kind
 from appliance.report import lettering, words
 from appliance.report.axes import Axes, padded
 from appliance.report.document import GREY, RED, WIDTH, Block, heading, paragraph, table
@@ -22,8 +22,7 @@ _COLOURS: dict[Kind, str] = {
 
 def distances(subject: Subject) -> list[Block]:
     return [
-        heading(1, "IV. Alert distances", new_page=True),
-        heading(2, "Distances against the pass window"),
+        heading(2, "Alerts against the pass window"),
         subject.drawn(_chart(subject), "Distance at each alert of every valid run, in the order driven"),
         heading(2, "Mean and spread"),
         *_spread(subject),
@@ -91,8 +90,8 @@ def _chart(subject: Subject) -> Svg:
     x = axes.left + 3
     for kind in subject.kinds:
         _symbol(svg, kind, x, 7)
-        svg.text(x + 6, 9.5, KIND_LABELS[kind], 8)
-        x += lettering.width(KIND_LABELS[kind], 8) + 18
+        svg.text(x + 6, 9.5, subject.kind_name(kind), 8)
+        x += lettering.width(subject.kind_name(kind), 8) + 18
     svg.path(circle(x, 7, 4.5), RED)
     svg.text(x + 8, 9.5, "failed", 8)
     svg.text(axes.right, 9.5, "hollow: not counted; green: pass window", 8, "end", GREY)
@@ -117,7 +116,7 @@ def _spread(subject: Subject) -> list[Block]:
 
     header = ["Series", "Alert", "Runs", *map(measures.title, ("Mean", "SD", "Lowest", "Highest"))]
     listed = (
-        [name, KIND_LABELS[kind].capitalize(), *cells(rows, kind)]
+        [name, subject.kind_name(kind).capitalize(), *cells(rows, kind)]
         for name, rows in groups.items()
         for kind in subject.kinds
         if rows

@@ -106,6 +106,9 @@ class Table(Struct, frozen=True, tag="table"):
     """It is sure to fit a page, and is kept on one."""
     room: float = 0
     """Added above the text of each row, to sign in."""
+    new_page: bool = False
+    apart: bool = False
+    """It fills a page, which the text leaves empty."""
 
 
 class Figure(Struct, frozen=True, tag="figure"):

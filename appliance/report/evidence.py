@@ -4,8 +4,8 @@ import msgspec
 
 from appliance import VERSION
 from appliance.judge.open_points import named_runs
-from appliance.names import KIND_LABELS
-from appliance.procedure.model import Table
+from appliance.names import DEPARTURES, KIND_LABELS
+from appliance.procedure.model import NO_WARNING, Table
 from appliance.report import words
 from appliance.report.document import RED, Block, Cell, Text, heading, one_line, paragraph, table
 from appliance.report.measures import LENGTH, SHORT, Measures
@@ -16,8 +16,9 @@ from appliance.storage.records import Change
 
 _TOPICS = {
     "matrix": "Test matrix",
-    "warning": "Pass window",
-    "onset": "Onset of an alert",
+    "warning": "Warning",
+    "keeping": "Lane keeping",
+    "onset": "Onsets",
     "data": "Data quality",
 }
 """Where a table's own name would not tell a reader what it is about."""
@@ -37,7 +38,7 @@ def _sources(subject: Subject) -> list[Block]:
     rows = [
         [_TOPICS.get(name) or name.replace("_", " ").capitalize(), words.respelled(part.clause)]
         for name, part in msgspec.structs.asdict(subject.procedure).items()
-        if isinstance(part, Table)
+        if isinstance(part, Table) and part != NO_WARNING
     ]
     return [
         heading(2, "Where the limits come from"),
@@ -80,6 +81,12 @@ def _setup_rows(setup: Setup, measures: Measures) -> list[list[str]]:
         ["Left front tire", tire(setup.vehicle.front_left_m)],
         ["Right front tire", tire(setup.vehicle.front_right_m)],
         *(
+            [f"{side.capitalize()} rear tire", tire(arm)]
+            for side in DEPARTURES
+            if (arm := setup.vehicle.rear_m(side))
+        ),
+        *([["Steering", "The vehicle's own correction is set up as an alert"]] if setup.steering else []),
+        *(
             [
                 words.series_name(course.marking, course.departure),
                 f"Edge of {len(course.edge)} points from {point(course.edge[0])} to "
@@ -87,7 +94,7 @@ def _setup_rows(setup: Setup, measures: Measures) -> list[list[str]]:
             ]
             for course in setup.courses
         ),
-        *([["Pulse per second", pulse]] if signals.stated.clock == "pps" else []),
+        *([["Pulse per second", pulse]] if signals.stated.clock == "pps" and setup.alerts else []),
         *(
             [
                 f"{KIND_LABELS[alert.kind].capitalize()} alert",

@@ -21,7 +21,6 @@ from appliance.report.document import (
 )
 from appliance.report.introduction import caveat, outcome, standing
 from appliance.report.subject import Subject
-from appliance.report.warning import TITLE
 
 _COVER_LINES = 5
 _COVER_SHARE = 0.9
@@ -61,7 +60,7 @@ def _cover(subject: Subject) -> list[Block]:
         *pictures.logo(subject),
         line("Lab", subject.text("lab_name"), "Cover Lab", 2),
         *address("lab_address"),
-        paragraph(TITLE, "Title"),
+        paragraph(subject.title, "Title"),
         line("", subject.procedure.title, lines=2),
         line("Vehicle", subject.vehicle, "Subtitle", 2),
         line("Report number", number and f"Report No. {number}", "Cover Lead"),
@@ -130,7 +129,10 @@ def _documentation(subject: Subject) -> list[Block]:
             box("3. Recipient's Catalog No.", text("catalog_number")),
         ],
         *beside(
-            box("4. Title and Subtitle", f"{TITLE}: {subject.vehicle or words.UNFILLED}\n{procedure.title}"),
+            box(
+                "4. Title and Subtitle",
+                f"{subject.title}: {subject.vehicle or words.UNFILLED}\n{procedure.title}",
+            ),
             box("5. Report Date", words.day(subject.day) if subject.day else "", needed=True),
             box("6. Performing Organization Code", text("lab_code")),
         ),

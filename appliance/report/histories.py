@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from appliance.judge.track import gate_place
-from appliance.names import KIND_LABELS, Kind
-from appliance.report import plot_svg, words
+from appliance.names import Kind
+from appliance.report import keeping, plot_svg, words
 from appliance.report.diagrams import CONE, cone
 from appliance.report.document import (
     GREEN,
@@ -23,9 +23,10 @@ from appliance.report.document import (
 )
 from appliance.report.examples import WIDTH_M, examples
 from appliance.report.measures import LATERAL, LENGTH, SPEED
-from appliance.report.plot import OUTLINE_EVERY_S, Drive, plot_of
+from appliance.report.plot import OUTLINE_EVERY_S, Drive
 from appliance.report.subject import Subject
 from appliance.report.svg import DASHED, Svg, box
+from appliance.report.views import plot_of
 from appliance.storage.records import Run
 from appliance.storage.stored import StoredTest
 
@@ -34,7 +35,7 @@ def histories(subject: Subject, invalid_plots: bool, progress: Callable[[float],
     procedure, blocks = subject.procedure, subject.appendix("D", "Time histories")
     key = subject.drawn(_key(subject), "Key to the time histories")
     judged = procedure.warning.kinds
-    kind = next((kind for kind in subject.kinds if kind in judged), judged[0])
+    kind = None if procedure.keeping else next((kind for kind in subject.kinds if kind in judged), judged[0])
     made_up = examples(procedure, kind, subject.measures)
     shown = [subject.drawn(plot_svg.draw(plot), caption) for caption, plot in made_up]
     runs = [run for run in subject.stored.runs if invalid_plots or run.judgement.result != "invalid"]
@@ -54,8 +55,11 @@ def histories(subject: Subject, invalid_plots: bool, progress: Callable[[float],
         ),
     ]
     if listed:
-        header = ["Run", "Series", "Result", *(f"{KIND_LABELS[k].capitalize()} alert" for k in subject.kinds)]
-        shares = [3, 7, 5, *[11] * len(subject.kinds)]
+        titles = [
+            f"{subject.kind_name(k).capitalize()} alert" if k else "Lane keeping" for k in _views(subject)
+        ]
+        header = ["Run", "Series", "Result", *titles]
+        shares = [3, 7, 5, *[11] * len(titles)]
         blocks += subject.numbered("Time histories by run", table(shares, header, listed, "c", small=True))
     else:
         blocks.append(paragraph("There is no run to plot yet."))
@@ -87,13 +91,20 @@ def drive_of(stored: StoredTest, run: Run) -> Drive | None:
     )
 
 
-def plotted_kinds(subject: Subject, run: Run) -> list[Kind]:
+def _views(subject: Subject) -> list[Kind | None]:
+    """The pages that a run may have: None for lane keeping, and each kind of alert if a warning is judged."""
+    procedure = subject.procedure
+    return [*([None] if procedure.keeping else []), *(subject.kinds if procedure.warns else [])]
+
+
+def plotted_kinds(subject: Subject, run: Run) -> list[Kind | None]:
     """A valid run has no page for a dead sensor. An invalid one has, since that may be its story."""
     alerts, invalid = run.judgement.alerts, run.judgement.result == "invalid"
-    return [k for k in subject.kinds if k in alerts and (invalid or alerts[k].state != "sensor_fault")]
+    working = [kind for kind, alert in alerts.items() if invalid or alert.state != "sensor_fault"]
+    return [kind for kind in _views(subject) if kind is None or kind in working]
 
 
-def _figures(subject: Subject, run: Run) -> dict[Kind, Figure]:
+def _figures(subject: Subject, run: Run) -> dict[Kind | None, Figure]:
     drive = None if run.number in subject.lost else drive_of(subject.stored, run)
     if drive is None:
         return {}
@@ -106,8 +117,8 @@ def _figures(subject: Subject, run: Run) -> dict[Kind, Figure]:
     }
 
 
-def _entry(subject: Subject, run: Run, drawn: dict[Kind, Figure]) -> list[Cell]:
-    def cell(kind: Kind) -> Cell:
+def _entry(subject: Subject, run: Run, drawn: dict[Kind | None, Figure]) -> list[Cell]:
+    def cell(kind: Kind | None) -> Cell:
         if kind in drawn:
             return Text(f"{drawn[kind].anchor.replace('_', ' ')}, page", page_of=drawn[kind].anchor)
         if run.number in subject.lost:
@@ -117,37 +128,47 @@ def _entry(subject: Subject, run: Run, drawn: dict[Kind, Figure]) -> list[Cell]:
         return Text("sensor fault", RED) if kind in run.judgement.alerts else "not measured"
 
     name = words.series_name(run.marking, run.departure)
-    return [str(run.number), name, words.verdict(run.judgement.result), *map(cell, subject.kinds)]
+    return [str(run.number), name, words.verdict(run.judgement.result), *map(cell, _views(subject))]
 
 
 def _explanation(subject: Subject) -> list[Block]:
+    procedure = subject.procedure
     speed, length, lateral = (subject.measures.first(one).symbol for one in (SPEED, LENGTH, LATERAL))
+    pages = ["one page for lane keeping"] * bool(procedure.keeping)
+    pages += ["one page for each kind of alert"] * procedure.warns
+    signal = (
+        "Warning signal: sound or vibration after filtering and rectifying, the light level, or the on/off "
+        "signal. It is scaled so that the alert's peak is 1; the dashed line is the threshold."
+    )
+    if subject.steers:
+        signal += " For steering it is the yaw rate away from the line, with both of its thresholds."
+    beside = ["its least value"] * bool(procedure.keeping) + [
+        "its value at the page's alert"
+    ] * procedure.warns
+    silent = f', and "{words.NO_WARNING}" an alert that did not come' * procedure.warns
     return [
         paragraph(
-            "Each page shows one run as seen by one kind of alert sensor. Time is counted from the gate. The "
-            "line under the title gives the result of the whole run, which another kind of alert may have "
-            "decided. From the top, the panels are:"
+            f"Each run has {words.joined(pages)}. Time is counted from the gate. The line under the title "
+            "gives the result of the whole run. From the top, the panels are:"
         ),
         *bullets(
             [
-                "Warning signal: sound or vibration after filtering and rectifying, the light level, or the "
-                "on/off signal. It is scaled so that the alert's peak is 1; the dashed line is the "
-                "threshold.",
+                *([keeping.PANEL] if procedure.keeping else []),
+                *([signal] if procedure.warns else []),
                 f"Speed in {speed}, with the value farthest from the test speed printed to its right.",
                 "Yaw rate in deg/s, low-pass filtered, positive turning right.",
-                f"Distance to the edge in {length}, positive inside the lane, with its value at this page's "
-                "alert printed to its right.",
-                f"Lateral velocity in {lateral}, positive toward the line, with its value at the deciding "
-                "alert.",
+                f"The front tire's distance to the edge in {length}, positive inside the lane, with "
+                f"{words.joined(beside, 'or')} printed to its right.",
+                f"Lateral velocity in {lateral}, positive toward the line, with the value that was judged.",
                 "Bird's-eye view, with the vehicle driving to the right. Widths are stretched, and the "
                 "vehicle's length is nominal. The line is the path of the front tire on the departure side.",
             ]
         ),
         paragraph(
-            f'Text is green for a good value and red for a bad one. "NG" marks a value out of bounds, and '
-            f'"{words.NO_WARNING}" an alert that did not come. The worst GNSS fix of the run stands at the '
-            "lower right, in red unless it is RTK fixed. The three examples that follow are drawn from "
-            "formulas and held to the limits of this test; they are not measurements."
+            'Text is green for a good value and red for a bad one. "NG" marks a value out of '
+            f"bounds{silent}. The worst GNSS fix of the run stands at the lower right, in red unless it is "
+            "RTK fixed. The three examples that follow are drawn from formulas and held to the limits of "
+            "this test; they are not measurements."
         ),
     ]
 
@@ -164,23 +185,25 @@ def _key(subject: Subject) -> Svg:
     def mark(good: bool | None) -> Callable[[Svg, float], None]:
         return lambda svg, y: plot_svg.mark(svg, 48, y, good)
 
+    procedure = subject.procedure
+    act = subject.response
     faint = plot_svg.ENVELOPE_OPACITY
     entries = [
         (patch(plot_svg.THROUGHOUT, faint), "Green envelope: limits that apply throughout its length"),
         (patch(plot_svg.EXCURSION, 0.8), "Red shading: an excursion from a green envelope"),
         (patch(plot_svg.AT_END, faint), "Yellow envelope: limits that apply at its right end only"),
-        (mark(True), "Green circle: within the yellow envelope at that instant"),
-        (mark(False), "Red asterisk: outside the yellow envelope at that instant"),
-        (mark(None), "Gray circle: an alert of a kind that the procedure does not judge"),
+        (mark(True), "Green circle: within the envelope at that instant"),
+        (mark(False), "Red asterisk: outside the envelope at that instant"),
+        *([(mark(None), "Gray circle: an alert of a kind that is not judged")] if procedure.warns else []),
         (line(plot_svg.TRACE), "Blue line: the measured signal"),
         (line(INK), "Solid black line: a limit"),
         (line(INK, DASHED), "Dashed black line: a reference, such as the threshold or the marking's edge"),
-        (line(GREY, plot_svg.DOTTED), "Dotted vertical line: the onset of this page's alert"),
+        (line(GREY, plot_svg.DOTTED), f"Dotted vertical line: the onset of this page's {act}"),
         (
             patch(plot_svg.VEHICLE, 0.75, GREEN, 9),
             f"Green rectangle: the vehicle every {OUTLINE_EVERY_S:g} s",
         ),
-        (patch(plot_svg.VEHICLE_AT_ALERT, 0.9, INK, 9), "Yellow rectangle: the vehicle at the alert"),
+        (patch(plot_svg.VEHICLE_AT_ALERT, 0.9, INK, 9), f"Yellow rectangle: the vehicle at the {act}"),
         (lambda svg, y: svg.path(cone(48, y, 3.5), fill=CONE), "Orange triangles: the cones of the gate"),
     ]
     if any(course.rt_range for setup in subject.setups.values() for course in setup.courses):

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from appliance.judge.open_points import named_runs
-from appliance.names import KIND_LABELS
+from appliance.names import capitalized
 from appliance.report import words
 from appliance.report.document import Block, Cell, Part, bullets, heading, paragraph, prose, table
 from appliance.report.subject import Subject
@@ -18,7 +18,7 @@ def standing(subject: Subject) -> list[tuple[str, str]]:
     if points := subject.stored.summary.open_points:
         listed = f"Section I lists {words.counted(len(points), 'open point')}"
         found.append(("DRAFT", f"Draft: the results are provisional. {listed}."))
-    if subject.short_series:
+    if subject.short_series or subject.cells_lacking:
         found.append(("INCOMPLETE", "Incomplete: the test still lacks valid runs."))
     elif subject.missing:
         found.append(("DATA SHEETS INCOMPLETE", "Incomplete: some fields have not been filled in."))
@@ -42,9 +42,9 @@ def outcome(subject: Subject) -> str:
     if summary.overall == "incomplete":
         so_far = f"{runs} so far" if summary.counted else "no run counts yet"
         return f"The test is incomplete and has no verdict: {so_far}."
-    failed = [words.series(one.marking, one.departure) for one in summary.series if one.result == "fail"]
+    failed = [subject.series_name(one) for one in summary.series if one.result == "fail"]
     if failed:
-        return f"{vehicle} failed, in the {words.joined(failed)} series: {runs}."
+        return f"{vehicle} failed: {runs}. The series that failed: {'; '.join(failed)}."
     return f"{vehicle} failed: {runs}, and {subject.procedure.matrix.passes_overall} must."
 
 
@@ -55,8 +55,8 @@ def caveat(subject: Subject) -> str:
 
 def introduction(subject: Subject) -> list[Block]:
     procedure, summary = subject.procedure, subject.stored.summary
-    valid = sum(row.result != "invalid" for row in summary.runs)
-    kinds = words.joined(KIND_LABELS[kind] for kind in subject.kinds)
+    kinds = words.joined(subject.kind_name(kind) for kind in subject.kinds)
+    alerts = f"Alerts were measured by {kinds}. " if kinds else "No alert has been set up. " * procedure.warns
     limits = f"The limits are those of the {procedure.title} ({procedure.source}). {caveat(subject)}"
     if checked := subject.limits_checked:
         limits += (
@@ -68,8 +68,8 @@ def introduction(subject: Subject) -> list[Block]:
         *prose(subject.wording("text_introduction")),
         *prose(limits),
         paragraph(
-            f"The log holds {words.counted(len(summary.runs), 'run')}, {valid} of them valid. "
-            + (f"Alerts were measured by {kinds}. " if kinds else "No alert has been set up. ")
+            f"The log holds {words.counted(len(summary.runs), 'run')}, {len(subject.valid)} of them valid. "
+            + alerts
             + outcome(subject)
         ),
         *(paragraph(text, "Notice") for _, text in standing(subject)),
@@ -99,7 +99,7 @@ def _points(subject: Subject) -> list[str]:
         "onsets set by hand, with the reason in the audit trail": by_hand,
         "recordings missing or damaged, so that results stand as logged but have no plots": [*subject.lost],
     }
-    unattested = "; ".join(stored.unattested())
+    unattested = subject.measures.restated("; ".join(stored.unattested()))
     stated = "; ".join(dict.fromkeys(text for setup in subject.setups.values() for text in setup.unshown()))
     return [
         *([subject.measures.restated(f"stated by the lab, and not measured: {stated}")] if stated else []),
@@ -112,10 +112,14 @@ def _points(subject: Subject) -> list[str]:
 def _lacking(subject: Subject) -> list[list[Cell]]:
     stored, lacking = subject.stored, dict[str, list[str]]()
     lacking["Valid runs"] = [
-        f"{words.series_name(one.marking, one.departure)} has {one.counted} of {one.needed}"
+        f"{capitalized(subject.series_name(one))} has {one.counted} of {one.needed}"
         for one in subject.short_series
     ]
-    if needs := [*([] if subject.vehicle else ["the vehicle's name"]), *stored.setup.missing()]:
+    lacking["Cells of the grid"] = [f"{subject.cells_lacking} more"] if subject.cells_lacking else []
+    if needs := [
+        *([] if subject.vehicle else ["the vehicle's name"]),
+        *stored.setup.missing(subject.procedure.warns),
+    ]:
         lacking["Setup"] = [words.sentence(words.respelled(words.joined(needs)))]
     lacking["Instrument details"] = [
         one.type or one.model or "unnamed"
@@ -127,4 +131,8 @@ def _lacking(subject: Subject) -> list[list[Cell]]:
         lacking[sheets.SHEETS[sheet]] = [sheets.label(field) for field in fields]
     lacking["Lane markings"] = [] if subject.text("markings_condition") else ["Their condition"]
     lacking["Photographs"] = sheets.missing_photos(stored)
-    return [[what, words.respelled("; ".join(items))] for what, items in lacking.items() if items]
+    return [
+        [subject.termed(what), subject.termed(words.respelled("; ".join(items)))]
+        for what, items in lacking.items()
+        if items
+    ]

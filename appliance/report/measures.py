@@ -14,6 +14,8 @@ SHORT = Quantity("m", Unit("cm", 0.01, 1), Unit("in", M_PER_FT / 12, 2))
 FINE = Quantity("m", Unit("mm", 0.001, 1), SHORT.us)
 SPEED = Quantity("m/s", Unit("km/h", MPS_PER_KPH, 1), Unit("mph", MPS_PER_MPH, 1))
 LATERAL = Quantity("m/s", Unit("m/s", 1, 2), Unit("ft/s", M_PER_FT, 2))
+ACCELERATION = Quantity("m/s²", Unit("m/s²", 1, 2), Unit("ft/s²", M_PER_FT, 2))
+JERK = Quantity("m/s³", Unit("m/s³", 1, 2), Unit("ft/s³", M_PER_FT, 2))
 
 _ONE_DIGIT_WITHIN = 0.02
 """So 0.3 m is 1.0 ft, 3 m is 10 ft and 20 cm is 8 in, as in NHTSA's published reports."""

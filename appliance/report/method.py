@@ -1,8 +1,9 @@
 """Section III: how the test is run and judged. Every limit in the prose comes from the procedure."""
 
 from appliance.judge.open_points import named_runs
+from appliance.judge.run import needs_signals
 from appliance.procedure.model import Event
-from appliance.report import diagrams, warning, words
+from appliance.report import diagrams, keeping, warning, words
 from appliance.report.data_sheets import condition_limits
 from appliance.report.document import BLANK, Block, Cell, bullets, heading, paragraph, prose, table
 from appliance.report.measures import LATERAL, SHORT, SPEED
@@ -16,6 +17,7 @@ _EVENTS: dict[Event, str] = {
     "gate": "the gate",
     "steer": "the start of steering",
     "alert": "the alert",
+    "intervention": "the intervention",
     "end": "the end of the test",
 }
 _WHOLE = "Whole test"
@@ -30,7 +32,8 @@ def method(subject: Subject) -> list[Block]:
         *_validity(subject),
         *_criteria(subject),
         *_instruments(subject),
-        *warning.onsets(subject),
+        *(warning.onsets(subject) if any(setup.alerts for setup in subject.setups.values()) else []),
+        *(keeping.onset(subject) if subject.procedure.keeping or subject.steers else []),
     ]
 
 
@@ -41,26 +44,13 @@ def _speeds(subject: Subject) -> str:
 
 def _overview(subject: Subject) -> list[Block]:
     procedure, measures = subject.procedure, subject.measures
-    matrix, layout = procedure.matrix, procedure.course
     aims = measures.limit(LATERAL, *procedure.lateral_velocity.targets_mps, word="or")
-    ending = (
-        f"at the alert that decided it or, with none, when the tire was "
-        f"{measures.place(procedure.warning.latest_m)}"
-        if layout.ends_at_alert
-        else f"when the tire was {measures.place(layout.end_m)}"
-    )
-    header = ["Marking", "Departure", "Valid runs in each series", "Passes needed in each"]
-    each = [
-        words.joined(matrix.departures).capitalize(),
-        str(matrix.runs_per_series),
-        str(matrix.passes_per_series),
-    ]
-    rows = ([words.marking_name(marking), *each] for marking in matrix.markings)
+    ending = keeping.ending(subject) if procedure.keeping else warning.ending(subject)
     return [
         heading(2, "Overview and test matrix"),
         paragraph(
-            f"The vehicle was driven at {_speeds(subject)} alongside a lane marking and through a gate of "
-            "cones. The driver then steered gently toward the marking, aiming for a lateral velocity of "
+            f"The vehicle was driven at {_speeds(subject)} alongside the edge of the lane and through a gate "
+            "of cones. The driver then steered gently toward the edge, aiming for a lateral velocity of "
             f"{aims}. The test started {diagrams.start_words(procedure, measures)}, and ended {ending}."
         ),
         *prose(subject.wording("text_driving")),
@@ -69,8 +59,23 @@ def _overview(subject: Subject) -> list[Block]:
             "the edge of the marking that faces the lane. It is positive while the tire is inside the lane. "
             "Lateral velocity is that of the same point, positive toward the line."
         ),
-        *subject.numbered("Test matrix", table([1, 1, 1, 1], header, rows, "llcc")),
+        *_matrix(subject),
     ]
+
+
+def _matrix(subject: Subject) -> list[Block]:
+    matrix = subject.procedure.matrix
+    header = ["Marking", "Departure", "Valid runs in each series", "Passes needed in each"]
+    sides = words.joined(matrix.departures).capitalize()
+    counts = (str(matrix.runs_per_series), str(matrix.passes_per_series))
+    rows = ([words.marking_name(marking), sides, *counts] for marking in matrix.markings)
+    by = words.joined(name.replace("_", " ") for name in matrix.divide_by)
+    said = f"Each {by} makes a series of its own, one cell of a grid. " if by else ""
+    if matrix.cells_needed and subject.stored.test.cells:
+        said += "The lab chose the cells on data sheet 1."
+    elif matrix.cells_needed:
+        said += f"Any {matrix.cells_needed} cells complete the test, and every cell that is driven counts."
+    return [*prose(said), *subject.numbered("Test matrix", table([1, 1, 1, 1], header, rows, "llcc"))]
 
 
 def _course(subject: Subject) -> list[Block]:
@@ -96,10 +101,12 @@ def _markings_statement(subject: Subject) -> str:
     """Only what the lab has recorded: the box cannot see the paint."""
     meets, condition = subject.stored.test.details.get("markings_mutcd"), subject.text("markings_condition")
     said = (
-        f"They were in {condition.lower()} condition." if condition else "Their condition was not recorded."
+        f"The markings were in {condition.lower()} condition."
+        if condition
+        else "The markings' condition was not recorded."
     )
     if meets is None:
-        return f"The lab has not recorded whether the lane markings met {_MUTCD}. {said}"
+        return said
     return f"The lane markings {'met' if meets else 'did not meet'} the specifications of {_MUTCD}. {said}"
 
 
@@ -119,7 +126,7 @@ def _validity(subject: Subject) -> list[Block]:
     if limits:
         held = "The data sheets are held to these conditions, which void no run by themselves"
         blocks.append(paragraph(f"{held}: {'; '.join(limits)}."))
-    if subject.procedure.attest:
+    if subject.stored.attestations():
         blocks.append(paragraph("Data sheet 3 lists the conditions that the operator attests."))
     return blocks
 
@@ -138,11 +145,13 @@ def _driving(subject: Subject) -> list[list[str]]:
             f"{yaw.filter_order} at {yaw.filter_hz:g} Hz, run forward and backward"
         )
         rows.append(["Yaw rate", limit, during(yaw.during)])
-    when = f"At the alert; with none, at {measures.place(lateral.no_alert_at_m)}"
+    acts = subject.response
+    first = ", whichever is first" if procedure.warns and procedure.keeping else ""
+    when = f"At the {acts}{first}; with none, at {measures.place(lateral.no_alert_at_m)}"
     rows.append(["Lateral velocity", measures.limit(LATERAL, lateral.min_mps, lateral.max_mps), when])
     if lateral.steady_mps is not None:
         limit = f"Within {measures.limit(LATERAL, lateral.steady_mps)} of the nearest target"
-        rows.append(["Steady lateral velocity", limit, "From reaching the target to the alert"])
+        rows.append(["Steady lateral velocity", limit, f"From reaching the target to the {acts}"])
     if procedure.path:
         limit = f"Within {measures.limit(SHORT, procedure.path.tolerance_m)} of a straight line"
         rows.append(["Path", limit, "Before steering, and once the lateral velocity is reached"])
@@ -151,6 +160,7 @@ def _driving(subject: Subject) -> list[list[str]]:
     conduct = "No cone strike, turn signal, or sudden steering, braking or acceleration"
     return [
         *rows,
+        *keeping.validity(subject),
         [f"Gate{new}", gate, "At the gate"],
         ["Completion", "The run goes on to the end of the test", _WHOLE],
         ["Driving", f"{conduct}. Not measured: the operator voids such a run", _WHOLE],
@@ -171,6 +181,8 @@ def _measuring(subject: Subject) -> list[list[str]]:
         "The series' last one before the run did not fail. With none in the "
         f"{data.line_check_valid_h:g} hours before it, the run counts and is an open point"
     )
+    sampled = any(needs_signals(setup, subject.procedure) for setup in subject.setups.values())
+    working = "Enough alert sensors working to tell whether the vehicle warned"
     clocks = dict.fromkeys(
         f"Samples tied to GPS time by a pulse within {data.max_pps_holdover_s:g} s"
         if setup.signals.stated.clock == "pps"
@@ -186,32 +198,60 @@ def _measuring(subject: Subject) -> list[list[str]]:
             "At the departure",
         ],
         [f"Line check{new}", line_check, "Before the run"],
-        ["Data", f"No lost samples; no gap in positions above {data.max_ncom_gap_s:g} s{rate}", _WHOLE],
-        ["Clock", ". ".join(clocks), _WHOLE],
-        ["Sensors", "Enough alert sensors working to tell whether the vehicle warned", _WHOLE],
+        [
+            "Data",
+            f"No gap in positions above {data.max_ncom_gap_s:g} s{rate}{'; no lost samples' * sampled}",
+            _WHOLE,
+        ],
+        *([["Clock", ". ".join(clocks), _WHOLE]] if sampled else []),
+        *([["Sensors", working, _WHOLE]] if subject.procedure.warns else []),
     ]
 
 
 def _criteria(subject: Subject) -> list[Block]:
-    matrix = subject.procedure.matrix
-    counting = f"The {matrix.count} {words.counted(matrix.runs_per_series, 'valid run')} of a series count."
+    procedure, matrix = subject.procedure, subject.procedure.matrix
+    if matrix.runs_per_series == 1:
+        counting = f"The {matrix.count} valid run of a series counts, and decides it."
+    else:
+        counting = (
+            f"The {matrix.count} {matrix.runs_per_series} valid runs of a series count. The series passes "
+            f"when {matrix.passes_per_series} of them pass."
+        )
     if matrix.distinct_lateral_mps:
         counting += (
             f" A pass within {subject.measures.limit(LATERAL, matrix.distinct_lateral_mps)} of a counted "
-            "run's lateral velocity is a repeat, and does not."
+            "run's lateral velocity is a repeat, and does not count."
         )
-    total = matrix.runs_per_series * len(subject.procedure.series())
+    total = matrix.runs_per_series * (len(subject.stored.summary.series) + subject.cells_lacking)
+    overall = f"{min(matrix.passes_overall, total)} of the {total} counted runs pass"
     return [
         heading(2, "Pass criteria"),
-        *bullets(
-            [
-                *warning.criteria(subject),
-                f"{counting} The series passes when {matrix.passes_per_series} of them pass.",
-                f"The vehicle passes when every series does, and {matrix.passes_overall} of the {total} "
-                "counted runs pass.",
-            ]
+        *bullets(warning.criteria(subject) if procedure.warns else []),
+        *bullets(keeping.criteria(subject)),
+        *bullets([counting, f"The vehicle passes when every series does, and {overall}."]),
+        *_marginal_runs(subject),
+    ]
+
+
+def _marginal_runs(subject: Subject) -> list[Block]:
+    procedure, data = subject.procedure, subject.procedure.data
+    new = words.NEW_CHECK * bool(subject.judged_by_first_release)
+    doubts = [
+        "A pass limit lies within the uncertainty of its distance.",
+        f"On the approach, the INS's heading is more than {data.max_heading_offset_deg:g}° from the "
+        f"direction of travel, or within 2 s it turns by more than {data.max_unexplained_turn_deg:g}° that "
+        f"the yaw rate does not explain.{new}",
+        "The position jumped just before the test, or a sparsely surveyed bend could put the lateral "
+        f"velocity past its limit.{new}",
+        *(warning.doubts(new) if procedure.warns else []),
+        *([keeping.DOUBT] if procedure.keeping or subject.steers else []),
+    ]
+    return [
+        paragraph(
+            "A marginal run keeps its result, but the verdict is provisional until someone has looked at "
+            "every marginal run that counts. Any of these makes a run marginal:"
         ),
-        *warning.marginal_runs(subject),
+        *bullets(doubts),
     ]
 
 

@@ -1,12 +1,12 @@
-"""Appendix E: both onsets of each alert, and the uncertainty of its distance."""
+"""Appendix E: the onset of each intervention and alert, and the uncertainty of the distances."""
 
 import statistics
 
-from appliance.judge.results import AlertResult, Onset
-from appliance.names import KIND_LABELS
+from appliance.judge.results import AlertResult, Budget, Onset
+from appliance.judge.scoring import Row
 from appliance.report import words
 from appliance.report.document import Block, Cell, Text, paragraph, table
-from appliance.report.measures import SHORT
+from appliance.report.measures import LATERAL, SHORT
 from appliance.report.subject import Subject
 
 _BUDGET = {
@@ -19,30 +19,73 @@ _BUDGET = {
 
 
 def onsets(subject: Subject) -> list[Block]:
-    measures = subject.measures
     blocks = subject.appendix("E", "Onsets and uncertainty")
-    alerts = [
-        (row, kind, row.alerts[kind])
-        for row in subject.stored.summary.runs
-        for kind in subject.kinds
-        if row.result != "invalid" and kind in row.alerts
-    ]
-    if not alerts:
+    if not subject.valid:
         return [*blocks, paragraph("There is no valid run yet.")]
-    blocks.append(
-        paragraph(
-            "For each valid run, the distance at the standard and at the refined onset. The one that decided "
-            "the run is bold. Δt is the refined onset minus the standard one, with the refined onset's "
-            "uncertainty. U is the uncertainty of the distance in force. Both are at about 95% confidence."
-        )
+    return [*blocks, *_interventions(subject), *_alerts(subject)]
+
+
+def _parts_of(subject: Subject, budgets: list[Budget]) -> list[Block]:
+    if not budgets:
+        return []
+    parts = (
+        f"{name} {subject.measures.both(SHORT, statistics.median(getattr(one, key) for one in budgets))}"
+        for key, name in _BUDGET.items()
     )
-    if budgets := [alert.budget for _, _, alert in alerts if alert.budget]:
-        parts = (
-            f"{name} {measures.both(SHORT, statistics.median(getattr(one, key) for one in budgets))}"
-            for key, name in _BUDGET.items()
-        )
-        said = f"U is the root sum of squares of five parts, whose medians are: {words.joined(parts)}."
-        blocks.append(paragraph(said))
+    return [
+        paragraph(f"U is the root sum of squares of five parts, whose medians are: {words.joined(parts)}.")
+    ]
+
+
+def _interventions(subject: Subject) -> list[Block]:
+    measures, kept = subject.measures, [(row, row.keeping) for row in subject.valid if row.keeping]
+    if not kept:
+        return []
+
+    def onset(row: Row) -> list[str]:
+        found = row.intervention
+        if found is None or found.gps_s is None or row.gps_s is None:
+            return ["None", "", ""]
+        after = words.fixed(found.gps_s - row.gps_s, 2)
+        return [after, measures.pair(found.distance_m), measures.pair(found.lateral_velocity_mps, LATERAL)]
+
+    header = ["Run", "Intervention, s after the gate", measures.title("Distance there")]
+    header += [
+        measures.title("Lateral velocity there", LATERAL),
+        *map(measures.title, ("Least distance", "U")),
+    ]
+    rows = (
+        [
+            str(row.run),
+            *onset(row),
+            *map(measures.pair, (one.least_distance_m, one.budget.total_m if one.budget else None)),
+        ]
+        for row, one in kept
+    )
+    return [
+        paragraph(
+            "For each valid run, the onset of the intervention and the least distance. U is the uncertainty "
+            "of the least distance, at about 95% confidence."
+        ),
+        *_parts_of(subject, [one.budget for _, one in kept if one.budget]),
+        *subject.numbered("Interventions", table([1, 3, 3, 3, 3, 3], header, rows, "crrrrr", small=True)),
+    ]
+
+
+def _alerts(subject: Subject) -> list[Block]:
+    measures = subject.measures
+    alerts = [(row, k, row.alerts[k]) for row in subject.valid for k in subject.kinds if k in row.alerts]
+    if not alerts:
+        return []
+    role = "The one that decided the run is bold." if subject.procedure.warns else "They decide no result."
+    blocks: list[Block] = [
+        paragraph(
+            "For each valid run, the distances at the standard and at the refined onset of each alert. "
+            f"{role} Δt is the refined onset minus the standard one, with the refined onset's uncertainty. U "
+            "is the uncertainty of the distance in force. Both are at about 95% confidence."
+        ),
+        *_parts_of(subject, [alert.budget for _, _, alert in alerts if alert.budget]),
+    ]
     header = [
         "Run",
         "Alert",
@@ -52,7 +95,11 @@ def onsets(subject: Subject) -> list[Block]:
         measures.title("U"),
     ]
     rows: list[list[Cell]] = [
-        [str(row.run), KIND_LABELS[kind].capitalize(), *_cells(subject, alert, kind == row.decided_by)]
+        [
+            str(row.run),
+            words.alert_name(kind, alert).capitalize(),
+            *_cells(subject, alert, kind == row.decided_by),
+        ]
         for row, kind, alert in alerts
     ]
     blocks += subject.numbered(
@@ -61,7 +108,7 @@ def onsets(subject: Subject) -> list[Block]:
     by_hand = [
         [
             str(row.run),
-            KIND_LABELS[kind].capitalize(),
+            words.alert_name(kind, alert).capitalize(),
             words.fixed(alert.manual.gps_s, 3),
             measures.pair(alert.manual.distance_m),
         ]

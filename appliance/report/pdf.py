@@ -1,164 +1,50 @@
-"""A document set by Typst: as PDF, or only to learn where its pages break.
+"""A document as PDF.
 
 Typst holds half a megabyte for each plot and several for each photograph until it is done. So it sets the
-text with empty frames, and the figures apart, a few at a time. Each is then laid into its frame.
+text with empty frames, and then the figures and the pages of very long tables, a few at a time. Each is
+laid into its frame.
 """
 
-import json
-import shutil
-import unicodedata
-from collections.abc import Callable, Iterator
-from datetime import UTC, datetime, time
+from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, cast
+from typing import BinaryIO
 
-import msgspec
-import typst
 from msgspec import structs
 
-from appliance.report import document as look
-from appliance.report import lettering
-from appliance.report.document import STYLES, Block, Document, Figure, Paragraph, Table, Text
+from appliance.report import typeset
+from appliance.report.document import PAGE, Block, Document, Figure, Table
+from appliance.report.long_tables import spelled_out
 from appliance.report.overlay import Overlay
 
-
-class Place(NamedTuple):
-    page: int
-    """Counted from the cover, which is 1."""
-    top: float
-
-
-Places = dict[tuple[int, int], Place]
-"""Where each block starts, by its index and its row; a block that is no table has only row 0."""
-
-_TEMPLATE = Path(__file__).with_name("report.typ")
-_LOOK = {
-    "font": lettering.FAMILY,
-    "page": look.PAGE,
-    "margin": look.MARGIN,
-    "top": look.TOP,
-    "bottom": look.BOTTOM,
-    "line": look.LINE,
-    "pad": look.PAD,
-    "table-gap": look.TABLE_GAP,
-    "last-page": look.LAST_PAGE,
-    "ink": look.INK,
-    "grey": look.GREY,
-    "rule": look.RULE,
-    "red": look.RED,
-}
-_BULLET_INDENT = 14
-_BATCH = 8
-_FIGURES = b"""
-#set document(date: none)
-#for it in json(bytes(sys.inputs.figures)) {
-  let size = (width: it.width * 1pt, height: it.height * 1pt)
-  page(..size, margin: 0pt, image("/" + it.file, ..size))
-}
-"""
+_TABLE_PAGES = 4
 
 
 def write_pdf(document: Document, folder: Path, out: BinaryIO, progress: Callable[[float], None]) -> None:
-    compiler = _compiler(document, folder)
-    stamp = datetime.combine(document.day, time(), UTC) if document.day else None
-    text = cast(bytes, compiler.compile(format="pdf", timestamp=stamp))
-    found = _places(compiler)
-    del compiler
-    _forget(folder)
+    text, found = typeset.as_pdf(document, folder)
+    overlay = Overlay(text, out)
+
     figures = {index: block for index, block in enumerate(document.blocks) if isinstance(block, Figure)}
     frames = [
-        (place.page - 1, (look.PAGE[0] - figure.width) / 2, look.PAGE[1] - place.top - figure.height)
+        (
+            found[index, 0].page - 1,
+            (PAGE[0] - figure.width) / 2,
+            PAGE[1] - found[index, 0].top - figure.height,
+        )
         for index, figure in figures.items()
-        for place in [found[index, 0]]
     ]
-    overlay, done = Overlay(text, out), 0
-    for batch, data in set_figures(list(figures.values()), folder):
+    done = 0
+    for batch, data in typeset.set_figures(list(figures.values()), folder):
         overlay.lay(data, frames[done : done + len(batch)])
         done += len(batch)
-        progress(done / len(frames))
+        progress(0.9 * done / len(frames))
+
+    labels = {name: f"{part}{page}" for name, (part, page) in typeset.page_numbers(document, found).items()}
+    apart = [
+        (i, block) for i, block in enumerate(document.blocks) if isinstance(block, Table) and block.apart
+    ]
+    for first in range(0, len(apart), _TABLE_PAGES):
+        some = apart[first : first + _TABLE_PAGES]
+        tables: list[Block] = [structs.replace(spelled_out(table, labels), apart=False) for _, table in some]
+        data, _ = typeset.as_pdf(structs.replace(document, blocks=tables), folder, tagged=False)
+        overlay.lay(data, [(found[index, 0].page - 1, 0, 0) for index, _ in some])
     overlay.finish()
-
-
-def set_figures(figures: list[Figure], folder: Path) -> Iterator[tuple[list[Figure], bytes]]:
-    """A few figures at a time, and a PDF with a page for each, of its own size."""
-    for first in range(0, len(figures), _BATCH):
-        batch = figures[first : first + _BATCH]
-        compiler = typst.Compiler(_FIGURES, root=folder, font_paths=lettering.shipped_fonts())
-        inputs = {"figures": msgspec.json.encode(batch).decode()}
-        data = cast(bytes, compiler.compile(format="pdf", sys_inputs=inputs, pdf_tags=False))
-        _forget(folder)
-        yield batch, data
-
-
-def _forget(folder: Path) -> None:
-    """Typst caches all that its last ten compilations used, and has no call to clear that."""
-    for _ in range(11):
-        typst.Compiler(b"", root=folder, font_paths=lettering.shipped_fonts()).compile(format="svg")
-
-
-def places(document: Document, folder: Path) -> Places:
-    found = _places(_compiler(document, folder))
-    _forget(folder)
-    return found
-
-
-def _places(compiler: typst.Compiler) -> Places:
-    query = "query(<place>).map(it => (..it.value, it.location().page(), it.location().position().y.pt()))"
-    return {(index, row): Place(page, top) for index, row, page, top in json.loads(compiler.eval(query))}
-
-
-def margin_texts(document: Document) -> tuple[str, str]:
-    """The header and the footer, each cut to its one line."""
-    beside_marks = look.WIDTH - lettering.width(document.marks, 8, bold=True) - 12
-    return (
-        lettering.shortened(document.header, beside_marks, 8),
-        lettering.shortened(document.footer, look.WIDTH - 90, 8),
-    )
-
-
-def _compiler(document: Document, folder: Path) -> typst.Compiler:
-    characters = set(msgspec.json.encode(document).decode())
-    fonts, codes = lettering.fonts_for(characters)
-    header, footer = margin_texts(
-        structs.replace(
-            document, header=document.header.translate(codes), footer=document.footer.translate(codes)
-        )
-    )
-    day = document.day
-    data = {
-        **structs.asdict(document),
-        "header": header,
-        "footer": footer,
-        "day": day and {"year": day.year, "month": day.month, "day": day.day},
-        "blocks": [_fitted(block, codes) for block in document.blocks],
-        # Typst 0.15 crashes on right-to-left text when kerning is off.
-        "kerning": any(unicodedata.bidirectional(one) in ("R", "AL", "AN") for one in characters),
-        "styles": STYLES,
-        "look": _LOOK,
-    }
-    (folder / "document.json").write_bytes(msgspec.json.encode(data))
-    main = shutil.copyfile(_TEMPLATE, folder / _TEMPLATE.name)
-    return typst.Compiler(main, root=folder, font_paths=fonts)
-
-
-def _fitted(block: Block, codes: dict[int, str]) -> Block:
-    """Typst would let a long word run out of its column, and draw a box for a character that it lacks."""
-
-    def fit(text: str, room: float, style: str, bold: bool = False) -> str:
-        return lettering.broken(text.translate(codes), room, STYLES[style].size, bold or STYLES[style].bold)
-
-    def fit_row(row: tuple[Text, ...], table: Table) -> tuple[Text, ...]:
-        return tuple(
-            structs.replace(cell, text=fit(cell.text, width - 2 * look.PAD[0], table.style, cell.bold))
-            for cell, width in zip(row, look.cell_widths(row, table.widths), strict=True)
-        )
-
-    match block:
-        case Paragraph():
-            return structs.replace(block, text=fit(block.text, look.WIDTH - _BULLET_INDENT, block.style))
-        case Figure():
-            return structs.replace(block, caption=fit(block.caption, look.WIDTH, "Caption"))
-        case Table():
-            rows = tuple(fit_row(row, block) for row in block.rows)
-            return structs.replace(block, header=fit_row(block.header, block), rows=rows)
-    return block

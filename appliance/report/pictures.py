@@ -28,7 +28,10 @@ def photographs(subject: Subject) -> list[Block]:
     rows: list[list[Cell]] = [
         [one.caption, Text(page_of=one.anchor)] for one in shown if isinstance(one, Figure)
     ]
-    rows += [[caption, Text("Missing", RED, bold=True)] for caption in sheets.missing_photos(subject.stored)]
+    rows += [
+        [subject.termed(caption), Text("Missing", RED, bold=True)]
+        for caption in sheets.missing_photos(subject.stored)
+    ]
     if rows:
         blocks += subject.numbered("List of photographs", table([7, 1], ["Photograph", "Page"], rows, "lr"))
     return [*blocks, *shown]

@@ -116,6 +116,7 @@ def _overhead(svg: Svg, view: Overhead, top: float) -> None:
         "solid": "",
         "dashed": f"{DASH_M * scale:.2f} {(DASH_PITCH_M - DASH_M) * scale:.2f}",
         "botts": "1.6 3",
+        "road_edge": "",
     }
     middle = axes.y(0.0) + (-0.8 if view.departure == "left" else 0.8)
     svg.line(axes.left, middle, axes.right, middle, GREY, 1.6, dash[view.marking])
@@ -134,5 +135,5 @@ def _overhead(svg: Svg, view: Overhead, top: float) -> None:
     axes.frame(
         ("Bird's-eye view", f"({view.unit.symbol} from edge)"), f"Distance past the gate ({view.unit.symbol})"
     )
-    legend = [f"green: every {OUTLINE_EVERY_S:g} s", *(["yellow: at the alert"] if view.at_alert else [])]
+    legend = [f"green: every {OUTLINE_EVERY_S:g} s", *([f"yellow: {view.onset_of}"] if view.at_alert else [])]
     _readout(axes, [Text(line, GREY) for line in legend])

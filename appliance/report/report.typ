@@ -31,12 +31,12 @@
   margin: (x: look.margin * 1pt, top: look.top * 1pt, bottom: look.bottom * 1pt),
   header-ascent: 16pt,
   footer-descent: 32pt,
-  header: context if here().page() > 1 { block(width: 100%, inset: (bottom: 2pt), stroke: (bottom: 0.5pt + rgb(look.rule)), {
+  header: context if page-label(here().page()) != none { block(width: 100%, inset: (bottom: 2pt), stroke: (bottom: 0.5pt + rgb(look.rule)), {
     text(fill: rgb(look.grey), doc.header)
     h(1fr)
     text(fill: rgb(look.red), weight: "bold", doc.marks)
   }) },
-  footer: context if here().page() > 1 { text(fill: rgb(look.grey), {
+  footer: context if page-label(here().page()) != none { text(fill: rgb(look.grey), {
     doc.footer
     h(1fr)
     [Page #page-label(here().page())]
@@ -101,11 +101,14 @@
     if style.level > 0 { body = heading(level: style.level, outlined: style.level < 3, it.text) }
     if it.style == "List Bullet" { body = grid(columns: (14pt, 1fr), styled(it.style, " •"), body) }
     if index == 0 { v(style.before * 1pt) }
-    let leads = style.level > 0 or doc.blocks.at(index + 1, default: it).type == "table"
+    let next = doc.blocks.at(index + 1, default: it)
+    let leads = style.level > 0 or next.type == "table" or next.at("style", default: "") == "Table Caption"
     block(width: 100%, above: style.before * 1pt, breakable: endless(it.text), sticky: leads, {
       mark(index, 0)
       align(if style.centred { center } else { left }, body)
     })
+  } else if it.type == "table" and it.apart {
+    block(height: 1pt, mark(index, 0))
   } else if it.type == "table" {
     set table.cell(breakable: false)
     block(above: look.table-gap * 1pt, breakable: not it.short, styled(it.style, table(

@@ -8,18 +8,19 @@ from functools import cached_property
 from pathlib import Path
 
 from appliance.errors import InputError
-from appliance.judge.scoring import Series
-from appliance.names import KINDS, Kind
+from appliance.judge.scoring import Row, Series
+from appliance.names import KIND_LABELS, KINDS, Kind, capitalized
 from appliance.procedure.model import Procedure
 from appliance.report import words
 from appliance.report.document import BLANK, Block, Cell, Figure, Part, Table, heading, one_line, paragraph
-from appliance.report.measures import Measures
+from appliance.report.measures import LATERAL, SPEED, Measures
 from appliance.report.svg import Svg
 from appliance.setup.model import Setup
 from appliance.storage import sheets
 from appliance.storage.files import read_record, sha256
 from appliance.storage.records import VERSION, Run, Test
 from appliance.storage.stored import TEST_FILE, StoredTest
+from appliance.units import MPS_PER_KPH
 
 
 @dataclass
@@ -67,7 +68,53 @@ class Subject:
     @cached_property
     def kinds(self) -> list[Kind]:
         measured = {alert.kind for setup in self.setups.values() for alert in setup.alerts}
-        return [kind for kind in KINDS if kind in measured]
+        return [kind for kind in KINDS if kind in measured or (kind == "haptic" and self.steers)]
+
+    @cached_property
+    def steers(self) -> bool:
+        """Whether the vehicle's own correction counts as a warning."""
+        return self.procedure.warning.steering and any(setup.steering for setup in self.setups.values())
+
+    def kind_name(self, kind: Kind) -> str:
+        """Over the whole test. `words.alert_name` has it for one run."""
+        if kind != "haptic" or not self.steers:
+            return KIND_LABELS[kind]
+        sensed = any(alert.kind == kind for setup in self.setups.values() for alert in setup.alerts)
+        return f"{KIND_LABELS[kind]} or {words.STEERING}" if sensed else words.STEERING
+
+    @property
+    def title(self) -> str:
+        tested = ["Lane Departure Warning"] * self.procedure.warns + ["Lane Keeping"] * bool(
+            self.procedure.keeping
+        )
+        return f"{words.joined(tested)} Test"
+
+    @property
+    def response(self) -> str:
+        """What the vehicle must do as it drifts."""
+        return words.joined(
+            ["alert"] * self.procedure.warns + ["intervention"] * bool(self.procedure.keeping), "or"
+        )
+
+    def termed(self, text: str) -> str:
+        """The forms call the system LDW, whatever the test."""
+        return text if self.procedure.warns else capitalized(text.replace("LDW", "lane keeping"))
+
+    def series_name(self, series: Series) -> str:
+        aims = [self.measures.limit(LATERAL, series.lateral_mps)] if series.lateral_mps is not None else []
+        aims += [self.measures.limit(SPEED, series.speed_kph * MPS_PER_KPH)] if series.speed_kph else []
+        name = words.series(series.marking, series.departure)
+        return f"{name} at {words.joined(aims)}" if aims else name
+
+    @cached_property
+    def valid(self) -> list[Row]:
+        return [row for row in self.stored.summary.runs if row.result != "invalid"]
+
+    @property
+    def cells_lacking(self) -> int:
+        """Of those that any choice may fill."""
+        needed = 0 if self.stored.test.cells else self.procedure.matrix.cells_needed or 0
+        return max(0, needed - len(self.stored.summary.series))
 
     @cached_property
     def dates(self) -> tuple[date, date] | None:
@@ -128,7 +175,7 @@ class Subject:
             "contract": self.text("contract"),
             "procedure": f"{procedure.title} ({procedure.source})",
         }
-        text = ("" if foreign else self.text(key)) or field.standard
+        text = ("" if foreign else self.text(key)) or sheets.standard(field, procedure)
         return re.sub(r"\{(\w+)\}", lambda name: values.get(name[1].lower(), name[0]) or words.UNFILLED, text)
 
     def cell(self, key: str) -> Cell:

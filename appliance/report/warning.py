@@ -1,17 +1,23 @@
-"""The prose that belongs to a test of warnings: its title, its pass criteria, and how onsets are found."""
+"""The prose that belongs to a test of warnings: how it ends, its pass criteria, and how onsets are found."""
 
 from appliance.names import KIND_LABELS, Kind
 from appliance.report import words
-from appliance.report.document import Block, bullets, heading, paragraph, table
+from appliance.report.document import Block, heading, paragraph, table
 from appliance.report.measures import LENGTH
 from appliance.report.subject import Subject
 from dsp.alerts.profile import describe
 from dsp.alerts.standard import HALF_BAND
 
-TITLE = "Lane Departure Warning Test"
-
 _DESCRIBED = ("Tones", "Pattern")
 """Of what was learned from an alert's sample, what a reader can check by ear or eye."""
+
+
+def ending(subject: Subject) -> str:
+    procedure, measures = subject.procedure, subject.measures
+    if procedure.course.ends_at_alert:
+        latest = measures.place(procedure.warning.latest_m)
+        return f"at the alert that decided it or, with none, when the tire was {latest}"
+    return f"when the tire was {measures.place(procedure.course.end_m)}"
 
 
 def criteria(subject: Subject) -> list[str]:
@@ -22,6 +28,10 @@ def criteria(subject: Subject) -> list[str]:
         window += ". No alert is too early"
     else:
         window += f", and no earlier than when it is {measures.place(limits.earliest_m)}"
+    steering = (
+        "The vehicle's own steering away from the line counts as a vibration does, provided the operator "
+        "attests that the driver's hands were off the wheel."
+    )
     exact = (LENGTH.us.text(limit) for limit in (limits.earliest_m, limits.latest_m) if limit is not None)
     return [
         f"A valid run passes if its alert starts {window}.",
@@ -29,7 +39,9 @@ def criteria(subject: Subject) -> list[str]:
         f"then.{words.NEW_CHECK * bool(subject.judged_by_first_release)}",
         "Distances are judged in meters, unrounded. The US figures here are round; to two places, the pass "
         f"window ends at {words.joined(exact)}.",
-        _deciding(subject),
+        f"{_deciding(subject)} The run log notes kinds of alert that would give different verdicts, or that "
+        f"lie more than {measures.length(limits.disagreement_m)} apart.",
+        *([steering] if subject.steers else []),
         "A valid run with no warning fails. A sensor that was not working is not a missing warning.",
     ]
 
@@ -51,30 +63,10 @@ def _deciding(subject: Subject) -> str:
     return f"Only an alert by {kinds} is judged. Other kinds are measured and shown, and decide nothing."
 
 
-def marginal_runs(subject: Subject) -> list[Block]:
-    data, measures = subject.procedure.data, subject.measures
-    new = words.NEW_CHECK * bool(subject.judged_by_first_release)
+def doubts(new: str) -> list[str]:
     return [
-        paragraph(
-            "A marginal run keeps its result, but the verdict is provisional until someone has looked at "
-            "every marginal run that counts. A run is marginal when:"
-        ),
-        *bullets(
-            [
-                "a pass limit lies within the uncertainty of its distance, or the evidence for its alert is "
-                "thin;",
-                f"on the approach, the INS's heading is more than {data.max_heading_offset_deg:g}° from the "
-                f"direction of travel, or the heading turns by more than {data.max_unexplained_turn_deg:g}° "
-                f"that the yaw rate does not explain;{new}",
-                "the position jumped just before the test, or a sparsely surveyed bend could put the lateral "
-                f"velocity past its limit;{new}",
-                f"an alert came during the approach, or the run failed while a sensor was not working.{new}",
-            ]
-        ),
-        paragraph(
-            "The run log also notes kinds of alert that would give different verdicts, or that lie more than "
-            f"{measures.length(subject.procedure.warning.disagreement_m)} apart."
-        ),
+        "The evidence for an alert is thin.",
+        f"An alert came during the approach, or the run failed while a sensor was not working.{new}",
     ]
 
 
@@ -107,8 +99,8 @@ def onsets(subject: Subject) -> list[Block]:
         ),
         paragraph(
             "A refined onset is found as well: the best estimate of when the noise-free alert first "
-            f"reaches a tenth of its peak. The {onset.method} onset decides the results here. Appendix E "
+            f"reaches a tenth of its peak. The {onset.method} onset is the one used here. Appendix E "
             "gives both."
         ),
-        *(subject.numbered("Alert filters", filters) if rows else [paragraph("No alert has been set up.")]),
+        *subject.numbered("Alert filters", filters),
     ]

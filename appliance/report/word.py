@@ -18,7 +18,7 @@ from docx.oxml.shape import CT_Inline
 from docx.shared import Pt
 
 from appliance.report import document as look
-from appliance.report import pdf
+from appliance.report import typeset
 from appliance.report.document import STYLES, Contents, Document, Figure, Paragraph, Part, Table
 from appliance.report.word_parts import (
     PicturePart,
@@ -53,23 +53,13 @@ def write_docx(document: Document, folder: Path, out: BinaryIO, progress: Callab
     writer.finish(out)
 
 
-def _anchor(index: int, block: Paragraph | Figure) -> str:
-    return (isinstance(block, Figure) and block.anchor) or f"_Toc{index:06d}"
-
-
 class _Writer:
     def __init__(self, document: Document, folder: Path) -> None:
         self._document, self._folder = document, folder
-        self._pages = {key: place.page for key, place in pdf.places(document, folder).items()}
+        found = typeset.places(document, folder)
+        self._pages = {key: place.page for key, place in found.items()}
+        self._numbers = typeset.page_numbers(document, found)
         self._page = 1
-        self._numbers: dict[str, tuple[str, int]] = {}
-        """The prefix and the number of each anchor's page."""
-        prefix, first = "", 1
-        for index, block in enumerate(document.blocks):
-            if isinstance(block, Part):
-                prefix, first = block.prefix, self._pages[index + 1, 0]
-            elif isinstance(block, Paragraph | Figure):
-                self._numbers[_anchor(index, block)] = prefix, self._pages[index, 0] - first + 1
         self._file: Any = docx.Document()
         self._style_ids = set_up(self._file)
 
@@ -107,7 +97,7 @@ class _Writer:
         (numbering,) = elements(f'<w:pgNumType w:fmt="{form}" w:start="{start}"/>')
         section._sectPr.find(qn("w:pgMar")).addnext(numbering)
 
-        head, foot = pdf.margin_texts(self._document)
+        head, foot = typeset.margin_texts(self._document)
         for margin, xml in (
             (section.header, run_xml(head) + _TAB + run_xml(self._document.marks, look.RED, bold=True)),
             (
@@ -123,21 +113,21 @@ class _Writer:
         if index and isinstance(self._document.blocks[index - 1], Part):
             paragraph.paragraph_format.space_before = 0
         if STYLES[block.style].level:
-            self._bookmarked(paragraph, block.text, index, _anchor(index, block))
+            self._bookmarked(paragraph, block.text, index, typeset.anchor(index, block))
         else:
             paragraph.add_run(block.text)
 
     def contents(self) -> None:
         """Not a TOC field: updating one would drop the appendices' letters from their page numbers."""
         for index, heading in look.listed_headings(self._document):
-            anchor = _anchor(index, heading)
+            anchor = typeset.anchor(index, heading)
             line = run_xml(heading.text) + _TAB + self._page_of(anchor)
             paragraph = self._start(f"TOC {STYLES[heading.style].level}")
             paragraph._p.extend(elements(f'<w:hyperlink w:anchor="{anchor}">{line}</w:hyperlink>'))
 
     def table(self, index: int, block: Table) -> None:
         """LibreOffice ignores a page break within a table, so each page has a table of its own."""
-        for _, group in groupby(range(len(block.rows)), lambda number: self._pages[index, number]):
+        for _, group in groupby(range(len(block.rows)), lambda row: block.apart or self._pages[index, row]):
             numbers = list(group)
             rows = [block.rows[number] for number in numbers]
             (table,) = elements(table_xml(block, rows, self._style_ids, self._page_of))
@@ -152,7 +142,7 @@ class _Writer:
         inline.docPr.set("descr", block.caption)
         self._start("Figure", (index, 0)).add_run()._r.add_drawing(inline)
         if block.caption:
-            self._bookmarked(self._start("Caption"), block.caption, index, _anchor(index, block))
+            self._bookmarked(self._start("Caption"), block.caption, index, typeset.anchor(index, block))
 
     def finish(self, out: BinaryIO) -> None:
         document = self._document

@@ -15,7 +15,7 @@ from docx.opc.part import Part
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 
-from appliance.report import pdf
+from appliance.report import typeset
 from appliance.report.document import GREY, Figure, Table, Text, cell_widths
 
 _ALIGN = {"l": "left", "c": "center", "r": "right"}
@@ -91,7 +91,7 @@ def rasterize(figures: list[Figure], folder: Path, progress: Callable[[float], N
     """Put a PNG in the place of each SVG, which only the newest word processors can show."""
     drawn = [figure for figure in figures if figure.file.endswith(".svg")]
     done = 0
-    for batch, data in pdf.set_figures(drawn, folder):
+    for batch, data in typeset.set_figures(drawn, folder):
         with closing(pypdfium2.PdfDocument(data)) as pages:
             for figure, page in zip(batch, pages, strict=True):
                 bitmap = page.render(scale=_PIXELS_PER_POINT, rev_byteorder=True)

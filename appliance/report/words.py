@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from appliance.judge.results import AlertResult
-from appliance.names import MARKING_LABELS, Marking, State, capitalized
+from appliance.names import KIND_LABELS, MARKING_LABELS, STEERED, Kind, Marking, State, capitalized
 from appliance.report.document import GREEN, RED, Text
 from appliance.storage.sheets import short_date
 from appliance.units import utc_from_gps
@@ -14,6 +14,7 @@ NO_WARNING = "No Wng"
 ABSENT: dict[State, str] = {"none": NO_WARNING, "sensor_fault": "Sensor fault", "detected": "Not located"}
 """Stands for the distance of an alert that has none."""
 SIMULATED = "SIMULATED DATA"
+STEERING = "steering"
 UNFILLED = "_" * 24
 FIRST_RELEASE = "1.0.0"
 NEW_CHECK = " †"
@@ -41,6 +42,7 @@ def respelled(text: str) -> str:
         word = _SPELLINGS[match[0].lower()]
         return word.capitalize() if match[0][0].isupper() else word
 
+    text = text.replace("road_edge", MARKING_LABELS["road_edge"])
     return re.sub(r"\b[Bb]otts\b(?: [Dd]ots)?", MARKING_LABELS["botts"], _BRITISH.sub(american, text))
 
 
@@ -92,6 +94,10 @@ def verdict(result: str, detail: str = "") -> Text:
 
 def distance_m(alert: AlertResult | None) -> float | None:
     return alert.used.distance_m if alert and alert.used else None
+
+
+def alert_name(kind: Kind, alert: AlertResult | None) -> str:
+    return STEERING if alert and alert.detail == STEERED else KIND_LABELS[kind]
 
 
 def hertz(value: float) -> str:

@@ -54,6 +54,7 @@ MASS = Quantity("kg", Unit("kg", 1, 1), Unit("lb", 0.45359237, 0))
 PRESSURE = Quantity("Pa", Unit("kPa", 1000, 0), Unit("psi", 6894.757293168, 1))
 TEMPERATURE = Quantity("°C", Unit("°C", 1, 1), Unit("°F", 5 / 9, 0, -160 / 9))
 WIND = Quantity("m/s", Unit("m/s", 1, 1), Unit("mph", MPS_PER_MPH, 1))
+SIZE = Quantity("m", Unit("m", 1, 3), Unit("in", 0.0254, 1))
 TRAVEL = Quantity("m", Unit("km", 1000, 0), Unit("mi", 1609.344, 0))
 
 
@@ -96,12 +97,18 @@ def _weight(key: str, label: str) -> Field:
     return Field(key, label, "number", MASS, (50, 10_000))
 
 
+def _size(key: str, label: str, bounds: tuple[float, float], hint: str = "") -> Field:
+    return Field(key, label, "number", SIZE, bounds, required=False, hint=hint)
+
+
 def _condition(key: str, label: str) -> Field:
     return Field(key, label, "yes_no", expected=True)
 
 
 PLACEHOLDERS = ("vehicle", "lab", "sponsor", "contract", "procedure")
 """Each may stand in braces in the template's wording."""
+ISO_MME = "For ISO-MME"
+"""The group of fields that only that export uses."""
 VIN_CHARACTERS = 17
 CORNER_WEIGHTS = ("weight_lf_kg", "weight_rf_kg", "weight_lr_kg", "weight_rr_kg")
 
@@ -248,6 +255,16 @@ FIELDS: tuple[Field, ...] = (
         Field("tyre_size_rear", "Tire size, rear"),
         Field("tyre_dot_front", "DOT prefix, front"),
         Field("tyre_dot_rear", "DOT prefix, rear"),
+    ),
+    *_group(
+        "vehicle",
+        ISO_MME,
+        _size("front_overhang_m", "Front overhang", (0, 3), "From the front axle to the foremost point."),
+        _size("length_m", "Length", (1.5, 20)),
+        _size("width_m", "Width", (1, 3), "Without mirrors."),
+        Field("driver_side", "Driver's side", "choice", choices=("Left", "Right"), required=False),
+        _optional("software_version", "Vehicle's software version"),
+        _optional("project_number", "Customer's project number"),
     ),
     *_group(
         "conditions",

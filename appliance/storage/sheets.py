@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 from appliance.names import KINDS
+from appliance.procedure.model import Procedure
 from appliance.storage.fields import (
     BY_KEY,
     CORNER_WEIGHTS,
@@ -65,6 +66,25 @@ _PHOTOS: dict[str, str | None] = {
 PHOTO_CAPTIONS = tuple(_PHOTOS)
 _EARLIER_CAPTIONS = {"Tyre placard": "Tire placard", "Visual alert": "Light alert on the display"}
 """As release 1.0.0 offered them."""
+
+
+_FOR_KEEPING = {
+    "key_words": "Lane keeping, lane departure",
+    "text_abstract": "The lane keeping system of the {vehicle} was tested to the {procedure}.",
+    "text_introduction": "A lane keeping system watches the edges of the lane and steers the vehicle back "
+    "when it is about to leave. This report gives the results of a track test of that system on the "
+    "{vehicle}. The vehicle was made to drift toward an edge at a set speed, and the test measured how far "
+    "its tires went before it turned back.",
+    "text_driving": "The driver was to hold the test speed, use no turn signal, and put no force on the "
+    "steering wheel once the drift was set.",
+    "text_instruments": "An inertial navigation system (INS) with real-time kinematic (RTK) corrections gave "
+    "the vehicle's position and motion.",
+}
+
+
+def standard(field: Field, procedure: Procedure) -> str:
+    """What the report says while a field is blank."""
+    return _FOR_KEEPING.get(field.key, field.standard) if procedure.keeping else field.standard
 
 
 def both_units(quantity: Quantity, si: float, units: Units = "metric") -> str:

@@ -19,10 +19,10 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from appliance.cli.options import stored_test
-from appliance.report import pdf, plot_svg
+from appliance.report import plot_svg, typeset
 from appliance.report.histories import drive_of, plotted_kinds
-from appliance.report.plot import plot_of
 from appliance.report.subject import Subject
+from appliance.report.views import plot_of
 from appliance.storage.stored import recording_file, run_file
 
 MANY_RUNS = 400
@@ -109,7 +109,7 @@ def plots(stored, folder):
 
     def ours(some):
         figures = [subject.drawn(plot_svg.draw(plot), "") for plot in some]
-        list(pdf.set_figures(figures, folder))
+        list(typeset.set_figures(figures, folder))
 
     def theirs(some):
         with PdfPages(io.BytesIO()) as pages:

@@ -77,6 +77,7 @@ def sheet_state(test_id: str) -> object:
         "template_differs": template.differences(desk().store, stored),
         "missing_photos": sheets.missing_photos(stored),
         "attestations": stored.attestations(),
+        "standard": {f.key: sheets.standard(f, stored.test.procedure) for f in sheets.FIELDS if f.standard},
         "placeholders": PLACEHOLDERS,
     }
 

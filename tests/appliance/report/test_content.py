@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from msgspec import structs
 
-from appliance.procedure.file import load_procedure, shipped
+from appliance.procedure.file import load_procedure
 from appliance.report.build import build_report
 from appliance.setup.model import Setup
 from appliance.storage import review
@@ -73,7 +73,7 @@ def test_the_report_has_one_name_for_each_thing_and_no_settings_or_advice(writte
     for expected in (
         "June 18, 2026",
         "Example Metrology 1/5/2026 1/5/2027",
-        "met the specifications of the Manual on Uniform Traffic Control Devices (MUTCD). They were in very",
+        "met the specifications of the Manual on Uniform Traffic Control Devices (MUTCD). The markings were",
         "Table C1. Run log",
         "center within 1.6 ft (0.5 m) of the gate's",
         "more than 2 in (5 cm) sideways",
@@ -178,7 +178,7 @@ def test_mean_and_spread_and_no_minus_zero(stored, read):
     ("numbers", "overall", "said"),
     [
         ((1, 2), 2, "The vehicle passed: 2 of 2 counted runs"),
-        ((3, 4), 1, "The vehicle failed, in the solid right series: 0 of 2"),
+        ((3, 4), 1, "failed: 0 of 2 counted runs passed. The series that failed: solid right."),
     ],
 )
 def test_the_outcome_of_a_finished_test(stored, read, numbers, overall, said):
@@ -255,7 +255,7 @@ SAID = {
 }
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", SAID)
 def test_the_report_follows_the_procedure_and_says_when_it_is_another(stored, read, name):
     view = review.viewed_under(replace(stored, runs=stored.runs[:1]), load_procedure(name))
     text = read(view, invalid_plots=True)
@@ -269,4 +269,4 @@ def test_a_condition_that_is_not_measured_is_never_shown_as_passed(stored, read)
     test = samples.with_test(stored, procedure=load_procedure("eu-2021-646"), attested=("illumination",))
     text = read(samples.without_runs(test))
     assert "2000 lux Test conditions Not measured; attested by the operator" in text
-    assert "3.5 m wide Test conditions Not measured; not attested" in text
+    assert "(3.5 m) wide Test conditions Not measured; not attested" in text

@@ -2,15 +2,18 @@
 
 import re
 import zipfile
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 import pypdf
 import pypdfium2
 import pytest
+from msgspec import structs
 
-from appliance.report import lettering
+from appliance.report import lettering, long_tables
 from appliance.report.build import build_report
+from appliance.report.subject import Subject
 from appliance.storage.records import Instrument
 from tests.appliance.report import samples
 from tests.appliance.report.readers import (
@@ -137,6 +140,20 @@ def test_users_text_stays_text_and_none_is_lost(printed):
     assert f"Figure A1. {samples.MARKUP}" in text
     assert text.count("THE-END") == 2
     assert len(re.findall(r"\bMany\b", text)) == 300
+
+
+def test_a_very_long_table_is_set_in_pieces_to_the_same_pages(stored, tmp_path, monkeypatch):
+    invalid = stored.run(5)
+    runs = (stored.run(1), *(structs.replace(invalid, number=number) for number in range(7, 157)))
+    monkeypatch.setattr(Subject, "lost", {})
+    for name, rows in (("whole.pdf", 999), ("cut.pdf", 60), ("cut.docx", 60)):
+        monkeypatch.setattr(long_tables, "LONG_ROWS", rows)
+        build_report(replace(stored, runs=runs), tmp_path / name)
+    whole, cut = (page_lines(tmp_path / name) for name in ("whole.pdf", "cut.pdf"))
+    assert list(map(sorted, cut)) == list(map(sorted, whole))
+    assert (tmp_path / "whole.pdf").read_bytes() != (tmp_path / "cut.pdf").read_bytes()
+    logs = [one[1:] for one in docx_tables(tmp_path / "cut.docx") if "Valid Run?" in one[0]]
+    assert [int(row[0]) for log in logs for row in log] == [run.number for run in runs]
 
 
 def test_a_character_that_no_font_has_is_printed_as_its_code(stored, tmp_path, monkeypatch):

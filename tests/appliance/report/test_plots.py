@@ -13,8 +13,8 @@ from appliance.report import plot_svg
 from appliance.report.axes import Axes, thinned, ticks
 from appliance.report.examples import examples
 from appliance.report.histories import drive_of
-from appliance.report.plot import plot_of
 from appliance.report.svg import Svg
+from appliance.report.views import plot_of
 from tests.appliance.report.samples import AWKWARD, MARKUP
 
 
@@ -69,9 +69,10 @@ def test_the_examples_show_what_their_captions_say(name, kph, mps):
         speed=structs.replace(procedure.speed, targets_kph=(kph,)),
         lateral_velocity=structs.replace(procedure.lateral_velocity, targets_mps=(mps,)),
     )
-    passed, silent, invalid = (one.result.text for _, one in examples(procedure, "haptic"))
+    kind = None if procedure.keeping else "haptic"
+    passed, silent, invalid = (one.result.text for _, one in examples(procedure, kind))
     assert passed.startswith("Pass")
-    assert silent == "Fail: no warning"
+    assert silent == ("Fail: no warning" if kind else "Fail: too far over")
     assert invalid.startswith("Invalid: yaw rate" if procedure.yaw_rate else "Invalid: speed")
 
 

@@ -47,20 +47,21 @@ function input(one) {
   if (!one.quantity) {
     const type = one.type === "date" ? "date" : null;
     const [id, stored, long] = [`${test.id}-${one.key}`, String(value ?? ""), one.type === "long_text"];
+    const standard = one.standard && (sheetState().standard?.[one.key] ?? one.standard);
     return [
       field(id, one.label, {
         ...shared,
         stored,
         type,
         long,
-        placeholder: one.standard || null,
-        rows: long && one.standard ? 7 : null,
+        placeholder: standard || null,
+        rows: long && standard ? 7 : null,
         pauseMs: long ? LONG_PAUSE_MS : undefined,
       }),
       long &&
-        one.standard &&
+        standard &&
         !typed(id, stored) &&
-        button("Start from the standard text", () => save(one.standard), { id: `${id}-standard` }),
+        button("Start from the standard text", () => save(standard), { id: `${id}-standard` }),
     ];
   }
   const number = {
