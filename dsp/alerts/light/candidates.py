@@ -21,6 +21,7 @@ _LEVEL_FACTOR_LOOSE = (6.0, 2.0)  # where the level is not all that tells the al
 _LEVEL_FACTOR_SLIPPED = (30.0, 4.0)  # for a doubt: the sensor may have slipped off the icon
 _NEIGHBOR_FACTOR = (9.0, 4.0)
 _SWITCHING_S = (0.09, 0.05)
+_FADE_STRENGTH = (8.0, 16.0)  # a sensor wanders by itself
 _FADE_HELD_S = (0.3, 0.9)
 _RISES_HELD = (1.8, 3.3)
 
@@ -124,11 +125,13 @@ def _scored(
 ) -> Flashes:
     model = expected.model
     lengths_s = [min(end_s, channel.length_s) - start_s for start_s, end_s in flashes_s]
+    # The recording ends before it could show another flash.
+    cut_short = flashes_s[-1][1] + lengths_s[0] * _SAME_LENGTH > channel.length_s
     if model is None:
-        pattern, in_rhythm = _any_pattern(edge, flashes_s, lengths_s)
+        pattern, in_rhythm = _any_pattern(edge, flashes_s, lengths_s, cut_short)
         pace = 1.0 if in_rhythm or expected.sealed else _any_pace(edge)
     else:
-        pattern, in_rhythm = _learned_pattern(edge, flashes_s, lengths_s, model)
+        pattern, in_rhythm = _learned_pattern(edge, flashes_s, lengths_s, cut_short, model)
         pace = _rise_match(edge, model.rise_s)
     held = 1.0 if in_rhythm else _held(edge, model)
     fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, flashes_s, loose, model)
@@ -160,7 +163,7 @@ def _any_pace(edge: Edge) -> float:
     """Without a sample a fade is never sure. A shadow starts without a corner, and darkens first."""
     switched = grade(edge.rise_s * (0.7 if edge.corner else 1), *_SWITCHING_S)
     faded = _DOUBTED if edge.height > 0 or edge.corner else _UNLIKELY
-    return max(switched, faded * grade(edge.steady_s, *_FADE_HELD_S))
+    return max(switched, faded * grade(edge.steady_s, *_FADE_HELD_S) * grade(edge.strength, *_FADE_STRENGTH))
 
 
 def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) -> float:
@@ -178,10 +181,12 @@ def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
     return _as_long(*lengths_s[:2]) and flashes_s[1][0] - flashes_s[0][0] < 5 * lengths_s[0]
 
 
-def _any_pattern(edge: Edge, flashes_s: list[Span], lengths_s: list[float]) -> tuple[float, bool]:
+def _any_pattern(
+    edge: Edge, flashes_s: list[Span], lengths_s: list[float], cut_short: bool
+) -> tuple[float, bool]:
     """Without a sample: the score, and whether the icon blinks evenly."""
     many = len(flashes_s) > 2
-    if many and _blinks(flashes_s, lengths_s):
+    if (many or cut_short) and _blinks(flashes_s, lengths_s):
         return 1.0, True
     lit_before_blinking = many and lengths_s[0] > max(2 * lengths_s[1], _BLINK_S / 2)
     # A long dark stretch is rather the rest between two alerts, of which the first opened the recording.
@@ -190,7 +195,7 @@ def _any_pattern(edge: Edge, flashes_s: list[Span], lengths_s: list[float]) -> t
 
 
 def _learned_pattern(
-    edge: Edge, flashes_s: list[Span], lengths_s: list[float], model: LightModel
+    edge: Edge, flashes_s: list[Span], lengths_s: list[float], cut_short: bool, model: LightModel
 ) -> tuple[float, bool]:
     """The score, and whether the icon blinks as in the sample."""
     same_way, length_s = edge.height * model.polarity > 0, lengths_s[0]
@@ -202,6 +207,8 @@ def _learned_pattern(
     right = _as_long(length_s, model.on_s) or (not same_way and _as_long(length_s, model.off_s))
     if right and len(flashes_s) > 1 and lengths_s[1] < _SAME_LENGTH * length_s + SAME_S:
         return 1.0 if same_way or edge.rise_s <= FADE_S else _DOUBTED, True
+    if right and same_way and cut_short and math.isfinite(flashes_s[0][1]):
+        return 1.0, False
     # A flash on its own or another rhythm is in doubt. A change that outlasts two flashes is no blinking.
     longest_s = max(2 * model.on_s + SAME_S, _BLINK_S if math.isfinite(flashes_s[0][1]) else 0.0)
     brief = grade(length_s, longest_s, _SAME_LENGTH * model.on_s)
@@ -213,14 +220,16 @@ def _learned_pattern(
 def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
     """Anything as large and nearly as quick, a period before, may be the first flash or hide it."""
     since_s = edge.at_s - (flashes_s[1][0] - flashes_s[0][0]) - SAME_S
-    quick = [one for one in loose if one.at_s > since_s and one.rise_s < edge.rise_s + FADE_S]
+    quick = [one for one in loose if one.at_s > since_s and one.rise_s < 2 * edge.rise_s + FADE_S]
     return _DOUBTED if any(abs(one.height / edge.height) > 1 / _SAME_SIZE for one in quick) else 1.0
 
 
 def _fresh(edge: Edge, flashes_s: list[Span], loose: list[Edge], model: LightModel | None) -> float:
     """An edge that only undoes an earlier one may be the far side of a shadow, or the end of a state."""
     any_rise = model is None and math.isinf(flashes_s[0][1])
-    clear = [one for one in loose if one.rise_s <= FADE_S or one.strength > _STRENGTH[1]]
+    clear = [
+        one for one in loose if one.rise_s <= FADE_S or one.strength > max(_STRENGTH[1], edge.strength / 4)
+    ]
     clear = [one for one in clear if one.steady_s > FADE_S]
     alike = [
         one for one in clear if _as_large(one, edge) and (any_rise or _rise_match(one, edge.rise_s) > 0.5)
@@ -241,7 +250,7 @@ def _beside(one: Flashes, sure: list[Flashes], model: LightModel | None) -> Flas
     largest = max((other.first for other in sure), key=lambda edge: abs(edge.height))
     scores, (start_s, end_s) = dict(one.scores), one.flashes_s[0]
     scores["level"] = min(scores["level"], _within(abs(largest.height / one.first.height), _NEIGHBOR_FACTOR))
-    if one.score < SURE and one.first.rise_s > largest.rise_s:
+    if model is None and one.score < SURE and one.first.rise_s > largest.rise_s:
         scores["rise"] *= _rise_match(one.first, largest.rise_s)
     inside = [other for other in sure if start_s + SAME_S < other.start_s < end_s]
     inside = [other for other in inside if abs(one.first.height / other.first.height) < _NEIGHBOR_FACTOR[1]]

@@ -65,8 +65,8 @@ def time_switching(channel: Channel, edge: Edge, previous_s: float, threshold: f
     contacts = runs(line > 0.5)
     if len(contacts) == 0:
         return Timing(edge.at_s, edge.at_s, BOUNCE_S, height=edge.height)
-    centre = edge.at_s * rate_hz - first
-    index = main = min(int(np.searchsorted(contacts[:, 1], centre + 1)), len(contacts) - 1)
+    center = edge.at_s * rate_hz - first
+    index = main = min(int(np.searchsorted(contacts[:, 1], center + 1)), len(contacts) - 1)
     while index > 0:
         pause = contacts[index, 0] - contacts[index - 1, 1]
         # One sample alone is a glitch, unless it is so close that it reads as the first touch.

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from dsp.alerts.light.fit import AFTER, BEFORE, Baseline, Fit, fit_rise
 from dsp.alerts.light.signal import FADE_S, SMOOTH_HZ, Channel, Edge, blocks, cut, hann, running_median, runs
-from dsp.alerts.types import Floats
+from dsp.alerts.types import Floats, Signal
 
 SLOWER = 4
-_PROPOSED = 3.4  # times the background's rms, which noise reaches about once in twenty seconds
+_PROPOSED = 4.0  # times the background's rms, which noise reaches a few times in a run
+_CLEAR = 7.0  # and which it never reaches
 _RIVAL = 0.35  # a neighbor of this share of a peak ends the window of its fit
 _ECHO = 0.15  # a peak under this share of a neighbor is an echo of that
 _TIDY = 0.015  # a flaw that no other baseline is worth trying for
@@ -52,10 +53,10 @@ def slowed(light: Floats) -> Floats:
 # one change, the pace that suits its rise measures it.
 def find_edges(channel: Channel, *, switched: bool) -> list[Edge]:
     """In order of time. If the icon is known to be `switched`, the quick pace has the benefit of a doubt."""
-    light = channel.smooth - channel.drift
-    edges = _edges(channel, light, channel.smooth_hz, _QUICK)
+    light, floor = channel.smooth - channel.drift, _resolution(channel.raw)
+    edges = _edges(channel, light, channel.smooth_hz, _QUICK, floor)
     fades = []
-    for slow in _edges(channel, slowed(light), channel.smooth_hz / SLOWER, _SLOW):
+    for slow in _edges(channel, slowed(light), channel.smooth_hz / SLOWER, _SLOW, floor):
         limit_s = FADE_S if switched or slow.rise_s <= FADE_S else FADE_S / 2
         near = [one for one in edges if abs(one.middle_s - slow.middle_s) < FADE_S + slow.rise_s]
         quick = [one for one in near if one.rise_s <= limit_s]
@@ -68,16 +69,25 @@ def find_edges(channel: Channel, *, switched: bool) -> list[Edge]:
     return sorted(edges + fades, key=lambda one: one.at_s)
 
 
+def _resolution(raw: Signal) -> float:
+    """Drift through a converter that is quieter than its last bit is a staircase, whose steps are noise."""
+    levels = np.unique(raw[:: max(1, len(raw) // 2001)]).astype(float)
+    bit, largest = float(np.diff(levels).min(initial=np.inf)), float(np.abs(levels).max())
+    # A few levels that lie far apart are those of an ideal icon.
+    converted = len(levels) > 4 or bit < 0.01 * largest
+    return max(bit / 3 if converted else 0.0, 1e-6 * largest, 1e-300)
+
+
 # Each peak of change is fitted with a rise, in the room that its neighbors leave. Its strength is its size
 # over the changes that came before it, so that a restless stretch of the recording asks for more.
-def _edges(channel: Channel, light: Floats, rate_hz: float, trials: _Trials) -> list[Edge]:
+def _edges(channel: Channel, light: Floats, rate_hz: float, trials: _Trials, floor: float) -> list[Edge]:
     if len(light) < _NEAR:
         return []
     moved = change(light)
     size = np.abs(moved)
     rms = np.sqrt(np.mean(blocks(moved, min(len(moved) // 8, _MEMORY // 4)) ** 2, axis=1))
     # The quietest fifth, but a recording that blinks nearly throughout is quiet only at its start.
-    quiet = max(min(float(np.sort(rms)[len(rms) // 5]), 2.5 * float(rms[0])), channel.resolution)
+    quiet = max(min(float(np.sort(rms)[len(rms) // 5]), 2.5 * float(rms[0])), floor)
     lobes = np.concatenate([runs(moved > _PROPOSED * quiet), runs(moved < -_PROPOSED * quiet)])
     peaks = np.sort([start + size[start:end].argmax() for start, end in lobes]).astype(int)
     background = np.ones(len(size), dtype=bool)
@@ -100,7 +110,7 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, trials: _Trials) -> 
         edge = Edge(at_s, fit.height, fit.rise / rate_hz, base, strength, slope, flaw, steady_s, fit.corner)
         foreign = _foreign(channel, edge, (peak + after + HALF_SPAN) / rate_hz)
         edges.append(replace(edge, flaw=math.hypot(flaw, foreign)))
-        if strength > 2 * _PROPOSED and flaw < 3 * _TIDY and steady_s > _FLASH_S:
+        if strength > _CLEAR and flaw < 3 * _TIDY and steady_s > _FLASH_S:
             background[max(0, peak - _NEAR // 2) : peak + _NEAR // 2 + round(fit.rise)] = False
     return edges
 
@@ -108,7 +118,7 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, trials: _Trials) -> 
 def _room(moved: Floats, peaks: NDArray[np.int_], peak: int, noise: float) -> tuple[int, int]:
     """Samples before and after a peak that stay clear of the next peaks of its order."""
     size = abs(moved[peak])
-    rivals = peaks[np.abs(moved[peaks]) > max(_RIVAL * size, min(2 * _PROPOSED * noise, 2 * _RIVAL * size))]
+    rivals = peaks[np.abs(moved[peaks]) > max(_RIVAL * size, min(_CLEAR * noise, 2 * _RIVAL * size))]
     lags = rivals[(np.abs(rivals - peak) > 2 * HALF_SPAN) | (moved[rivals] * moved[peak] < 0)] - peak
     since, until = -int(lags[lags < 0].max(initial=-_MEMORY)), int(lags[lags > 0].min(initial=_MEMORY))
     # An edge trails off for longer than it leads in.
@@ -151,7 +161,7 @@ def _steady(light: Floats, peak: int, fit: Fit) -> float:
 def _foreign(channel: Channel, edge: Edge, until_s: float) -> float:
     """The flaw of an edge that brings or ends mains hum, or that the flicker's outline does not follow."""
     starts_s = (edge.at_s - _LOOK_S - 0.01, edge.at_s + edge.rise_s + 0.01)
-    if starts_s[0] < 0 or starts_s[1] + _LOOK_S > until_s:
+    if edge.flaw >= _FOREIGN or starts_s[0] < 0 or starts_s[1] + _LOOK_S > until_s:
         return 0.0
     hums, gaps = [], []
     for start_s in starts_s:

@@ -134,3 +134,11 @@ def held_on(channel: Channel, span_s: Span, model: LightModel) -> str:
     else:
         wrong = (level - model.background) * model.polarity > 0.5 * model.level
     return "the on/off line is not at its idle level: check its wiring and supply" if wrong else ""
+
+
+def left_on(edges: list[Edge], span_s: Span) -> str:
+    """With no sample to say which level is rest, a line that left zero and never came back is on."""
+    last = next((edge for edge in reversed(edges) if edge.at_s < span_s[0]), None)
+    if last and abs(last.base + last.height) > abs(last.base):
+        return "the line came on before the run and stayed on: check its wiring"
+    return ""

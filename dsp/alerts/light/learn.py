@@ -38,7 +38,7 @@ def learn(
     if not discrete and health.clipped(found.channel, edge, end_s, rails):
         raise SampleError("the sample is clipped: lower the light sensor's gain and record it again")
     noise = health.noise_before(found.channel, edge.at_s)
-    if not discrete and (alert.scores["clarity"] < 1 or abs(edge.height) < _LEAST_CONTRAST * noise):
+    if not discrete and (alert.scores["clarity"] < SURE or abs(edge.height) < _LEAST_CONTRAST * noise):
         raise SampleError(f"the alert in the sample is too weak: {_CLOSER}")
     timing = found.time(edge, 0.5)
     model = LightModel(
@@ -46,7 +46,7 @@ def learn(
         level=abs(timing.height),
         background=edge.base,
         noise=noise,
-        rise_s=min(timing.rise_s, 1.0),
+        rise_s=min(timing.rise_s, 1.0, edge.rise_s + FADE_S),
         shape=timing.shape,
         on_s=max(0.0, end_s - start_s) if math.isfinite(end_s) else None,
         off_s=max((max(0.0, two[0] - one[1]) for one, two in pairwise(alert.flashes_s)), default=None),

@@ -172,7 +172,7 @@ def _absence(found: Survey, span_s: Span, rails: Span | None, doubt: str) -> Fin
     fault = health.gap(channel, span_s)
     if found.expected.discrete:
         fault = fault or (
-            _left_on(found.edges, span_s) if model is None else health.held_on(channel, span_s, model)
+            health.left_on(found.edges, span_s) if model is None else health.held_on(channel, span_s, model)
         )
         if model is None and abs(float(np.median(channel.smooth))) > _OFF_LEVEL:
             doubt = doubt or "the line stayed high: a sample would tell whether that is its rest or a fault"
@@ -182,14 +182,6 @@ def _absence(found: Survey, span_s: Span, rails: Span | None, doubt: str) -> Fin
     if fault:
         return Finding("sensor_fault", detail=fault)
     return Finding("none", marginal=bool(doubt), detail=doubt)
-
-
-def _left_on(edges: list[Edge], span_s: Span) -> str:
-    """With no sample to say which level is rest, a line that left zero and never came back is on."""
-    last = next((edge for edge in reversed(edges) if edge.at_s < span_s[0]), None)
-    if last and abs(last.base + last.height) > abs(last.base):
-        return "the line came on before the run and stayed on: check its wiring"
-    return ""
 
 
 def _daylight(channel: Channel, alert: Flashes | None, t: Floats) -> Floats:

@@ -42,8 +42,6 @@ class Channel:
     """As smooth, but from the tops and bottoms of the flicker alone."""
     drift: Floats
     """The part of smooth that daylight, or a sensor that settles, accounts for."""
-    resolution: float
-    """The least noise to reckon with, however quiet the signal."""
 
     @property
     def length_s(self) -> float:
@@ -100,7 +98,9 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
 def running_median(series: Floats, size: int) -> Floats:
     """Over an odd number of samples, mirrored at the ends."""
     half = size // 2
-    return np.sort(sliding_window_view(np.pad(series, half, mode="reflect"), 2 * half + 1), axis=1)[:, half]
+    padded = np.concatenate([series[half:0:-1], series, series[-2 : -half - 2 : -1]])
+    padded = padded if len(series) > half else np.pad(series, half, mode="reflect")
+    return np.sort(sliding_window_view(padded, 2 * half + 1), axis=1)[:, half]
 
 
 def rise(shape: Shape, u: Floats) -> Floats:
@@ -137,44 +137,30 @@ def prepare(column: Signal, rate_hz: float) -> Channel | None:
         raw[~known] = np.interp(np.flatnonzero(~known), ends, raw[ends])
     step = max(1, int(rate_hz / FINE_HZ))
     fine_hz = rate_hz / step
-    fine = _despike(_decimate(raw, step), fine_hz)
-    window = hann(fine_hz)
+    fine, size = _decimate(raw, step), max(2, round(PULSE_S * fine_hz))
+    top, bottom = _despike(blocks(fine, size))
     step = max(1, round(fine_hz / SMOOTH_HZ))
-    half = len(window) // 2
-    # Only whole windows: a padded one would let flicker through as a step at each end of the recording.
-    first = -half % step
-    inner = sliding_window_view(fine, len(window))[first::step] @ window
-    before = (first + half) // step
-    smooth = np.pad(inner, (before, (len(fine) - 1) // step + 1 - before - len(inner)), mode="edge")
-    outline = _outline(fine, fine_hz, len(smooth), fine_hz / step)
-    if _unrest(outline) < _STEADIER * _unrest(smooth):
-        smooth = outline
-    return Channel(
-        raw,
-        rate_hz,
-        gaps / rate_hz,
-        fine,
-        fine_hz,
-        smooth,
-        fine_hz / step,
-        outline,
-        _drift(smooth),
-        _resolution(raw),
+    smooth, smooth_hz = _smoothed(fine, hann(fine_hz), step), fine_hz / step
+    # Square PWM that the converter undersamples gains and loses a sample of each pulse in a slow beat, which
+    # puts steps in the mean light. The tops and bottoms of the pulses have none. So the mean is rebuilt from
+    # those, at the average duty. That is noisier, and takes the mean's place only where it is the steadier.
+    duty = np.clip((fine.mean() - bottom.mean()) / (np.mean(top - bottom) or np.inf), 0, 1)
+    window = hann(smooth_hz)
+    places = ((np.arange(len(smooth) + len(window) - 1) - len(window) // 2) * step - (size - 1) / 2) / size
+    outline = np.convolve(
+        np.interp(places, np.arange(len(top)), bottom + duty * (top - bottom)), window, "valid"
     )
+    smooth = outline if _unrest(outline) < _STEADIER * _unrest(smooth) else smooth
+    return Channel(raw, rate_hz, gaps / rate_hz, fine, fine_hz, smooth, smooth_hz, outline, _drift(smooth))
 
 
-# Square PWM that the converter undersamples gains and loses a sample of each pulse in a slow beat, which
-# puts steps in the mean light. The tops and bottoms of the pulses have none. So the mean is rebuilt from
-# those, at the average duty. That is noisier, and takes the mean's place only where it is the steadier.
-def _outline(fine: Floats, fine_hz: float, count: int, rate_hz: float) -> Floats:
-    top, bottom = _extremes(fine, fine_hz)
-    size = _pulse_samples(fine_hz)
-    centers_s = (np.arange(len(top)) * size + (size - 1) / 2) / fine_hz
-    swing = float(np.mean(top - bottom))
-    duty = min(max(float(fine.mean() - bottom.mean()) / swing, 0.0), 1.0) if swing else 0.0
-    window = hann(rate_hz)
-    t = (np.arange(count + len(window) - 1) - len(window) // 2) / rate_hz
-    return np.convolve(np.interp(t, centers_s, bottom + duty * (top - bottom)), window, "valid")
+def _smoothed(fine: Floats, window: Floats, step: int) -> Floats:
+    """Only whole windows: a padded one would let flicker through as a step at each end of the recording."""
+    half = len(window) // 2
+    first = -half % step
+    inner = np.einsum("ij,j->i", sliding_window_view(fine, len(window))[first::step], window)
+    before = (first + half) // step
+    return np.pad(inner, (before, (len(fine) - 1) // step + 1 - before - len(inner)), mode="edge")
 
 
 def _unrest(light: Floats) -> float:
@@ -191,20 +177,11 @@ def _drift(smooth: Floats) -> Floats:
     fitted = np.full(len(slopes), np.median(slopes))
     for _ in range(4):
         errors = np.abs(slopes - fitted)
-        scale = 1.5 * np.median(errors) + 1e-9 * errors.max() + 1e-300
+        scale = 1.5 * np.sort(errors)[len(errors) // 2] + 1e-6 * errors.max() + 1e-300
         weighted = terms.T / (1 + (errors / scale) ** 2)
-        fitted = terms @ np.linalg.lstsq(weighted @ terms, weighted @ slopes)[0]
+        fitted = terms @ np.linalg.solve(weighted @ terms, weighted @ slopes)
     each = np.interp(np.arange(len(smooth)), (np.arange(len(slopes)) + 0.5) * _DRIFT_STEP, fitted)
     return np.cumsum(each / _DRIFT_STEP)
-
-
-def _resolution(raw: Signal) -> float:
-    """Drift through a converter that is quieter than its last bit is a staircase, whose steps are noise."""
-    levels = np.unique(raw[:: max(1, len(raw) // 2001)]).astype(float)
-    bit, largest = float(np.diff(levels).min(initial=np.inf)), float(np.abs(levels).max())
-    # A few levels that lie far apart are those of an ideal icon.
-    converted = len(levels) > 4 or bit < 0.01 * largest
-    return max(bit / 3 if converted else 0.0, 1e-6 * largest, 1e-300)
 
 
 def missing_s(channel: Channel, span: Span) -> float:
@@ -228,19 +205,12 @@ def _decimate(raw: Signal, step: int) -> Floats:
 
 # Spikes are clipped to the envelope of the signal around them. A block holds at least one PWM pulse, so
 # the median of seven blocks' extremes follows flicker and steps exactly, but not what lasts under 40 ms.
-def _despike(fine: Floats, rate_hz: float) -> Floats:
-    top, bottom = _extremes(fine, rate_hz)
+def _despike(rows: Signal) -> tuple[Floats, Floats]:
+    """In place. Gives the top and the bottom of each block."""
+    across = np.ascontiguousarray(rows.T, dtype=float)
+    top, bottom = across.max(axis=0), across.min(axis=0)
     margin = 0.5 * running_median(top - bottom, _SPIKE_BLOCKS)
-    top, bottom = running_median(top, _SPIKE_BLOCKS) + margin, running_median(bottom, _SPIKE_BLOCKS) - margin
-    rows = blocks(fine, _pulse_samples(rate_hz))
-    np.clip(rows, bottom[:, None], top[:, None], out=rows)
-    return fine
-
-
-def _pulse_samples(rate_hz: float) -> int:
-    return max(2, round(PULSE_S * rate_hz))
-
-
-def _extremes(fine: Floats, rate_hz: float) -> tuple[Floats, Floats]:
-    across = np.ascontiguousarray(blocks(fine, _pulse_samples(rate_hz)).T, dtype=float)
-    return across.max(axis=0), across.min(axis=0)
+    least, most = running_median(bottom, _SPIKE_BLOCKS) - margin, running_median(top, _SPIKE_BLOCKS) + margin
+    spiked = np.flatnonzero((top > most) | (bottom < least))
+    rows[spiked] = np.clip(rows[spiked], least[spiked, None], most[spiked, None])
+    return np.clip(top, least, most), np.clip(bottom, least, most)
