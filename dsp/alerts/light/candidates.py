@@ -19,6 +19,7 @@ _RISE_FACTOR = (3.0, 1.6)
 _LEVEL_FACTOR = (3.75, 1.25)
 _LEVEL_FACTOR_LOOSE = (6.0, 2.0)  # where the level is not all that tells the alert from another state
 _LEVEL_FACTOR_SLIPPED = (30.0, 4.0)  # for a doubt: the sensor may have slipped off the icon
+_PLAIN_STRENGTH = (15.0, 30.0)  # for a doubt at any level
 _NEIGHBOR_FACTOR = (9.0, 4.0)
 _SWITCHING_S = (0.09, 0.05)
 _FADE_STRENGTH = (8.0, 16.0)  # a sensor wanders by itself
@@ -134,12 +135,17 @@ def _scored(
         pattern, in_rhythm = _learned_pattern(edge, flashes_s, lengths_s, cut_short, model)
         pace = _rise_match(edge, model.rise_s)
     held = 1.0 if in_rhythm else _held(edge, model)
+    rise = pace * held * grade(edge.flaw, *_FLAW)
+    if model is not None:
+        # The sample's rhythm shows that there is an alert, however disturbed its start. A clean change that
+        # is only too slow or too brief is still what an engineer would take for it.
+        lasting = max(grade(edge.steady_s, *_FADE_HELD_S), pace * (edge.steady_s > 2 * _BLUR_S))
+        rise = max(rise, _DOUBTED if in_rhythm else _UNLIKELY * lasting * grade(edge.flaw, *_FLAW))
     fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, flashes_s, loose, model)
     worth = (_RHYTHM_WORTH if in_rhythm else 1) * (1 if model or expected.sealed else _NO_SAMPLE_WORTH)
     scores: dict[Aspect, float] = {
         "clarity": grade(edge.strength * worth, *_STRENGTH),
-        # The sample's rhythm shows that there is an alert, however disturbed its start.
-        "rise": max(pace * held * grade(edge.flaw, *_FLAW), _DOUBTED if in_rhythm and model else 0.0),
+        "rise": rise,
         "pattern": min(pattern, fresh),
         "level": 1.0
         if model is None
@@ -171,7 +177,8 @@ def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) ->
     gains = (1.0, gain(channel, edge.base, edge.at_s, model))
     factor = min(_factor(abs(edge.height), one * model.level) for one in gains)
     alike = _within(factor, _LEVEL_FACTOR_LOOSE if loosely else _LEVEL_FACTOR)
-    return max(alike, _DOUBTED * _within(factor, _LEVEL_FACTOR_SLIPPED))
+    plain = _UNLIKELY * grade(edge.strength, *_PLAIN_STRENGTH)
+    return max(alike, _DOUBTED * _within(factor, _LEVEL_FACTOR_SLIPPED), plain)
 
 
 def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
@@ -247,15 +254,23 @@ def _fresh(edge: Edge, flashes_s: list[Span], loose: list[Edge], model: LightMod
 # change during which a sure one comes is the icon's state: plainly if the sample differs from it, and
 # otherwise probably, if the sure one also ends first.
 def _beside(one: Flashes, sure: list[Flashes], model: LightModel | None) -> Flashes:
-    largest = max((other.first for other in sure), key=lambda edge: abs(edge.height))
-    scores, (start_s, end_s) = dict(one.scores), one.flashes_s[0]
-    scores["level"] = min(scores["level"], _within(abs(largest.height / one.first.height), _NEIGHBOR_FACTOR))
-    if model is None and one.score < SURE and one.first.rise_s > largest.rise_s:
-        scores["rise"] *= _rise_match(one.first, largest.rise_s)
-    inside = [other for other in sure if start_s + SAME_S < other.start_s < end_s]
-    inside = [other for other in inside if abs(one.first.height / other.first.height) < _NEIGHBOR_FACTOR[1]]
+    largest = max(sure, key=lambda other: abs(other.first.height))
+    scores, end_s = dict(one.scores), one.flashes_s[0][1]
+    if not _within_state(one, largest):
+        smaller = abs(largest.first.height / one.first.height)
+        scores["level"] = min(scores["level"], _within(smaller, _NEIGHBOR_FACTOR))
+    if one.score < SURE and len(one.flashes_s) == 1 and one.first.rise_s > largest.first.rise_s:
+        scores["rise"] *= _rise_match(one.first, largest.first.rise_s)
+    inside = [other for other in sure if _within_state(other, one)]
     if inside and model and one.scores["pattern"] * one.scores["level"] < SURE and len(one.flashes_s) == 1:
         scores["pattern"] = 0.0
     elif any(other.flashes_s[0][1] < end_s for other in inside):
         scores["pattern"] = min(scores["pattern"], _UNLIKELY)
     return replace(one, scores=scores)
+
+
+def _within_state(inner: Flashes, outer: Flashes) -> bool:
+    """Whether one comes during the other's first flash, and blinks or is too large for a neighboring icon."""
+    large = abs(outer.first.height / inner.first.height) < _NEIGHBOR_FACTOR[1]
+    start_s, end_s = outer.flashes_s[0]
+    return start_s + SAME_S < inner.start_s < end_s and (large or len(inner.flashes_s) > 2)

@@ -55,18 +55,18 @@ def find_edges(channel: Channel, *, switched: bool) -> list[Edge]:
     """In order of time. If the icon is known to be `switched`, the quick pace has the benefit of a doubt."""
     light, floor = channel.smooth - channel.drift, _resolution(channel.raw)
     edges = _edges(channel, light, channel.smooth_hz, _QUICK, floor)
-    fades = []
+    middles_s, fades, covered = np.array([one.middle_s for one in edges]), [], set()
     for slow in _edges(channel, slowed(light), channel.smooth_hz / SLOWER, _SLOW, floor):
         limit_s = FADE_S if switched or slow.rise_s <= FADE_S else FADE_S / 2
-        near = [one for one in edges if abs(one.middle_s - slow.middle_s) < FADE_S + slow.rise_s]
-        quick = [one for one in near if one.rise_s <= limit_s]
-        same = [one for one in quick if abs(one.height / slow.height) > 0.5 and one.steady_s > _FLASH_S]
+        near = set(np.flatnonzero(np.abs(middles_s - slow.middle_s) < FADE_S + slow.rise_s).tolist())
+        quick = {i for i in near if edges[i].rise_s <= limit_s}
+        same = [i for i in quick if abs(edges[i].height / slow.height) > 0.5 and edges[i].steady_s > _FLASH_S]
         if not same:
-            edges = [one for one in edges if one in quick or one not in near]
+            covered |= near - quick
             fades.append(slow)
-        elif len(same) == 1 and slow.rise_s <= FADE_S and same[0].height * slow.height > 0:
-            edges[edges.index(same[0])] = replace(same[0], strength=max(same[0].strength, slow.strength))
-    return sorted(edges + fades, key=lambda one: one.at_s)
+        elif len(same) == 1 and slow.rise_s <= FADE_S and (one := edges[same[0]]).height * slow.height > 0:
+            edges[same[0]] = replace(one, strength=max(one.strength, slow.strength))
+    return sorted(fades + [one for i, one in enumerate(edges) if i not in covered], key=lambda one: one.at_s)
 
 
 def _resolution(raw: Signal) -> float:
@@ -93,7 +93,7 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, trials: _Trials, flo
     background = np.ones(len(size), dtype=bool)
     edges = []
     for peak in peaks[peaks >= 2 * HALF_SPAN].tolist():
-        earlier = slice(max(0, peak - _MEMORY), max(0, peak - _NEAR))
+        earlier = slice(max(0, peak - _MEMORY), max(peak - _NEAR, _MEMORY // 4))
         seen = np.sort(size[earlier][background[earlier]])
         # Two thirds of Gaussian noise lies within its rms.
         noise = max(quiet, float(seen[len(seen) * 2 // 3])) if len(seen) > _NEAR else quiet
@@ -154,14 +154,19 @@ def _steady(light: Floats, peak: int, fit: Fit) -> float:
     reaches = [
         side[_BLIP] - _BLIP for side in (-strays[strays < 0][::-1], strays[strays > 0]) if len(side) > _BLIP
     ]
-    # What the recording cuts short is taken to be half over.
-    return float(min(*reaches, middle, _MEMORY, 2 * (len(light) - middle)))
+    # What the end of the recording cuts short is taken to be half over.
+    return float(min(*reaches, _MEMORY, middle + _BLIP, 2 * (len(light) - middle)))
 
 
 def _foreign(channel: Channel, edge: Edge, until_s: float) -> float:
     """The flaw of an edge that brings or ends mains hum, or that the flicker's outline does not follow."""
     starts_s = (edge.at_s - _LOOK_S - 0.01, edge.at_s + edge.rise_s + 0.01)
-    if edge.flaw >= _FOREIGN or starts_s[0] < 0 or starts_s[1] + _LOOK_S > until_s:
+    if (
+        edge.flaw >= _FOREIGN
+        or starts_s[0] < 0
+        or starts_s[1] + _LOOK_S > until_s
+        or channel.fine_hz < SMOOTH_HZ / 2
+    ):
         return 0.0
     hums, gaps = [], []
     for start_s in starts_s:

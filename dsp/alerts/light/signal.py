@@ -174,7 +174,7 @@ def _drift(smooth: Floats) -> Floats:
     if len(slopes) < _SLOPES_A_TERM:
         return np.zeros(len(smooth))
     terms = legvander(np.linspace(-1, 1, len(slopes)), min(2 + len(slopes) // _SLOPES_A_TERM, _MOST_TERMS))
-    fitted = np.full(len(slopes), np.median(slopes))
+    fitted: Floats = np.full(len(slopes), np.median(slopes))
     for _ in range(4):
         errors = np.abs(slopes - fitted)
         scale = 1.5 * np.sort(errors)[len(errors) // 2] + 1e-6 * errors.max() + 1e-300

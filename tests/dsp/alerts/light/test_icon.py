@@ -308,6 +308,19 @@ def test_an_alert_that_is_not_quite_the_samples_is_marginal(shown):
     assert answer(lit(shown), model_of(BLINKING)) == (pytest.approx(3.0, abs=2e-3), True)
 
 
+@pytest.mark.parametrize(
+    "shown",
+    [Icon(on_s=0.07).shown(T, 3.0), Icon(rise_s=0.25).shown(T, 3.0), 0.04 * Icon().shown(T, 3.0)],
+    ids=["brief", "slow", "weak"],
+)
+def test_a_clear_change_the_samples_way_is_never_a_plain_none(shown):
+    assert find(lit(shown, noise=0.002), model_of(Icon())).marginal
+
+
+def test_a_small_blinking_on_a_white_icon_is_what_is_learned():
+    assert learn(lit(20 * white(1.0), BLINKING.shown(T, 3.0)))[1] == pytest.approx(3.0, abs=2e-3)
+
+
 def test_a_change_too_late_to_show_whether_it_blinks_is_marginal():
     assert answer(lit(white(5.8)), model_of(BLINKING)) == (pytest.approx(5.8, abs=2e-3), True)
 
