@@ -179,7 +179,7 @@ def _drift(smooth: Floats) -> Floats:
         errors = np.abs(slopes - fitted)
         scale = 1.5 * np.sort(errors)[len(errors) // 2] + 1e-6 * errors.max() + 1e-300
         weighted = terms.T / (1 + (errors / scale) ** 2)
-        fitted = terms @ np.linalg.solve(weighted @ terms, weighted @ slopes)
+        fitted = np.asarray(terms @ np.linalg.solve(weighted @ terms, weighted @ slopes))
     each = np.interp(np.arange(len(smooth)), (np.arange(len(slopes)) + 0.5) * _DRIFT_STEP, fitted)
     return np.cumsum(each / _DRIFT_STEP)
 
