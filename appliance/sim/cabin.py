@@ -28,9 +28,9 @@ _ADC_NOISE_V = 220e-6
 _LOOP = 1 << 18
 _RATE_HZ = 16_000.0
 
-_NOTE_EVERY_S = 0.22
-_NOTES = ((0.0, 1650.0, 0.35), (0.22, 1650.0, 0.35), (0.44, 1650.0, 0.35))
-"""Start, pitch and volts of each."""
+_NOTE_EVERY_S = 0.25
+_NOTES = ((0.0, 0.2, 1650.0, 0.19), (0.25, 0.07, 1240.0, 0.5))
+"""Start, length, pitch and volts. The first note stays under half the peak of the second."""
 _ICON_V = 0.45
 """Turning white for tracking changes the light as much as a flash does."""
 _DOT_MODES = ((12.0, 0.06, 0.5), (36.0, 0.035, 1.0), (80.0, 0.015, 0.6))
@@ -55,10 +55,10 @@ def _chime(age_s: Floats) -> Floats:
 
     def direct(age_s: Floats) -> Floats:
         volts = np.zeros(len(age_s))
-        for start_s, hertz, level_v in _NOTES:
+        for start_s, length_s, hertz, level_v in _NOTES:
             sounds = (age_s >= start_s) & (age_s < start_s + _NOTE_EVERY_S)
             own_s = age_s[sounds] - start_s
-            level = _burst(own_s, _NOTE_EVERY_S, 0.11, 1, 0.002, 0.015)
+            level = _burst(own_s, _NOTE_EVERY_S, length_s, 1, 0.002, 0.015)
             volts[sounds] = level_v * level * np.sin(math.tau * hertz * own_s)
         return volts
 

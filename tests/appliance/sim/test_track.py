@@ -31,7 +31,16 @@ def test_dots_shake_the_wheel_and_tracking_lights_the_icon():
     assert light[RATE_HZ // 2 :: RATE_HZ] == pytest.approx([0, 0.45, 0], abs=1e-6)
 
 
-def test_neither_is_taken_for_an_alert_nor_moves_one(tmp_path):
+def test_the_chime_has_a_soft_note_and_then_a_loud_one():
+    sound = added_volts(lambda cabin: cabin.play("audible", 1.0), 3)
+    first, second = sound[RATE_HZ : RATE_HZ * 5 // 4], sound[RATE_HZ * 5 // 4 : RATE_HZ * 3 // 2]
+    assert [4 * np.abs(np.fft.rfft(note)).argmax() for note in (first, second)] == pytest.approx(
+        [1650, 1240], abs=4
+    )
+    assert 0 < first.max() < 0.5 * second.max()
+
+
+def test_none_of_them_is_taken_for_an_alert_or_moves_one(tmp_path):
     with Bench(tmp_path) as bench:
         scripts = bench.script("botts", "left", alert_m=None), bench.script("botts", "right", alert_m=-0.1)
         silent, warned = (run.judgement for run in bench.drive(*scripts))
