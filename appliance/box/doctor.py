@@ -82,11 +82,12 @@ def _adc(status: Status, nominal_hz: float) -> Iterator[Finding]:
 
 def _pps(status: Status, asked_edge: str) -> Iterator[Finding]:
     pps = status.pps
-    mend = (
-        "Wire the OxTS's 1PPS output and its ground to the PPS channel"
-        if pps.edge is None
-        else capitalized(pps_advice(pps, status.ins))
-    )
+    if _said(status, "adc", "acquisition"):
+        mend = "It comes through the ADC: fix that first"
+    elif pps.edge is None:
+        mend = "Wire the OxTS's 1PPS output and its ground to the PPS channel"
+    else:
+        mend = capitalized(pps_advice(pps, status.ins))
     yield _finding("PPS", "locked to NCOM" if pps.locked else pps.problem, mend, fault=not pps.locked)
     if pps.edge and pps.jitter_s is not None:
         mend = f'This edge is used anyway; check the wiring, or set pps_edge = "{pps.edge}"'

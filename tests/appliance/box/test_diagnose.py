@@ -103,6 +103,7 @@ def test_with_no_hardware_the_doctor_says_what_is_missing(tmp_path, capsys):
     findings = {f["name"]: f for f in json.loads(capsys.readouterr().out)}
     assert [findings[name]["state"] for name in ("ADC", "PPS", "NCOM senders")] == ["fault"] * 3
     assert "spidev" in findings["ADC"]["mend"]
+    assert "through the ADC" in findings["PPS"]["mend"]
 
 
 def test_the_self_test_measures_the_delays_that_the_emulator_was_given(bench):
