@@ -14,13 +14,13 @@ if [[ -z ${LDWBOX_IN_NAMESPACE:-} ]]; then
     LDWBOX_IN_NAMESPACE=1 exec "$trials/in-arm64-namespace" "$0" "$@"
 fi
 
-# bootstrap NAME VARIANT PACKAGES
+# bootstrap NAME VARIANT PACKAGES [ARCHITECTURE [MMDEBSTRAP OPTION]]
 bootstrap() {
     [[ ! -d $cache/$1 ]] || return 0
     mkdir -p "$cache"
     rm -rf "$cache/$1.part"
-    mmdebstrap --mode=root --architectures=arm64 --variant="$2" --skip=output/dev --dpkgopt=force-unsafe-io \
-        --include="$3" trixie "$cache/$1.part" "deb $mirror trixie main"
+    mmdebstrap --mode=root --architectures="${4:-arm64}" --variant="$2" --skip=output/dev \
+        --dpkgopt=force-unsafe-io --include="$3" "${@:5}" trixie "$cache/$1.part" "deb $mirror trixie main"
     mv "$cache/$1.part" "$cache/$1"
 }
 
@@ -34,6 +34,13 @@ installed_root() {
     release_file=$("$trials/../build-release" "$work")
     tar --extract --strip-components=1 --file "$release_file" --directory "$work/unpacked"
     cp -a "$cache/base" "$work/root"
+    run_installer "$work" "$@"
+}
+
+# run_installer DIR [INSTALLER OPTION]: that of DIR/unpacked, into DIR/root.
+run_installer() {
+    local work=$1
+    shift
     mkdir -p "$work/root/boot/firmware"
     echo 'arm_64bit=1' >"$work/root/boot/firmware/config.txt"
     echo 'root=/dev/mmcblk0p2 rootwait' >"$work/root/boot/firmware/cmdline.txt"
