@@ -17,6 +17,7 @@ HALF_BAND = {"audible": 0.05, "haptic": 0.2}
 _RINGING = 60  # reciprocal bandwidths in which the slowest pole dies to a quarter of a per cent
 _SAMPLES_A_CYCLE = 48  # keeps a rectified crest within 0.2 % of its height at the full rate
 _PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its height by then
+_SOFTEST = 0.25  # of what follows in that time: any less is noise at the foot of a slow swell
 _LEVELED, _JUMP = 1.05, 2.0  # growth within half a rise time, and within the next whole one
 _OUTLINE_RATE = 3  # bandwidths: the pass band then lies within the decimator's flat part
 _OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade, so that they do not ring
@@ -87,8 +88,9 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> 
     rise = round(max(_PULSE_S[0], 1 / band_hz) * rate_hz)
     before, after = (highest.take(np.arange(len(y)) + shift, mode="clip") for shift in (-rise // 2, rise))
     over |= (highest < _LEVELED * before) & (after > _JUMP * highest)
-    over[:rise] = False
-    over[min(round(max(_PULSE_S[1], 2 / band_hz) * rate_hz), len(y) - 1) :] = True
+    last = min(round(max(_PULSE_S[1], 2 / band_hz) * rate_hz), len(y) - 1)
+    over &= highest > _SOFTEST * highest[last]
+    over[:rise], over[last:] = False, True
     return float(highest[np.argmax(over)])
 
 

@@ -12,17 +12,16 @@ from dsp.alerts.decision import LIKELY, SAME_S, SURE, Aspect, grade
 from dsp.alerts.profile import Profile
 from dsp.alerts.sound import onset
 from dsp.alerts.sound.extent import Extent, loudest_channel
+from dsp.alerts.sound.fitting import Fitter
+from dsp.alerts.sound.matches import LOUDER, Match, matches
 from dsp.alerts.sound.model import (
     GAP_S,
-    LEAD_S,
     WINDOWS_S,
-    Chime,
-    first_note_hz,
+    chime_of,
     frames_of,
     window_s,
     working,
 )
-from dsp.alerts.sound.pattern import LOUDER, Match, Pattern
 from dsp.alerts.sound.tones import Band, Tone
 from dsp.alerts.types import Floats, Onset, Span
 
@@ -44,14 +43,10 @@ class Listener:
     def __init__(self, x: Singles, rate_hz: float, profile: Profile) -> None:
         assert profile.frequency_hz
         self._given, self._given_hz = x, rate_hz
-        self._chime = chime = Chime.of(profile.tonal)
-        self.center_hz, self.level = profile.frequency_hz, None
-        self._pitches_hz = [self.center_hz]
-        if chime:
-            # Version 1 kept the strongest tone, and a frequency that was typed may be a later note's.
-            self.center_hz = first_note_hz(chime.stored, chime.tonal.waveform_rate_hz, LEAD_S, self.center_hz)
-            self._peak, self.level = chime.levels(self.center_hz)
-            self._pitches_hz = [self.center_hz, chime.tonal.tones_hz[0]]
+        self._chime = chime = chime_of(profile.tonal, profile.frequency_hz) if profile.tonal else None
+        self.center_hz = chime.center_hz if chime else profile.frequency_hz
+        self.level = chime.level if chime else None
+        self._pitches_hz = [self.center_hz, *(chime.tonal.tones_hz[:1] if chime else ())]
 
     @cached_property
     def _working(self) -> tuple[Singles, float]:
@@ -72,7 +67,7 @@ class Listener:
     def candidates(self) -> list[Match] | list[Tone]:
         if self._chime:
             _, rate_hz, spec = self._frames
-            return _beside_the_sure(Pattern(self._chime, spec, rate_hz).matches(self._peak))
+            return _beside_the_sure(matches(Fitter(self._chime, spec, rate_hz)))
         return [self._from_first_note(tone) if tone.score >= LIKELY else tone for tone in self._tones]
 
     @cached_property
@@ -134,20 +129,23 @@ def _lowered(candidate: C, aspect: Aspect, factor: float) -> C:
 
 
 def _beside_the_sure(candidates: list[C]) -> list[C]:
-    """Weigh the doubtful candidates against those that are sure.
+    """Weigh the candidates against those that are sure.
 
-    One that reaches into a sure one is the same sound, fitted a pulse too early or too late. And since a
-    vehicle's alert has one level, one that is much weaker gives way.
+    A doubtful one that reaches into a sure one is the same sound, fitted a pulse too early. And since a
+    vehicle's alert has one level, it gives way if it is much weaker. Where a sure one reaches into a
+    louder one, either may be the start.
     """
+
+    def reaches(one: C, other: C, louder: float) -> bool:
+        return one.start_s < other.start_s < one.end_s and other.peak > louder * one.peak
+
     sure = [one for one in candidates if one.score >= SURE]
     loudest = max((one.peak for one in sure), default=0.0)
     kept = []
     for one in candidates:
-        inside = [other.peak / one.peak for other in sure if one.start_s < other.start_s < one.end_s]
         if one.score >= SURE:
-            kept.append(
-                _lowered(one, "rise", _MAYBE_ANOTHER_START) if max(inside, default=0) > LOUDER else one
-            )
-        elif max(inside, default=0) <= 1:
+            contested = any(reaches(one, other, LOUDER) or reaches(other, one, LOUDER) for other in sure)
+            kept.append(_lowered(one, "rise", _MAYBE_ANOTHER_START) if contested else one)
+        elif not any(reaches(one, other, 1) for other in sure):
             kept.append(_lowered(one, "level", grade(2 * decibels(loudest / one.peak), *_WEAKER_DB)))
     return kept

@@ -2,7 +2,7 @@
 
 A cell of the spectrogram is new when, over the length of a short note, it stands above the background's
 mean and above all that talk or music does near its pitch. New cells that follow each other closely are
-one sound, be it a melody, a glide or a rattle.
+a melody or a glide, if they are narrow in pitch, as a thump is not.
 """
 
 import numpy as np
@@ -14,14 +14,22 @@ from dsp.alerts.sound.tones import Tone
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, Mask, Span
 
+ROAD_HZ = 180.0
+"""Tires and thumps are loud up to here."""
 _OVER_MEAN, _OVER_CEILING = 8, 3
 _CEILING = 0.98  # the quantile of the background that says how loud it gets
 _CEILING_BINS = 4  # to each side
-_LOWEST_NOTE = 0.3  # of the tone's pitch
+_LOWEST_NOTE = 0.2  # of the tone's pitch
+_NARROW, _ABOUT_BINS = 12, 8  # how far a note stands over the median of so many bins to each side
 _FAINTEST = 0.004  # share of the power: the onset is at a hundredth, and one bin holds only part
 _NOTE = round(0.04 / HOP_S)  # anything shorter is a click
 _KEPT_OVER_MEAN, _KEPT_CELLS = 8, 2  # a cell that is not noise, and how many about it are kept with it
 _SILENCE = 1e-8  # share of the tone's power that stands in for the noise of digital silence
+
+
+def lowest_note_hz(pitch_hz: float) -> float:
+    """Under this, what comes with a tone is the road's doing."""
+    return float(np.clip(_LOWEST_NOTE * pitch_hz, min(WINDOWS_S), ROAD_HZ))
 
 
 class Extent:
@@ -34,7 +42,7 @@ class Extent:
         rank = int(_CEILING * (len(quiet) - 1))
         ceiling = widen(np.partition(quiet, rank, axis=0)[rank].astype(np.float64), _CEILING_BINS)
         self._least = np.maximum(_OVER_MEAN * self._noise, _OVER_CEILING * ceiling)
-        self._least[spec.hz < max(_LOWEST_NOTE * tone.pitch_hz, min(WINDOWS_S))] = np.inf
+        self._least[spec.hz < lowest_note_hz(tone.pitch_hz)] = np.inf
         self._own = np.abs(spec.hz - tone.pitch_hz) <= HALF_BAND["audible"] * tone.pitch_hz / 2 + spec.bin_hz
 
     def new(self, first: int, last: int, bar: float = 1) -> Floats:
@@ -49,7 +57,10 @@ class Extent:
     def _sounding(self, first: int, last: int, bar: float = 1) -> Mask:
         from scipy.ndimage import binary_opening
 
-        loud = self.new(first, last, bar).max(axis=1) > _FAINTEST * self._tone.power
+        new = self.new(first, last, bar)
+        about = np.argmax(new, axis=1)[:, None] + np.arange(-_ABOUT_BINS, _ABOUT_BINS + 1)
+        beside = np.take_along_axis(self._spec.power[first:last], about.clip(0, new.shape[1] - 1), axis=1)
+        loud = new.max(axis=1) > np.maximum(_FAINTEST * self._tone.power, _NARROW * np.median(beside, axis=1))
         return np.asarray(binary_opening(loud, np.ones(_NOTE + self._spec.reach, bool)))
 
     def start_s(self, pause_s: float, within_s: float, bar: float = 1) -> float:

@@ -11,7 +11,7 @@ from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, peaks, s
 from dsp.alerts.learning import WEAK_DB, WEAKEST_DB, Learned
 from dsp.alerts.profile import Profile, Tonal
 from dsp.alerts.sound import onset
-from dsp.alerts.sound.extent import Extent, loudest_channel
+from dsp.alerts.sound.extent import ROAD_HZ, Extent, loudest_channel, lowest_note_hz
 from dsp.alerts.sound.model import (
     FULL_SCALE,
     GAP_S,
@@ -33,6 +33,7 @@ _SILENCE = 1e-7  # share of the highest power that stands in for the noise of di
 _HELD, _PITCHES_TRIED = 5, 3  # frames that a pitch must last; how many of the clearest and the loudest
 _UNLIKE_DB = 12.0  # what a sound that is no tone at all loses against one that is
 _AS_CLEAR_DB, _GIVEN_DB = 6.0, 10.0  # nearly as clear as the clearest; what the given frequency gains
+_ROAD_DB = 8.0  # what a tone loses for being as low as the thumps of Botts dots
 _AGAIN = 1 / 3  # share of the power with which an earlier tone of the same pitch is the same alert
 _ENOUGH_QUIET_S, _ADDED_S, _FILLER_S = 0.7, 1.0, 0.03
 _HUSHED = 0.02  # of the peak
@@ -71,16 +72,19 @@ def _alert_tone(x: Singles, rate_hz: float, given_hz: float | None) -> Tone | No
     def merit_db(tone: Tone) -> float:
         likeness = np.prod([score for aspect, score in tone.scores.items() if aspect != "clarity"])
         given = given_hz is not None and abs(tone.pitch_hz / given_hz - 1) < HALF_BAND["audible"]
-        return float(
-            min(tone.snr_db, WEAK_DB + _AS_CLEAR_DB) - _UNLIKE_DB * (1 - likeness) + _GIVEN_DB * given
-        )
+        bias_db = _GIVEN_DB if given else -_ROAD_DB * (tone.pitch_hz < ROAD_HZ)
+        return float(min(tone.snr_db, WEAK_DB + _AS_CLEAR_DB) - _UNLIKE_DB * (1 - likeness) + bias_db)
 
     tones = [tone for tone in _tones(x, rate_hz, given_hz) if tone.scores["rise"] > 0]
     if not tones:
         return None
-    most_db = max(map(merit_db, tones))
-    least_db = max(most_db - _AS_CLEAR_DB, min(most_db, WEAKEST_DB))
-    best = max((tone for tone in tones if merit_db(tone) >= least_db), key=lambda tone: tone.peak)
+    clearest = max(tones, key=merit_db)
+    least_db = max(merit_db(clearest) - _AS_CLEAR_DB, min(merit_db(clearest), WEAKEST_DB))
+    first = max((tone for tone in tones if merit_db(tone) >= least_db), key=lambda tone: tone.peak)
+    # An overtone in a quiet band can be much clearer than the note that it belongs to.
+    along = [t for t in tones if t.start_s < first.end_s and t.end_s > first.start_s - _NOISY_PAUSE_S]
+    notes = [t for t in along if merit_db(t) >= WEAKEST_DB and t.pitch_hz >= lowest_note_hz(first.pitch_hz)]
+    best = max([first, *notes], key=lambda tone: tone.peak)
     earlier = [t for t in tones if t.end_s < best.start_s and t.power > _AGAIN * best.power]
     same = [t for t in earlier if abs(t.pitch_hz / best.pitch_hz - 1) < IN_TUNE]
     return min([best, *same], key=lambda tone: tone.start_s)

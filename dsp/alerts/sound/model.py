@@ -1,6 +1,7 @@
 """What is learned of a sound, and the spectrogram in which every part of the detector looks at sound."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -99,21 +100,18 @@ def first_note_hz(x: Floats, rate_hz: float, onset_s: float, preferred_hz: float
     return round(float(hz[np.argmax(power * near)]), 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chime:
-    """A sample's alert. Profiles of every version hold all that this needs."""
+    """A sample's alert. Levels are in the sample's unit."""
 
     tonal: Tonal
     stored: Floats
     """Its beginning, from LEAD_S before the onset, with a peak of 1."""
-
-    @classmethod
-    def of(cls, tonal: Tonal | None) -> "Chime | None":
-        if tonal is None:
-            return None
-        stored = np.frombuffer(tonal.waveform, "<i2", len(tonal.waveform) // 2) / FULL_SCALE
-        enough = len(stored) > (LEAD_S + _FIRST_NOTE_S) * tonal.waveform_rate_hz and stored.any()
-        return cls(tonal, stored) if enough else None
+    peak: float
+    center_hz: float
+    """Of the standard filter."""
+    level: float
+    """The amplitude in that filter's band."""
 
     @property
     def gap_s(self) -> float:
@@ -129,10 +127,17 @@ class Chime:
         resampled = irfft(rfft(self.stored, size), round(size * ratio))
         return np.asarray(resampled[: round(len(self.stored) * ratio)] * ratio)
 
-    def levels(self, center_hz: float) -> tuple[float, float]:
-        """In the sample's unit: the waveform's peak, and its amplitude in the band about a frequency."""
-        main_hz = self.tonal.tones_hz[0]
-        own = frames_of(self.stored[None], self.tonal.waveform_rate_hz, window_s(main_hz))
-        main, center = (float(np.sqrt(band_level(own, hz).max())) for hz in (main_hz, center_hz))
-        peak = self.tonal.level / max(main, _FAINTEST_MAIN)
-        return peak, peak * center
+
+@lru_cache(maxsize=4)
+def chime_of(tonal: Tonal, frequency_hz: float) -> Chime | None:
+    """What a profile of any version holds, unless its waveform is too short to go by."""
+    stored = np.frombuffer(tonal.waveform, "<i2", len(tonal.waveform) // 2) / FULL_SCALE
+    rate_hz, main_hz = tonal.waveform_rate_hz, tonal.tones_hz[0]
+    if len(stored) <= (LEAD_S + _FIRST_NOTE_S) * rate_hz or not stored.any():
+        return None
+    # Version 1 kept the strongest tone, and a frequency that was typed may be a later note's.
+    center_hz = first_note_hz(stored, rate_hz, LEAD_S, frequency_hz)
+    own = frames_of(stored[None], rate_hz, window_s(main_hz))
+    main, center = (float(np.sqrt(band_level(own, hz).max())) for hz in (main_hz, center_hz))
+    peak = tonal.level / max(main, _FAINTEST_MAIN) + TINY
+    return Chime(tonal, stored, peak, center_hz, peak * center)

@@ -31,7 +31,8 @@ _SYLLABLE_DB = (19.0, 25.0)  # no syllable stands so far above the rest of the t
 _CLICK_S, _SYLLABLE_S = (0.02, 0.05), (0.08, 0.2)  # lengths
 _SUDDEN_DB = (7.0, 13.0)
 _EARLIER = (0.5, 0.15)  # the power of a pulse that was left out just before, over the train's first
-_MAYBE_VOICE, _MAYBE_LATER_PULSE = 0.6, 0.6  # lowest scores, since true alerts have these faults too
+# The lowest scores for what also happens to true alerts.
+_MAYBE_GLIDE, _MAYBE_VOICE, _MAYBE_LATER_PULSE = 0.4, 0.6, 0.6
 
 _OVER_NOISE = 4  # how many times the noise's power a thing needs to be new
 _MOST_PULSES, _MOST_TRAINS, _MOST_FRAMES = 120, 10, 400
@@ -163,7 +164,7 @@ class Band:
             * grade(decibels(new.max() / own), *_LOUDER_DB),
             "pattern": grade(length_s - self._spec.reach * spec.hop_s, *_CLICK_S)
             * at_least(_MAYBE_VOICE, max(grade(length_s, *_SYLLABLE_S), grade(snr_db, *_SYLLABLE_DB)))
-            * at_least(_MAYBE_VOICE, grade(purity, *_PURITY))
+            * at_least(_MAYBE_GLIDE, grade(purity, *_PURITY))
             * max(grade(length_s, *_VOWEL_S), grade(purity, *_VOWEL_PURITY), grade(crowd, *_CROWD)),
             "rise": grade(-decibels(lull / head.power), *_SUDDEN_DB)
             * at_least(_MAYBE_LATER_PULSE, grade(earlier, *_EARLIER)),

@@ -2,7 +2,7 @@
 
 import argparse
 
-from tests.bench.onsets import light_rows, sound_rows, speed, table, vibration_rows
+from tests.bench.onsets import curves, light_rows, sound_rows, speed, table, vibration_rows
 from tests.bench.onsets.measure import outcomes
 from tests.shared import DATA
 
@@ -16,6 +16,7 @@ def _options():
     parser.add_argument("--kind", choices=list(KINDS), action="append")
     parser.add_argument("--row", default="", help="only the rows with this in their name")
     parser.add_argument("--list", action="store_true", help="name each case that is wrong or marginal")
+    parser.add_argument("--curves", action="store_true", help="also vary each threshold of the decision")
     parser.add_argument("--speed", action="store_true", help="measure CPU time, in place of the table")
     return parser.parse_args()
 
@@ -29,11 +30,13 @@ def main():
             print(f"All three kinds, {method}: {spent_ms:.0f} ms, {spent_ms / plain_ms:.2f} times that.")
         return
     print(*(f"{name}: {meaning}" for name, meaning in table.COLUMNS.items()), "", table.heading(), sep="\n")
+    recorder = curves.Recorder()
     for kind in options.kind or KINDS:
         every = []
         for row in KINDS[kind].ROWS:
             if options.row in row.name and (DATA.is_dir() or not row.real):
-                own = list(outcomes(row, options.split, options.cases))
+                own = outcomes(row, options.split, options.cases)
+                own = list(recorder.record(own) if options.curves else own)
                 print(table.line(row.name, own, row.clean), flush=True)
                 for index, one in enumerate(own if options.list else []):
                     if one.flagged or not one.right:
@@ -42,6 +45,8 @@ def main():
                 every += own
         if every:
             print(table.line(f"**All {kind}**", every))
+    if options.curves:
+        print("", *recorder.lines(), sep="\n")
 
 
 main()

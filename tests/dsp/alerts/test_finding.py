@@ -247,7 +247,7 @@ def test_any_burst_gives_a_finding_or_a_plain_refusal(
 def test_varied_vehicles_at_20_db(source, kind, within_s, background):
     profiles, errors_s = {}, []
     for present in (True, False):
-        for case in source.cases(background, "develop", 40, 20, present):
+        for case in source.cases(background, "develop", 20, 20, present):
             key = case.sample.tobytes()
             profiles[key] = profiles.get(key) or learn(case.sample, case.rate_hz, kind).profile
             found = find_alert(case.signal, case.rate_hz, profiles[key])

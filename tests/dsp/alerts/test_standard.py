@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from scipy.signal import ellip, sosfiltfilt
+from scipy.signal import ellip, hilbert, sosfiltfilt
 
 from dsp.alerts.detect import find_alert, warning_trace
 from dsp.alerts.profile import bare_profile
+from dsp.alerts.standard import outline
 from tests.dsp.alerts.signals import AXIS, RATE_HZ, beeps, burst, cabin, silence, wheel
 
 
@@ -65,3 +66,15 @@ def test_the_trace_crosses_its_threshold_at_the_standard_onset(kind, hz, rate_hz
 
     quiet = x[: 3 * rate_hz]
     assert warning_trace(quiet, rate_hz, profile, find_alert(quiet, rate_hz, profile)).values.max() < 0.4
+
+
+@pytest.mark.parametrize(
+    ("kind", "hz", "rate_hz", "half"), [("audible", 1650, RATE_HZ, 0.05), ("haptic", 22, 250, 0.2)]
+)
+def test_the_quick_outline_is_the_envelope_of_the_plain_filter(kind, hz, rate_hz, half):
+    x = np.random.default_rng(0).standard_normal(round(1000 / hz * rate_hz)).astype(np.float32)
+    sections = ellip(5, 3, 60, [hz * (1 - half), hz * (1 + half)], "bandpass", fs=rate_hz, output="sos")
+    plain = np.abs(hilbert(sosfiltfilt(sections, x)))
+    values, own_hz = outline(x[None], rate_hz, kind, hz)
+    middle = np.arange(len(values) // 3, 2 * len(values) // 3)
+    assert values[middle] == pytest.approx(plain[middle * round(rate_hz / own_hz)], abs=0.05 * plain.mean())

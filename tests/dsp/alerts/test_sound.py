@@ -1,0 +1,115 @@
+"""Sounds as real vehicles make them."""
+
+import msgspec
+import numpy as np
+import pytest
+
+from dsp.alerts.detect import find_alert, learn, warning_trace
+from dsp.alerts.profile import Profile, Tonal, bare_profile
+from tests.bench.onsets.material import recording
+from tests.dsp.alerts.signals import RATE_HZ, beeps, burst, cabin
+from tests.shared import needs_shared
+
+TWO_NOTES = np.concatenate([0.4 * burst(1480, 0.25, 0.004), burst(555, 0.4, 0.004)])
+
+
+def learned(wave, hz, **options):
+    return learn(cabin(2.5, (1.0, wave), hz=hz, snr_db=40, seed=7), RATE_HZ, "audible", **options).profile
+
+
+def find(profile, wave, hz, snr_db=22):
+    return find_alert(cabin(5, (3.0, wave), hz=hz, snr_db=snr_db), RATE_HZ, profile)
+
+
+def assert_plain_at_3_s(found, within_s=0.01):
+    assert (found.state, found.detail) == ("detected", "")
+    assert (found.standard_s, found.refined_s) == pytest.approx((3.0, 3.0), abs=within_s)
+
+
+def test_a_low_chime_is_learned_by_its_fundamental():
+    wave = beeps(297, 2) + beeps(891, 2) / 3
+    profile = learned(wave, 297)
+    assert profile.frequency_hz == pytest.approx(297, abs=2)
+    assert_plain_at_3_s(find(profile, wave, 297))
+
+
+def test_a_rumble_is_found_with_a_sample_and_without():
+    def rumble(phase):
+        return sum(burst(80 * order, 0.7, 0.01, phase=phase * order**2) / order for order in range(1, 5))
+
+    profile = learned(rumble(0), 80)
+    assert profile.frequency_hz == pytest.approx(80, abs=2)
+    for one in (profile, bare_profile("audible", 80)):
+        assert_plain_at_3_s(find(one, rumble(1), 80, snr_db=28), 0.025)
+
+
+@pytest.mark.parametrize("typed_hz", [None, 555])
+def test_two_notes_are_timed_and_plotted_on_the_first(typed_hz):
+    profile = learned(TWO_NOTES, 555, frequency_hz=typed_hz)
+    x = cabin(5, (3.0, TWO_NOTES), hz=555)
+    found = find_alert(x, RATE_HZ, profile)
+    assert_plain_at_3_s(found)
+    assert (found.frequency_hz, found.end_s) == (pytest.approx(1480, abs=5), pytest.approx(3.65, abs=0.05))
+    trace = warning_trace(x, RATE_HZ, profile, found)
+    assert np.argmax(trace.values >= trace.threshold) / trace.rate_hz == pytest.approx(3.0, abs=0.01)
+
+
+def test_a_profile_of_version_1_encodes_as_it_did_and_is_timed_on_the_first_note():
+    stored = np.round(32767 * np.pad(TWO_NOTES, (480, 1600))).astype("<i2").tobytes()
+    tonal = Tonal((555.0, 1480.0), 8.0, 1, 0.65, 0.0, 0.65, 0.05, 0.001, False, waveform=stored)
+    profile = Profile("audible", 555.0, tonal)
+    assert_plain_at_3_s(find(profile, TWO_NOTES, 555))
+    assert msgspec.json.encode(bare_profile("audible", 555.0)) == (
+        b'{"kind":"audible","frequency_hz":555.0,"tonal":null,"light":null,"version":1}'
+    )
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_a_soft_first_pulse_is_the_onset(joined):
+    first = 0.35 * (burst(1650, 0.2, 0.004) if joined else beeps(count=1))
+    wave = np.concatenate([first, beeps(count=2)])
+    assert_plain_at_3_s(find(learned(wave, 1650), wave, 1650, snr_db=32))
+
+
+def test_a_first_beep_that_is_softer_than_the_samples_is_not_passed_over():
+    found = find(learned(beeps(), 1650), np.concatenate([0.3 * beeps(count=1), beeps(count=2)]), 1650, 25)
+    assert found.standard_s == pytest.approx(3.0, abs=0.01)
+
+
+def test_the_overtone_of_a_lower_chime_is_no_plain_alert():
+    found = find(learned(beeps(), 1650), 3 * beeps(825) + beeps(), 1650)
+    assert (found.state, found.marginal) == ("none", True)
+
+
+def test_a_slow_swell_is_marginal_since_its_standard_onset_is_late():
+    wave = burst(1650, 0.8, 0.4)
+    found = find(learned(wave, 1650), wave, 1650, snr_db=30)
+    assert found.standard_s == pytest.approx(3.2, abs=0.03)
+    assert "standard onset" in found.detail
+
+
+def test_thumps_of_botts_dots_are_not_learned_or_timed():
+    t = np.arange(1600) / RATE_HZ
+    dots = [(2.7 + 0.0607 * hit, 8 * np.sin(2 * np.pi * 80 * t) * np.exp(-t / 0.03)) for hit in range(11)]
+    x = cabin(5, (3.0, beeps()), *dots, snr_db=28)
+    profile = learn(x, RATE_HZ, "audible").profile
+    assert profile.frequency_hz == pytest.approx(1650, abs=4)
+    for one in (profile, bare_profile("audible", 1650)):
+        assert_plain_at_3_s(find_alert(x, RATE_HZ, one))
+        assert find_alert(cabin(5, *dots), RATE_HZ, one).state == "none"
+
+
+@needs_shared
+def test_the_low_beeps_of_the_shared_cases():
+    x = recording("../cases/alerts/low-beeps.wav")[:, None]
+    profile = learn(x, RATE_HZ, "audible").profile
+    assert profile.frequency_hz == pytest.approx(297, abs=2)
+    assert find_alert(x, RATE_HZ, profile).standard_s == pytest.approx(1.0, abs=0.005)
+
+
+@needs_shared
+def test_one_playing_of_a_real_two_note_chime_finds_the_next():
+    x = recording("chimes/in-car-two-notes.wav")[:, None]
+    found = find_alert(x[28_000:], RATE_HZ, learn(x[:28_000], RATE_HZ, "audible").profile)
+    first_tenth_s = np.argmax(np.abs(x[30_000:]) > 0.1 * np.abs(x).max()) / RATE_HZ + 0.125
+    assert (found.standard_s, found.marginal) == (pytest.approx(first_tenth_s, abs=0.01), False)
