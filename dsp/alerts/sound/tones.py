@@ -27,7 +27,7 @@ _LOUDER_DB = (14.0, 6.0)  # of anything else that starts with it
 _PURITY = (0.45, 0.85)  # share of the power near its pitch that is at its pitch
 _CROWD = (0.7, 0.1)  # share of the bins about it that hold other tones
 _VOWEL_S, _VOWEL_PURITY = (0.15, 0.3), (0.9, 0.98)  # no vowel keeps a pitch so long, or so well
-_SYLLABLE_DB = (19.0, 25.0)  # no syllable stands so far above the rest of the talk
+_SYLLABLE_DB, _SLIDING_DB = (19.0, 25.0), (22.0, 28.0)  # no syllable stands so far above the rest of the talk
 _CLICK_S, _SYLLABLE_S = (0.02, 0.05), (0.08, 0.2)  # lengths
 _SUDDEN_DB = (7.0, 13.0)
 _EARLIER = (0.5, 0.15)  # the power of a pulse that was left out just before, over the train's first
@@ -164,7 +164,7 @@ class Band:
             * grade(decibels(new.max() / own), *_LOUDER_DB),
             "pattern": grade(length_s - self._spec.reach * spec.hop_s, *_CLICK_S)
             * at_least(_MAYBE_VOICE, max(grade(length_s, *_SYLLABLE_S), grade(snr_db, *_SYLLABLE_DB)))
-            * at_least(_MAYBE_GLIDE, grade(purity, *_PURITY))
+            * at_least(_MAYBE_GLIDE, max(grade(purity, *_PURITY), grade(snr_db, *_SLIDING_DB)))
             * max(grade(length_s, *_VOWEL_S), grade(purity, *_VOWEL_PURITY), grade(crowd, *_CROWD)),
             "rise": grade(-decibels(lull / head.power), *_SUDDEN_DB)
             * at_least(_MAYBE_LATER_PULSE, grade(earlier, *_EARLIER)),
