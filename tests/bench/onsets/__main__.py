@@ -37,7 +37,8 @@ def main():
             if options.row in row.name and (DATA.is_dir() or not row.real):
                 own = outcomes(row, options.split, options.cases)
                 own = list(recorder.record(own) if options.curves else own)
-                print(table.line(row.name, own, row.clean), flush=True)
+                if own:
+                    print(table.line(row.name, own, row.clean), flush=True)
                 for index, one in enumerate(own if options.list else []):
                     if one.flagged or not one.right:
                         found = f"{one.found.state} {one.found.standard_s} {one.found.detail}"

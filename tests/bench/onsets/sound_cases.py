@@ -1,6 +1,7 @@
 """Chimes and buzzers in an echoing cabin, laid on a background, with things to mistake for them."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
@@ -24,9 +25,12 @@ STYLES = ("beep", "pulsed", "chord", "melody", "glide", "buzzer", "strike")
 CHIMES = {"beep-663hz": 663, "falling-740hz": 740, "glides-2750hz": 2750, "two-strikes-785hz": 785}
 PLAYINGS = {
     "in-car-beeps": (584, [(0.2, 0.58), (0.58, 0.92), (0.92, 1.26), (1.26, 1.6), (1.6, 1.94)]),
+    "in-car-belt": (554, [(0.09, 1.05), (1.05, 2.05), (2.05, 3.05)]),
     "in-car-two-notes": (555, [(0.0, 1.95), (2.0, 3.95), (4.0, 5.95)]),
 }
 """The strongest tone of each recording from a car, and the spans that hold one playing. Model-labelled."""
+DRIVING_HZ, DRIVING_S = 588, (0.6, 1.5995, 2.599)
+"""The onsets in in-car-while-driving, read from its partial at 2942 Hz. Model-labelled."""
 RUNS_A_VEHICLE = 5
 
 
@@ -254,7 +258,7 @@ def rumble(rng, split, vehicle):
 
 
 def real(rng, split, vehicle):
-    names = splits.CHIMES[split]
+    names = [name for name in splits.CHIMES[split] if name in CHIMES or name in PLAYINGS]
     name = names[vehicle % len(names)]
     if name in CHIMES:
         return Recorded(name, CHIMES[name])
@@ -270,6 +274,16 @@ def usual(rng, split, vehicle):
 def any_sound(rng, split, vehicle):
     families = (made_up, real, low, two_notes, made_up, real, rumble)
     return families[vehicle % len(families)](rng, split, vehicle // len(families) * 2 + vehicle % 7 // 4)
+
+
+def while_driving(split, count):
+    """The one alert that is not inserted: each playing on the road as the sample for each of the others."""
+    if "in-car-while-driving" not in splits.CHIMES[split]:
+        return
+    x = recording("chimes/in-car-while-driving.wav")[:, None]
+    parts = [x[round((at_s - 0.35) * RATE_HZ) : round((at_s + 0.9) * RATE_HZ)] for at_s in DRIVING_S]
+    for sample, run in permutations(parts, 2):
+        yield Case(run, RATE_HZ, sample, DRIVING_HZ, 0.35, "while driving")
 
 
 def cases(kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s=None, intruders=0.25):

@@ -1,4 +1,4 @@
-"""The benchmark's rows for sound. Each alert is inserted into a background."""
+"""The benchmark's rows for sound. All but one have the alert inserted into a background."""
 
 from dataclasses import replace
 
@@ -19,6 +19,7 @@ ROWS = [
     _row("Made-up chimes", made_up, clean=0.98),
     _row("Made-up chimes and backgrounds", made_up, clean=0.98, background="synthetic"),
     _row("Real chimes, one playing as the sample", real, clean=0.98),
+    Row("A real chime as recorded on the road", "audible", sound_cases.while_driving),
     _row("Chimes below 375 Hz", low, clean=0.98),
     _row("Two notes", two_notes, clean=0.98),
     _row("Cut to 0.12 s", usual, clean=0.98, cut_s=0.12),
