@@ -12,11 +12,13 @@ _HALF_WIDTH = 10
 
 
 def print_side_by_side(compared: SideBySide) -> None:
-    most_m = max((abs(_difference_m(pair) or 0.0) for pair in compared.pairs), default=0.0) or 0.001
+    most_m = (
+        max((abs(pair.shown.difference_m) for pair in compared.pairs if pair.shown), default=0.0) or 0.001
+    )
     click.echo(f"Test {compared.test} beside the other rig, paired by {compared.paired_by}\n")
     scale = f"{-1000 * most_m:+.1f}".ljust(_HALF_WIDTH) + "0" + f"{1000 * most_m:+.1f}".rjust(_HALF_WIDTH)
     print_table(
-        ["Run", "Theirs", "Series", "Verdict", "Ours (m)", "Theirs (m)", "Diff. (mm)", scale],
+        ["Run", "Their run", "Series", "Verdict", "Ours (m)", "Theirs (m)", "Diff. (mm)", scale],
         [_line(pair, most_m) for pair in compared.pairs],
     )
     click.echo()
@@ -56,17 +58,13 @@ def pairs_csv(compared: SideBySide) -> bytes:
     return as_csv(Table([], [*header, "alert", "ours_m", "theirs_m", "difference_m"], rows))
 
 
-def _difference_m(pair: Pair) -> float | None:
-    return found.difference_m if (found := pair.distances.get("deciding")) else None
-
-
 def _line(pair: Pair, most_m: float) -> list[str]:
     verdict = (
         pair.result if pair.result == pair.their_result else f"{pair.result}, THEIRS {pair.their_result}"
     )
     start = [str(pair.run), str(pair.their_run), f"{pair.marking or '?'} {pair.departure or '?'}", verdict]
     plot = [*" " * _HALF_WIDTH, "|", *" " * _HALF_WIDTH]
-    if (found := pair.distances.get("deciding")) is None:
+    if (found := pair.shown) is None:
         return [*start, "", "", "", "".join(plot)]
     plot[_HALF_WIDTH + round(_HALF_WIDTH * found.difference_m / most_m)] = "*"
     return [

@@ -9,16 +9,26 @@ import click
 from appliance.cli.options import data_option, stored_test, test_option
 from appliance.cli.output import warn
 from appliance.cli.progress import progress
+from appliance.errors import InputError
 from appliance.export import check, names
 from appliance.export.contents import lost_warning
-from appliance.export.destination import export_to
+from appliance.export.destination import export_to, writing_to
+from appliance.export.iso_mme.folders import export_iso_mme
+from appliance.export.iso_mme.keys import Keys, keys_of, parse_keys, shipped_table
 from appliance.export.restore import import_bundle
 from appliance.export.source import open_bundle
 from appliance.storage.stored import StoredTest
+from appliance.tomlfile import read_toml_bytes
 
 _SHOWN_LINES = 200
 
 bundle_argument = click.argument("bundle", type=click.Path(path_type=Path))
+
+
+def _print_keys(context: click.Context, _: object, wanted: bool) -> None:
+    if wanted:
+        click.echo(shipped_table(), nl=False)
+        context.exit()
 
 
 @click.command()
@@ -28,7 +38,31 @@ bundle_argument = click.argument("bundle", type=click.Path(path_type=Path))
     "--out", type=click.Path(path_type=Path), metavar="DIR", required=True, help="Becomes the bundle."
 )
 @click.option("--invalid-plots", is_flag=True, help="Plot invalid runs in the report too.")
-def export(data: Path, test_id: str | None, out: Path, invalid_plots: bool) -> None:
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["bundle", "iso-mme"], case_sensitive=False),
+    default="bundle",
+    show_default=True,
+    help="iso-mme writes a folder for each valid run instead.",
+)
+@click.option(
+    "--keys",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="An edited table of ISO-MME keys.  [default: iso-mme.toml in the data folder, or the shipped one]",
+)
+@click.option(
+    "--print-keys",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_keys,
+    help="Print the shipped table of ISO-MME keys, and exit.",
+)
+def export(
+    data: Path, test_id: str | None, out: Path, invalid_plots: bool, form: str, keys: Path | None
+) -> None:
     """Write a test's report, run log and raw data as a bundle.
 
     It is the same that goes to a USB stick. The folder must be new or empty, or hold an untouched earlier
@@ -38,8 +72,14 @@ def export(data: Path, test_id: str | None, out: Path, invalid_plots: bool) -> N
     Examples:
       ldwbox export --data ldwbox-demo --out demo-bundle
       ldwbox export --data tests --test 2 --out sedan.zip
+      ldwbox export --data tests --format iso-mme --out for-euro-ncap
     """
+    if keys and form != "iso-mme":
+        raise InputError("--keys goes with --format iso-mme")
     stored = stored_test(data, test_id)
+    if form == "iso-mme":
+        _export_iso_mme(stored, parse_keys(read_toml_bytes(keys), str(keys)) if keys else keys_of(data), out)
+        return
     with progress("Exporting") as report:
         made = export_to(stored, out, lambda fraction, _: report(fraction), invalid_plots)
     if made.lost:
@@ -47,6 +87,16 @@ def export(data: Path, test_id: str | None, out: Path, invalid_plots: bool) -> N
     _say_open_points(stored)
     size = names.megabytes(sum(entry.bytes for entry in made.files))
     _say(f"Exported {_described(stored)} to {out}: {len(made.files) + 1} files, {size}.")
+
+
+def _export_iso_mme(stored: StoredTest, keys: Keys, out: Path) -> None:
+    with progress("Exporting") as report, writing_to(out):
+        written = export_iso_mme(stored, keys, out, lambda fraction, _: report(fraction))
+    for text in written.warnings:
+        warn(text)
+    _say_open_points(stored)
+    _say(f"Exported {_counted(len(written.runs), 'valid run')} of {_described(stored)} to {out} as ISO-MME.")
+    _say("It has no steering or pedal channels, which the box does not measure.")
 
 
 @click.command("import")

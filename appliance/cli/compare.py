@@ -1,5 +1,6 @@
 """`ldwbox compare`."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -9,8 +10,8 @@ from appliance.cli.options import data_option, stored_test
 from appliance.cli.output import json_option, print_json, print_table, warn
 from appliance.day.against import keep_rig, read_rig
 from appliance.errors import InputError
+from appliance.export.compare_tests import Comparison, to_csv
 from appliance.export.compare_tests import compare as compare_tests
-from appliance.export.compare_tests import to_csv
 from appliance.report.agreement_plot import agreement_plot
 from appliance.runlog.score import MAX_BYTES
 from appliance.storage.other_rig import SideBySide, side_by_side
@@ -19,6 +20,27 @@ from appliance.tomlfile import as_input_error
 from sensors.files.text import read_limited
 
 _PATH = click.Path(dir_okay=False, path_type=Path)
+
+
+def _shown(value: float | None, form: str = "+.3f") -> str:
+    return "" if value is None else format(value, form)
+
+
+_WARNING: dict[str, Callable[[Comparison], str]] = {
+    "Warned": lambda row: f"{row.warned_runs} of {row.valid_runs}",
+    "Mean (m)": lambda row: _shown(row.distance_m),
+    "SD (m)": lambda row: _shown(row.distance_sd_m, ".3f"),
+    "Lead (s)": lambda row: _shown(row.lead_time_s, "+.2f"),
+    "Light after sound (m)": lambda row: _shown(row.light_after_sound_m),
+    "after vibration (m)": lambda row: _shown(row.light_after_vibration_m),
+}
+_KEEPING: dict[str, Callable[[Comparison], str]] = {
+    "Valid": lambda row: str(row.valid_runs),
+    "Least (m)": lambda row: _shown(row.least_distance_m),
+    "Worst (m)": lambda row: _shown(row.least_distance_min_m),
+    "Turns at (m)": lambda row: _shown(row.intervention_distance_m),
+    "Return (m/s)": lambda row: _shown(row.return_velocity_mps, ".2f"),
+}
 
 
 @click.command()
@@ -83,35 +105,18 @@ def compare(
     if as_json:
         print_json(rows)
         return
-
-    def shown(value: float | None, form: str = "+.3f") -> str:
-        return "" if value is None else format(value, form)
-
+    columns = _WARNING
+    if any(row.least_distance_m is not None for row in rows):
+        columns = (_WARNING if any(row.warned_runs for row in rows) else {}) | _KEEPING
     print_table(
-        [
-            "Series",
-            "Test",
-            "Vehicle",
-            "Setting",
-            "Warned",
-            "Mean (m)",
-            "SD (m)",
-            "Lead (s)",
-            "Light after sound (m)",
-            "after vibration (m)",
-        ],
+        ["Series", "Test", "Vehicle", "Setting", *columns],
         [
             [
-                f"{row.marking} {row.departure}",
+                row.cell.name if row.lateral_mps or row.speed_kph else f"{row.marking} {row.departure}",
                 row.test,
                 row.vehicle + (" (SIMULATED)" if row.simulated else ""),
                 row.setting,
-                f"{row.warned_runs} of {row.valid_runs}",
-                shown(row.distance_m),
-                shown(row.distance_sd_m, ".3f"),
-                shown(row.lead_time_s, "+.2f"),
-                shown(row.light_after_sound_m),
-                shown(row.light_after_vibration_m),
+                *(cell(row) for cell in columns.values()),
             ]
             for row in rows
         ],

@@ -9,6 +9,7 @@ from appliance.day.editing import editing, open_test
 from appliance.day.entry import typed_reason
 from appliance.errors import InputError
 from appliance.judge.open_points import OpenPoint
+from appliance.procedure.model import HANDS_OFF
 from appliance.storage.open_points import confirmation
 from appliance.storage.outdated import JUDGED_AGAIN, KEPT, differs, outdated_runs, waiting_runs
 from appliance.storage.records import Change, Run
@@ -64,6 +65,10 @@ def confirm_point(store: Store, test_id: str, code: str, text: str, reason: str)
     reason = typed_reason(reason)
     with editing(store, test_id) as stored:
         point = _as_seen(stored, code, text)
+        if code == HANDS_OFF.code:
+            attesting = Change(what=f"attested: {HANDS_OFF.text}", old=False, new=True, reason=reason)
+            store.save_test(test_id, [attesting], attested=(*stored.test.attested, code))
+            return
         keeping = Change(what=KEPT, new=list(point.runs), reason=reason)
         store.save_test(test_id, [keeping if code.startswith("outdated") else confirmation(point, reason)])
 

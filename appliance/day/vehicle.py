@@ -17,6 +17,7 @@ LENGTH = Quantity("m", Unit("m", 1, 3), Unit("in", 0.0254, 1))
 
 _SHOWN = {"metric": Unit("m", 1, 2).text, "us": LENGTH.us.text}
 _BOUNDS_M = {"forward": (-8.0, 8.0), "right": (-3.2, 3.2), "down": (-4.0, 4.0)}
+_REARS = ("rear_left_m", "rear_right_m")
 _ROUNDING_M = 0.0002
 _ON_THE_INS_M = 0.15
 """An INS may be set to give its output at a tyre or on the ground, so a sign may be wrong by this much."""
@@ -37,7 +38,7 @@ def set_tyres(store: Store, test_id: str, typed: Mapping[str, str], units: Units
         return structs.replace(setup, vehicle=vehicle)
 
     change_setup(store, test_id, measured, "measured")
-    return [_reworded(text) for text in warnings]
+    return [*map(_reworded, warnings), *_rears_left_behind(before.vehicle, store.get(test_id).setup.vehicle)]
 
 
 def tyre_warnings(vehicle: Vehicle, units: Units = "metric") -> list[str]:
@@ -57,6 +58,7 @@ def upload_setup(store: Store, test_id: str, data: bytes, name: str) -> list[str
 
     def merged(old: Setup) -> Setup:
         measured = new.vehicle if new.vehicle.front_left_m or new.vehicle.front_right_m else old.vehicle
+        rears = {key: getattr(new.vehicle, key) or getattr(old.vehicle, key) for key in _REARS}
         wiring = new.signals if new.alerts or new.signals != Signals() else old.signals
         # How the recordings were timed is past changing; what is stated of their logger may be corrected.
         stated = old.signals.stated
@@ -64,15 +66,24 @@ def upload_setup(store: Store, test_id: str, data: bytes, name: str) -> list[str
             navigation = new.signals.stated.navigation or stated.navigation
             stated = structs.replace(new.signals.stated, clock=stated.clock, navigation=navigation)
         return Setup(
-            vehicle=structs.replace(measured, name=old.vehicle.name or new.vehicle.name),
+            vehicle=structs.replace(measured, name=old.vehicle.name or new.vehicle.name, **rears),
             courses=tuple({course.name: course for course in (*old.courses, *new.courses)}.values()),
             signals=wiring.stating(stated),
             alerts=new.alerts or old.alerts,
             steering=new.steering if new.alerts or new.steering else old.steering,
         )
 
+    before = store.get(test_id).setup.vehicle
     change_setup(store, test_id, merged, f"uploaded {name}")
-    return warnings
+    return [*warnings, *_rears_left_behind(before, store.get(test_id).setup.vehicle)]
+
+
+def _rears_left_behind(old: Vehicle, new: Vehicle) -> list[str]:
+    """If the INS was moved they are now wrong, and no line check would show it."""
+    fronts_moved = (old.front_left_m, old.front_right_m) != (new.front_left_m, new.front_right_m)
+    kept = any(getattr(new, key) and getattr(new, key) == getattr(old, key) for key in _REARS)
+    text = "The rear tires keep their positions: if the INS was moved, upload new ones in a setup file"
+    return [text] if fronts_moved and kept else []
 
 
 def _arm(side: str, typed: Mapping[str, str], unit: Unit) -> Arm:

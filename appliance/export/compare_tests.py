@@ -1,4 +1,4 @@
-"""Alert distances by series, side by side for several tests."""
+"""Alert and least distances by series, side by side for several tests."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from msgspec import Struct, structs
 from appliance.export.run_log import guarded
 from appliance.judge.results import Judgement, Onset
 from appliance.names import Departure, Kind, Marking
+from appliance.procedure.model import Cell
 from appliance.storage.stored import StoredTest
 
 
@@ -37,13 +38,26 @@ class Comparison(Struct, frozen=True, kw_only=True):
     light_after_sound_m: float | None
     light_after_vibration_s: float | None
     light_after_vibration_m: float | None
+    lateral_mps: float | None
+    speed_kph: float | None
+    """The cell's, where the procedure divides its series by them."""
+    least_distance_m: float | None
+    """Of a lane keeping test, as are the rest. Each is a mean unless it says otherwise."""
+    least_distance_min_m: float | None
+    least_distance_max_m: float | None
+    intervention_distance_m: float | None
+    return_velocity_mps: float | None
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.marking, self.departure, self.lateral_mps, self.speed_kph)
 
 
 def compare(tests: list[StoredTest]) -> list[Comparison]:
     """Rows of one series lie together."""
     rows = [row for stored in tests for row in _rows(stored)]
-    order = list(dict.fromkeys((row.marking, row.departure) for row in rows))
-    return sorted(rows, key=lambda row: order.index((row.marking, row.departure)))
+    order = list(dict.fromkeys(row.cell for row in rows))
+    return sorted(rows, key=lambda row: order.index(row.cell))
 
 
 def to_csv(rows: list[Comparison]) -> bytes:
@@ -62,13 +76,14 @@ def _cell(value: object) -> object:
 
 def _rows(stored: StoredTest) -> Iterable[Comparison]:
     for series in stored.summary.series:
-        valid = [
-            run.judgement
-            for run in stored.runs
-            if (run.marking, run.departure) == (series.marking, series.departure)
-            and run.judgement.result != "invalid"
+        rows = [
+            row
+            for row in stored.summary.runs
+            if row.cell(stored.test.procedure) == series.cell and row.result != "invalid"
         ]
-        distances = [judgement.distance_m for judgement in valid if judgement.distance_m is not None]
+        valid = [stored.run(row.run).judgement for row in rows]
+        least_m = _known(row.least_distance_m for row in rows)
+        distances = _known(judgement.distance_m for judgement in valid)
         sound, vibration = (_light_trails(valid, kind) for kind in ("audible", "haptic"))
         yield Comparison(
             test=stored.test.id,
@@ -85,11 +100,20 @@ def _rows(stored: StoredTest) -> Iterable[Comparison]:
             distance_sd_m=stdev(distances) if len(distances) > 1 else None,
             distance_min_m=min(distances, default=None),
             distance_max_m=max(distances, default=None),
-            lead_time_s=_mean([lead_s for lead_s in map(_lead_time_s, valid) if lead_s is not None]),
+            lead_time_s=_mean(_known(map(_lead_time_s, valid))),
             light_after_sound_s=sound[0],
             light_after_sound_m=sound[1],
             light_after_vibration_s=vibration[0],
             light_after_vibration_m=vibration[1],
+            lateral_mps=series.lateral_mps,
+            speed_kph=series.speed_kph,
+            least_distance_m=_mean(least_m),
+            least_distance_min_m=min(least_m, default=None),
+            least_distance_max_m=max(least_m, default=None),
+            intervention_distance_m=_mean(
+                _known(row.intervention.distance_m for row in rows if row.intervention)
+            ),
+            return_velocity_mps=_mean(_known(row.return_velocity_mps for row in rows)),
         )
 
 
@@ -121,6 +145,10 @@ def _light_trails(judgements: list[Judgement], kind: Kind) -> tuple[float | None
 
 def _used(judgement: Judgement, kind: Kind) -> Onset | None:
     return judgement.alerts[kind].used if kind in judgement.alerts else None
+
+
+def _known(values: Iterable[float | None]) -> list[float]:
+    return [value for value in values if value is not None]
 
 
 def _mean(values: list[float]) -> float | None:

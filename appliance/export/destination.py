@@ -1,7 +1,8 @@
 """`ldwbox export`: making a folder the bundle without destroying anything that cannot be made again."""
 
 import errno
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from appliance.errors import InputError
@@ -17,16 +18,22 @@ from appliance.storage.stored import StoredTest, read_folder
 
 def export_to(stored: StoredTest, out: Path, progress: Progress, invalid_plots: bool = False) -> Manifest:
     """`out` may be missing, empty, or an untouched earlier bundle of this test; or else name a new zip."""
-    try:
+    with writing_to(out):
         if out.suffix.lower() == ".zip" and not out.is_dir():
             if out.exists():
                 raise InputError(f"{out} exists already: delete it, or give another name")
             out.parent.mkdir(parents=True, exist_ok=True)
             return write_zip(stored, out, progress, invalid_plots)
         return _to_folder(stored, out, progress, invalid_plots)
+
+
+@contextmanager
+def writing_to(out: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        mend = "free some space" if error.errno == errno.ENOSPC else "check the path and its permissions"
-        raise InputError(f"{out} cannot take the bundle ({error.strerror}): {mend}") from error
+        fix = "free some space" if error.errno == errno.ENOSPC else "check the path and its permissions"
+        raise InputError(f"{out} cannot take the export ({error.strerror}): {fix}") from error
 
 
 def _to_folder(stored: StoredTest, out: Path, progress: Progress, invalid_plots: bool) -> Manifest:

@@ -15,7 +15,7 @@ import msgspec
 from appliance import VERSION
 from appliance.export import names, same_result
 from appliance.export.provenance import Finding
-from appliance.judge.results import AlertResult, Judgement
+from appliance.judge.results import AlertResult, Judgement, Keeping
 from appliance.judge.scoring import Summary
 from appliance.names import KIND_LABELS, REASON_LABELS
 from appliance.runlog.workbook import read_sheets
@@ -50,6 +50,11 @@ def against_today(run: Run, fresh: Judgement) -> Iterator[Finding]:
     if (stored.distance_m, fresh.distance_m) not in [one[1:3] for one in distances]:
         decided = stored.alerts.get(stored.decided_by) if stored.decided_by else None
         distances.append(("deciding distance", stored.distance_m, fresh.distance_m, _budget_m(decided)))
+    if (kept := stored.keeping) and fresh.keeping:
+        distances += [
+            ("least distance", kept.least_distance_m, fresh.keeping.least_distance_m, _budget_m(kept)),
+            ("rebound distance", kept.rebound_m, fresh.keeping.rebound_m, _budget_m(kept)),
+        ]
     for what, old_m, new_m, error_m in distances:
         said = f"its {what} is {_shown(old_m)} by {then} and {_shown(new_m)} by {now}"
         if old_m is None or new_m is None:
@@ -60,8 +65,8 @@ def against_today(run: Run, fresh: Judgement) -> Iterator[Finding]:
             yield f"{said}, {'within' if within else 'outside'} the stored error of {error_m:.3f} m", within
 
 
-def _budget_m(alert: AlertResult | None) -> float:
-    return alert.budget.total_m if alert and alert.budget else same_result.TOLERANCE
+def _budget_m(found: AlertResult | Keeping | None) -> float:
+    return found.budget.total_m if found and found.budget else same_result.TOLERANCE
 
 
 def _distance_m(alert: AlertResult | None) -> float | None:

@@ -13,8 +13,8 @@ from appliance import VERSION
 from appliance.export.run_log import SIMULATED, one_line
 from appliance.export.views import moment
 from appliance.judge.history import History
-from appliance.judge.results import AlertResult, Onset
-from appliance.judge.track import Floats, Track
+from appliance.judge.results import AlertResult, Judgement, Onset
+from appliance.judge.track import Floats, Track, follow
 from appliance.names import Kind
 from appliance.storage.records import Run
 from appliance.storage.stored import StoredTest
@@ -33,9 +33,11 @@ _MOTION: dict[str, tuple[str, int]] = {
     "lon_deg": ("deg", 9),
     "pos_mode": ("", 0),
     "rt_range_distance_m": ("m", 4),
+    "rear_distance_m": ("m", 5),
 }
 """Each column's unit, and its places in a CSV."""
 _MEASURED = ("gps_s", "speed_mps", "lat_deg", "lon_deg", "pos_mode")
+_KEPT = ("least_distance_m", "rebound_m", "return_velocity_mps", "peak_acceleration_mps2", "peak_jerk_mps3")
 _WARNING_PLACES = 4
 _MAT_TEXT_BYTES = 116
 _NOTHING: Floats = np.empty(0)
@@ -71,6 +73,10 @@ def histories(stored: StoredTest, run: Run, history: History | None) -> Historie
     }
     if history and history.rt_range_m is not None:
         motion["rt_range_distance_m"] = history.rt_range_m
+    setup = stored.setups[run.setup_id]
+    course = setup.course(run.marking, run.departure)
+    if history and course and run.judgement.keeping and (rear := setup.vehicle.rear_m(course.departure)):
+        motion["rear_distance_m"] = follow(track.fixes, setup, course, arm_m=rear).distance_m
     warnings = {
         kind: (signal.gps_s - zero_gps_s, signal.values, signal.threshold)
         for kind, signal in (history.warnings if history else {}).items()
@@ -167,6 +173,7 @@ def as_mat(data: Histories) -> bytes:
             "lateral_velocity_mps": _number(judgement.lateral_velocity_mps),
             "notes": _matlab_text(run.notes),
             **{f"{event}_time_s": gps_s - data.zero_gps_s for event, gps_s in judgement.events.items()},
+            **_kept(judgement),
             **alerts,
         },
     }
@@ -181,6 +188,18 @@ def as_mat(data: Histories) -> bytes:
     # scipy puts the wall clock in the opening text.
     text = f"MATLAB 5.0 MAT-file, {_label(data)}".encode()
     return text.ljust(_MAT_TEXT_BYTES)[:_MAT_TEXT_BYTES] + file.getvalue()[_MAT_TEXT_BYTES:]
+
+
+def _kept(judgement: Judgement) -> dict[str, float]:
+    """A lane keeping run's measures. `intervened` is 0 where `intervention_time_s` is only a stand-in."""
+    if (kept := judgement.keeping) is None:
+        return {}
+    onset = judgement.intervention
+    return {
+        **{name: _number(getattr(kept, name)) for name in _KEPT},
+        "intervened": float(onset is not None),
+        "intervention_distance_m": _number(onset.distance_m if onset else None),
+    }
 
 
 def _alert(alert: AlertResult, zero_gps_s: float) -> dict[str, Any]:
@@ -242,6 +261,12 @@ def as_mdf(data: Histories) -> bytes:
                     f"{kind}_alert_lateral_velocity_mps": ([_number(used.lateral_velocity_mps)], "m/s"),
                 }
                 group(f"{kind} alert", [used.gps_s - data.zero_gps_s], channels)
+        if kept := judgement.keeping:
+            farthest_s = judgement.events["farthest"] - data.zero_gps_s
+            group("farthest point", [farthest_s], {"least_distance_m": ([kept.least_distance_m], "m")})
+        if (onset := judgement.intervention) and onset.gps_s is not None:
+            distance = {"intervention_distance_m": ([_number(onset.distance_m)], "m")}
+            group("intervention", [onset.gps_s - data.zero_gps_s], distance)
         mdf.header.start_time = moment(data.zero_gps_s)
         mdf.header.subject = one_line(data.stored.setup.vehicle.name)
         mdf.header.description = f"{_label(data)}. Result: {judgement.result}"

@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 RESERVE_BYTES = 300_000_000
 """Exports leave this much of the data disk to the runs still to come."""
 
-_SUFFIXES = {"pdf": ".pdf", "docx": ".docx", "bundle": ".zip"}
+_SUFFIXES = {"pdf": ".pdf", "docx": ".docx", "bundle": ".zip", "iso-mme": "-ISO-MME.zip"}
 _CLOSE_PATIENCE_S = 5.0
 _FILE_NAME = re.compile(r"\S*[./\\]\w")
 
@@ -86,11 +86,11 @@ class Exporter:
         return self._download
 
     def start_download(self, test_id: str, what: str, invalid_plots: bool = False) -> None:
-        """`what` is "pdf", "docx" or "bundle", which is one zip."""
+        """`what` is "pdf", "docx", or "bundle" or "iso-mme", each of which is one zip."""
         try:
-            kind: What = msgspec.convert(what, Literal["pdf", "docx", "bundle"])
+            kind: What = msgspec.convert(what, Literal["pdf", "docx", "bundle", "iso-mme"])
         except msgspec.ValidationError:
-            raise InputError("a download is one of pdf, docx and bundle") from None
+            raise InputError("a download is one of pdf, docx, bundle and iso-mme") from None
         stored = self._store.get(test_id)
         target = self._folder / (export_name(stored) + _SUFFIXES[kind])
         self._start(Task(stored, kind, target, self._folder / "scratch", self._reserve_bytes, invalid_plots))

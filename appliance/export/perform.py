@@ -9,6 +9,8 @@ import msgspec
 
 from appliance.errors import InputError
 from appliance.export.contents import Progress, lost_warning, raw_bytes, write_report
+from appliance.export.iso_mme.folders import export_iso_mme
+from appliance.export.iso_mme.keys import keys_of
 from appliance.export.names import megabytes
 from appliance.export.task import News, Task
 from appliance.export.usb import write_to_stick
@@ -50,6 +52,11 @@ def _do(task: Task, progress: Progress) -> tuple[str, bool]:
         make_room(raw_bytes(stored) + _report_bytes(task))
         made = write_zip(stored, task.target, progress, task.invalid_plots, make_room)
         message = "The bundle is ready."
+    elif task.what == "iso-mme":
+        written = export_iso_mme(stored, keys_of(stored.folder.parents[1]), task.target, progress, make_room)
+        return "".join(
+            ["The ISO-MME export is ready.", *(f" Warning: {text}." for text in written.warnings)]
+        ), False
     else:
         make_room(_report_bytes(task))
         write_report(stored, task.target, progress, task.invalid_plots)

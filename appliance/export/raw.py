@@ -41,30 +41,34 @@ class Channel(Struct, frozen=True):
 class Sidecar(Struct, frozen=True, kw_only=True):
     run: int
     simulated: bool
-    first_sample_gps_s: float
-    rate_hz: float
+    first_sample_gps_s: float | None = None
+    rate_hz: float | None = None
     """True samples a GPS second, where a PPS showed it."""
-    timed_by_pps: bool
-    full_scale: float
+    timed_by_pps: bool = False
+    full_scale: float | None = None
     """What a sample of 1.0 stands for: volts, on the box."""
-    channels: tuple[Channel, ...]
+    channels: tuple[Channel, ...] = ()
     analyze: str
     """To be run in the bundle's folder."""
 
 
 def raw_signals(stored: StoredTest, run: Run, history: History | None) -> dict[str, bytes]:
-    """By suffix. A recording with no positions or no samples lacks those files."""
+    """By suffix. A recording with no positions gives none, and one with no samples no WAV."""
     if history is None:
         return {}
     setup, stretch = stored.setups[run.setup_id], history.stretch
-    files = {".ncom": _ncom(stored.recording(run))}
+    files = {
+        ".ncom": _ncom(stored.recording(run)),
+        ".toml": toml_file(stored, dump_setup(_for_wav(setup, stretch.format.channels if stretch else ()))),
+    }
+    toml, ncom = (names.raw_file(run.number, suffix) for suffix in (".toml", ".ncom"))
+    command = f"ldwbox analyze {toml} --procedure {names.PROCEDURE} --ncom {ncom}"
+    sidecar = Sidecar(run=run.number, simulated=stored.test.simulated, analyze=command)
     if stretch:
         samples, full_scale = _samples(stretch)
         files[".wav"] = _wav(samples, round(stretch.format.rate_hz), full_scale, stored.test.simulated)
-        sidecar = _sidecar(stored, run, stretch, full_scale)
-        files[".json"] = msgspec.json.format(msgspec.json.encode(sidecar), indent=1) + b"\n"
-        files[".toml"] = toml_file(stored, dump_setup(_for_wav(setup, stretch.format.channels)))
-    return files
+        sidecar = _with_wav(sidecar, setup, stretch, full_scale)
+    return files | {".json": msgspec.json.format(msgspec.json.encode(sidecar), indent=1) + b"\n"}
 
 
 def _ncom(recording: Recording) -> bytes:
@@ -117,8 +121,8 @@ def _for_wav(setup: Setup, recorded: tuple[int, ...]) -> Setup:
     )
 
 
-def _sidecar(stored: StoredTest, run: Run, stretch: Stretch, full_scale: float) -> Sidecar:
-    setup, form = stored.setups[run.setup_id], stretch.format
+def _with_wav(sidecar: Sidecar, setup: Setup, stretch: Stretch, full_scale: float) -> Sidecar:
+    form = stretch.format
     has_pps = setup.signals.stated.clock == "pps"
     fit = stretch.fit if has_pps else None
     first_gps_s = round(fit.gps_s(0) if fit else stretch.guess_gps_s, 6)
@@ -132,16 +136,14 @@ def _sidecar(stored: StoredTest, run: Run, stretch: Stretch, full_scale: float) 
         )
         for n in form.channels
     )
-    toml, ncom, wav = (names.raw_file(run.number, suffix) for suffix in (".toml", ".ncom", ".wav"))
     rate = "" if form.rate_hz == round(form.rate_hz) else f" --rate {form.rate_hz:.6f}"
-    return Sidecar(
-        run=run.number,
-        simulated=stored.test.simulated,
+    signals = f" --signals {names.raw_file(sidecar.run, '.wav')} --start {first_gps_s:.6f}{rate}"
+    return structs.replace(
+        sidecar,
         first_sample_gps_s=first_gps_s,
         rate_hz=round(fit.rate_hz if fit else form.rate_hz, 6),
         timed_by_pps=fit is not None,
         full_scale=full_scale,
         channels=channels,
-        analyze=f"ldwbox analyze {toml} --ncom {ncom} --signals {wav} --start {first_gps_s:.6f}{rate} "
-        f"--procedure {names.PROCEDURE}",
+        analyze=sidecar.analyze + signals * bool(setup.alerts),
     )

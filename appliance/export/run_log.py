@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -11,12 +11,12 @@ from typing import Any
 
 from appliance.judge.results import AlertResult
 from appliance.judge.scoring import Row
-from appliance.judge.verdict import timing_fault
+from appliance.judge.verdict import steered, timing_fault
 from appliance.names import CAME_BACK, KINDS, REASON_LABELS, Kind, capitalized
-from appliance.procedure.model import WarningLimits
+from appliance.procedure.model import Procedure, WarningLimits
 from appliance.storage import sheets
 from appliance.storage.stored import StoredTest
-from appliance.units import M_PER_FT
+from appliance.units import EPSILON, M_PER_FT, MPS_PER_KPH
 
 SIMULATED = "Simulated test: no vehicle was driven"
 
@@ -42,17 +42,12 @@ class Table:
 
 def run_log(stored: StoredTest) -> Table:
     measured = {alert.kind for alert in stored.setup.alerts}.union(*(r.judgement.alerts for r in stored.runs))
+    procedure = stored.test.procedure
     # With no distance column at all, the log would not be read as one.
-    kinds = [kind for kind in KINDS if kind in measured] or [KINDS[0]]
-    header = [
-        *("Run", "Lane Marking Type", "Departure Direction", "Valid Run?"),
-        *(f"Distance at {_HEADINGS[kind]} Alert (ft)" for kind in kinds),
-        *("Pass/Fail", "Notes"),
-        *(f"Distance at {_HEADINGS[kind]} Alert (m)" for kind in kinds),
-        "Lateral Velocity (m/s)",
-    ]
-    limits = stored.test.procedure.warning
-    return Table(_titles(stored), header, [_row(row, kinds, limits) for row in stored.summary.runs])
+    kinds = [kind for kind in KINDS if kind in measured] or [KINDS[0]] * procedure.warns
+    rows = stored.summary.runs
+    header = list(_row(Row(run=0, marking=None, departure=None, result="invalid"), kinds, procedure))
+    return Table(_titles(stored), header, [list(_row(row, kinds, procedure).values()) for row in rows])
 
 
 def title_rows(stored: StoredTest, title: str) -> list[str]:
@@ -76,8 +71,21 @@ def rounded(value: float, places: int) -> Decimal:
 
 def metres(distance_m: float, limits: WarningLimits) -> Decimal:
     """To 0.1 mm, and on the same side of each limit as the measurement: 0.75002 fails, so it is 0.7501."""
+    return _on_its_side(distance_m, lambda one_m: timing_fault(limits, one_m))
+
+
+def kept_meters(distance_m: float, limit_m: float | None) -> Decimal:
+    """The same for a least or a rebound distance."""
+    return _on_its_side(distance_m, lambda one_m: limit_m is not None and one_m < limit_m - EPSILON)
+
+
+def marking_name(marking: str | None) -> str:
+    return (marking or "unknown").replace("_", " ").capitalize()
+
+
+def _on_its_side(distance_m: float, side: Callable[[float], object]) -> Decimal:
     nearest = rounded(distance_m, 4)
-    if timing_fault(limits, float(nearest)) == timing_fault(limits, distance_m):
+    if side(float(nearest)) == side(distance_m):
         return nearest
     return nearest + (_METRE_STEP if distance_m > nearest else -_METRE_STEP)
 
@@ -88,41 +96,82 @@ def _titles(stored: StoredTest) -> list[str]:
     shown_by = {
         alert.kind for setup in setups or [stored.setup] for alert in setup.alerts if alert.directional
     }
+    if stored.test.procedure.warning.steering and any(
+        one.steering and one.steering.directional for one in setups
+    ):
+        shown_by.add("haptic")
     labelled = {
         "Test start date": dates[0],
         "Test end date": dates[1],
         "Driver": stored.test.details.get("driver", ""),
         "Procedure": stored.test.procedure.name,
+        "Cells": " / ".join(stored.test.cells),
         "Direction shown by": ", ".join(kind for kind in KINDS if kind in shown_by),
     }
+    measure = "all distances" if stored.test.procedure.keeping else "Distance at Warning"
     return [
         *title_rows(stored, "Run Log"),
         *(f"{label}: {one_line(str(value))}" for label, value in labelled.items() if value),
-        "Note: For Distance at Warning, positive values indicate inside the lane",
+        f"Note: For {measure}, positive values indicate inside the lane",
     ]
 
 
-def _row(row: Row, kinds: list[Kind], limits: WarningLimits) -> list[Cell]:
-    """As in the published logs, an invalid run has its reason and no figures."""
-    valid = row.result != "invalid"
-    distances = [_distance(row.alerts.get(kind)) if valid else "" for kind in kinds]
+def _row(row: Row, kinds: list[Kind], procedure: Procedure) -> dict[str, Cell]:
+    """By heading. As in the published logs, an invalid run has its reason and no figures."""
+    valid, limits = row.result != "invalid", procedure.keeping
+    feet: dict[str, Cell] = {}
+    meters: dict[str, Cell] = {}
+
+    def figure(value: float | None, places: int = 4) -> Cell:
+        return rounded(value, places) if valid and value is not None else ""
+
+    for kind in kinds:
+        found, heading = (
+            _distance(row.alerts.get(kind)) if valid else "",
+            f"Distance at {_HEADINGS[kind]} Alert",
+        )
+        feet[f"{heading} (ft)"] = found if isinstance(found, str) else rounded(found / M_PER_FT, 2)
+        meters[f"{heading} (m)"] = found if isinstance(found, str) else metres(found, procedure.warning)
+    velocities = {"Lateral Velocity (m/s)": figure(row.lateral_velocity_mps)}
+    if limits:
+        kept = row.keeping if valid else None
+        rebound_m = kept.rebound_m if kept else None
+        feet["Least Distance (ft)"] = figure(kept.least_distance_m / M_PER_FT if kept else None, 2)
+        meters["Least Distance (m)"] = kept_meters(kept.least_distance_m, limits.least_m) if kept else ""
+        meters["Rebound Distance (m)"] = "" if rebound_m is None else kept_meters(rebound_m, limits.rebound_m)
+        meters["Distance at Intervention (m)"] = figure(
+            row.intervention.distance_m if row.intervention else None
+        )
+        velocities["Return Velocity (m/s)"] = figure(row.return_velocity_mps)
+    if limits or procedure.matrix.divide_by:
+        velocities["Speed (km/h)"] = figure(row.speed_mps and row.speed_mps / MPS_PER_KPH, 1)
+    return {
+        "Run": row.run,
+        "Lane Marking Type": marking_name(row.marking),
+        "Departure Direction": (row.departure or "unknown").capitalize(),
+        "Valid Run?": "Y" if valid else "N",
+        **feet,
+        "Pass/Fail": row.result.capitalize() if valid else "",
+        "Notes": "; ".join(
+            filter(None, [capitalized("; ".join(_remarks(row, procedure))), one_line(row.notes)])
+        ),
+        **meters,
+        **velocities,
+    }
+
+
+def _remarks(row: Row, procedure: Procedure) -> list[str]:
     remarks = [REASON_LABELS.get(code, code) for code in row.reasons]
-    remarks += [CAME_BACK] * (row.reasons == ("late",) and timing_fault(limits, row.distance_m) != "late")
-    remarks += ["marginal"] * bool(valid and row.marginal)
-    remarks += ["onset set by hand"] * any(valid and alert.manual for alert in row.alerts.values())
-    remarks += ["not counted"] * (valid and not row.counted)
-    ours = "; ".join(remarks)
-    return [
-        row.run,
-        (row.marking or "unknown").capitalize(),
-        (row.departure or "unknown").capitalize(),
-        "Y" if valid else "N",
-        *(one if isinstance(one, str) else rounded(one / M_PER_FT, 2) for one in distances),
-        row.result.capitalize() if valid else "",
-        "; ".join(filter(None, [capitalized(ours), one_line(row.notes)])),
-        *(one if isinstance(one, str) else metres(one, limits) for one in distances),
-        rounded(row.lateral_velocity_mps, 4) if valid and row.lateral_velocity_mps is not None else "",
-    ]
+    if row.result == "invalid":
+        return remarks
+    further = {
+        CAME_BACK: "late" in row.reasons and timing_fault(procedure.warning, row.distance_m) != "late",
+        "marginal": row.marginal,
+        "onset set by hand": any(alert.manual for alert in row.alerts.values()),
+        "warned by its own steering": steered(row.alerts, row.decided_by),
+        "not counted": not row.counted,
+    }
+    return [*remarks, *(text for text, applies in further.items() if applies)]
 
 
 def _distance(alert: AlertResult | None) -> float | str:

@@ -3,36 +3,48 @@
 import re
 from decimal import Decimal
 
-from appliance.export.run_log import Cell, Table, metres, one_line, rounded, title_rows
-from appliance.judge.results import Check
+from appliance.export.run_log import (
+    Cell,
+    Table,
+    kept_meters,
+    marking_name,
+    metres,
+    one_line,
+    rounded,
+    title_rows,
+)
+from appliance.judge.results import Check, Onset
 from appliance.judge.scoring import Row
 from appliance.names import KINDS, capitalized
+from appliance.procedure.model import KeepingLimits
 from appliance.storage.stored import StoredTest
 
 _PLACES = 4
+_AIMS = {"lateral_velocity": "Lateral Velocity (m/s)", "speed": "Speed (km/h)"}
+_KEPT = ("return_velocity_mps", "peak_acceleration_mps2", "peak_jerk_mps3")
 _UNIT_SUFFIXES = {"m/s": "mps", "deg/s": "dps"}
 
 
 def series_sheet(stored: StoredTest) -> Table:
     summary = stored.summary
+    divide_by = stored.test.procedure.matrix.divide_by
+    aims = [heading for key, heading in _AIMS.items() if key in divide_by]
     rows: list[list[Cell]] = [
         [
-            capitalized(one.marking),
+            marking_name(one.marking),
             capitalized(one.departure),
-            one.needed,
-            one.counted,
-            one.passed,
-            capitalized(one.result),
+            *(rounded(aim, 2) for aim in (one.lateral_mps, one.speed_kph) if aim is not None),
+            *(one.needed, one.counted, one.passed, capitalized(one.result)),
         ]
         for one in summary.series
     ]
-    needed = sum(one.needed for one in summary.series)
-    rows.append(["Overall", "", needed, summary.counted, summary.passed, capitalized(summary.verdict)])
+    totals = (sum(one.needed for one in summary.series), summary.counted, summary.passed)
+    rows.append(["Overall", "", *[""] * len(aims), *totals, capitalized(summary.verdict)])
     titles = [
         *title_rows(stored, "Series"),
         *(f"Open point: {one_line(point.text)}" for point in summary.open_points),
     ]
-    return Table(titles, ["Marking", "Side", "Needed", "Counted", "Passed", "Result"], rows)
+    return Table(titles, ["Marking", "Side", *aims, "Needed", "Counted", "Passed", "Result"], rows)
 
 
 def checks_sheet(stored: StoredTest) -> Table:
@@ -74,6 +86,8 @@ def flat_runs(stored: StoredTest) -> Table:
             "distance_m": distance(row.distance_m),
             "lateral_velocity_mps": _number(row.lateral_velocity_mps),
         }
+        if keeping := stored.test.procedure.keeping:
+            found |= _kept(row, keeping)
         for kind in kinds:
             alert = row.alerts.get(kind)
             used = alert.used if alert else None
@@ -88,6 +102,20 @@ def flat_runs(stored: StoredTest) -> Table:
 
     header = list(cells(Row(run=0, marking=None, departure=None, result="invalid")))
     return Table([], header, [list(cells(row).values()) for row in summary.runs])
+
+
+def _kept(row: Row, limits: KeepingLimits) -> dict[str, Cell]:
+    kept, onset = row.keeping, row.intervention
+    return {
+        "speed_mps": _number(row.speed_mps),
+        "least_distance_m": kept_meters(kept.least_distance_m, limits.least_m) if kept else "",
+        "least_tire": kept.tire if kept else "",
+        "rebound_m": kept_meters(kept.rebound_m, limits.rebound_m)
+        if kept and kept.rebound_m is not None
+        else "",
+        **{name: _number(getattr(kept, name, None)) for name in _KEPT},
+        **{f"intervention_{name}": _number(getattr(onset, name, None)) for name in Onset.__struct_fields__},
+    }
 
 
 def _check_columns(stored: StoredTest) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from appliance.storage.stored import StoredTest
 
-What = Literal["pdf", "docx", "bundle", "usb"]
+What = Literal["pdf", "docx", "bundle", "iso-mme", "usb"]
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,9 @@ def last_driven(stored: StoredTest) -> datetime:
 def _readme(stored: StoredTest) -> str:
     summary = stored.summary
     lines = [
-        *title_rows(stored, "Lane departure warning test"),
+        *title_rows(
+            stored, "Lane keeping test" if stored.test.procedure.keeping else "Lane departure warning test"
+        ),
         f"Procedure: {one_line(summary.procedure)}",
         f"Result: {summary.verdict} ({summary.passed} of {summary.counted} counted runs passed)",
         *(f"Open point: {one_line(point.text)}" for point in summary.open_points),

@@ -138,7 +138,7 @@ def _other_rig(subject: Subject) -> list[Block]:
 
 
 def _differing(subject: Subject, pair: Pair) -> list[Cell]:
-    both = pair.distances.get("deciding")
+    both = pair.shown
     return [
         str(pair.run),
         str(pair.their_run),

@@ -47,7 +47,7 @@ def worded(stored: StoredTest, change: Change, units: Units = "metric") -> Worde
         what, old, new = change.what, _plain(change.old), _plain(change.new)
     # A result is stored straight after the mark that changed it, with the same reason.
     reason = f"Follows from entry {change.number - 1}" if change.what == "result" else change.reason
-    return Worded(capitalized(what), old, new, reason)
+    return Worded(capitalized(what.replace("set-up", "setup")), old, new, reason)
 
 
 def _parts(stored: StoredTest, change: Change, units: Units) -> tuple[str, str, str]:
@@ -88,9 +88,10 @@ def _outcome(stored: StoredTest, outcome: dict[str, Any], units: Units) -> str:
     text: str = outcome["result"]
     if outcome["reasons"]:
         text += f" ({', '.join(labels.get(code, code) for code in outcome['reasons'])})"
-    if (distance_m := outcome["distance_m"]) is not None:
-        size = f"{abs(distance_m):.3f} m" if units == "metric" else f"{abs(distance_m) / M_PER_FT:.2f} ft"
-        text += f", alert {size} {'over the edge' if distance_m < 0 else 'inside the lane'}"
+    for key, what in (("distance_m", "alert"), ("least_distance_m", "at its farthest")):
+        if (distance_m := outcome.get(key)) is not None:
+            size = f"{abs(distance_m):.3f} m" if units == "metric" else f"{abs(distance_m) / M_PER_FT:.2f} ft"
+            text += f", {what} {size} {'over the edge' if distance_m < 0 else 'inside the lane'}"
     return text
 
 
@@ -114,10 +115,10 @@ def _setting(key: str, value: Any, units: Units) -> str:
         return f"{point[0]:.8f}°, {point[1]:.8f}°"
 
     match key:
-        case "front_left_m" | "front_right_m":
+        case "front_left_m" | "front_right_m" | "rear_left_m" | "rear_right_m":
             axes = zip(("forward", "right", "down"), value or (), strict=False)
             where = ", ".join(f"{axis} {tape(metres)}" for axis, metres in axes)
-            return f"{key.split('_')[1]} tyre {where or 'not measured'}"
+            return f"{' '.join(key.removeprefix('front_').split('_')[:-1])} tire {where or 'not measured'}"
         case "accuracy_m":
             return f"accuracy {tape(value)}"
         case "edge":

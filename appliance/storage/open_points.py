@@ -70,8 +70,9 @@ def _stale_surveys(stored: StoredTest, scored: Summary) -> Iterator[OpenPoint]:
     """Runs that were kept under their own setup are not in doubt, nor is a series that they complete."""
     stale = stale_courses(stored)
     outdated = outdated_runs(stored) if stale else []
-    for series in scored.series:
-        if (name := f"{series.marking} {series.departure}") not in stale:
+    unfinished = {f"{one.marking} {one.departure}" for one in scored.series if one.result == "incomplete"}
+    for name in (f"{marking} {side}" for marking, side in stored.test.procedure.series()):
+        if name not in stale:
             continue
         runs = [
             run
@@ -81,10 +82,10 @@ def _stale_surveys(stored: StoredTest, scored: Summary) -> Iterator[OpenPoint]:
             and (run.number in outdated or not differs(stored, run))
         ]
         numbers = _unconfirmed(stored, "stale_survey", runs)
-        text = f"The {name} course was surveyed with a tire position that has since been changed"
+        text = f"The {_spoken(name)} course was surveyed with a tire position that has since been changed"
         if numbers:
             yield OpenPoint("stale_survey", f"{text}, which bears on {named_runs(numbers)}.", numbers)
-        elif series.result == "incomplete" and not any(
+        elif name in unfinished and not any(
             point.code == "stale_survey" and point.text.startswith(text) for _, point in confirmations(stored)
         ):
             yield OpenPoint("stale_survey", f"{text}.")
@@ -113,7 +114,9 @@ def _line_checks(stored: StoredTest, counted: list[Run]) -> Iterator[OpenPoint]:
     for (code, name, lack), runs in doubts.items():
         if numbers := _unconfirmed(stored, code, runs):
             verb = "count" if numbers[1:] else "counts"
-            yield OpenPoint(code, f"{capitalized(named_runs(numbers))} ({name}) {verb} {lack}.", numbers)
+            yield OpenPoint(
+                code, f"{capitalized(named_runs(numbers))} ({_spoken(name)}) {verb} {lack}.", numbers
+            )
 
 
 def _lack(stored: StoredTest, found: Standing) -> str:
@@ -129,3 +132,7 @@ def _lack(stored: StoredTest, found: Standing) -> str:
 
 def _series(run: Run) -> str:
     return f"{run.marking} {run.departure}"
+
+
+def _spoken(name: str) -> str:
+    return name.replace("_", " ")

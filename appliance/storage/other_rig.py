@@ -18,7 +18,8 @@ from appliance.judge.scoring import Row, Summary
 from appliance.names import KIND_LABELS, KINDS, Departure, Kind, Marking
 from appliance.storage.records import OtherRig, OtherRun
 
-Alert = Kind | Literal["deciding"]
+Alert = Kind | Literal["deciding", "least"]
+"""What a distance is taken at. The least is that of a lane keeping run."""
 
 _NORMAL_95 = 1.96
 _FEW_PAIRS = 10
@@ -46,6 +47,11 @@ class Pair(Struct, frozen=True, kw_only=True):
     distances: dict[Alert, Distances]
     """Of the alerts that both rigs timed, in a run that both hold valid."""
 
+    @property
+    def shown(self) -> Distances | None:
+        """The one that says most about the verdict."""
+        return self.distances.get("least") or self.distances.get("deciding")
+
 
 class Agreement(Struct, frozen=True, kw_only=True):
     alert: Alert
@@ -71,6 +77,8 @@ class SideBySide(Struct, frozen=True, kw_only=True):
 
 
 def alert_label(alert: Alert) -> str:
+    if alert == "least":
+        return "least distance"
     return "deciding alert" if alert == "deciding" else KIND_LABELS[alert]
 
 
@@ -84,6 +92,7 @@ def other_rig(name: str, scored: Summary) -> OtherRig:
             result=row.result,
             distance_m=row.distance_m,
             distances_m=_by_kind(row),
+            least_distance_m=row.least_distance_m,
         )
         for row in scored.runs
     )
@@ -94,7 +103,7 @@ def other_rig(name: str, scored: Summary) -> OtherRig:
 def side_by_side(ours: Summary, rig: OtherRig) -> SideBySide:
     matched, paired_by, warnings = _match(ours.runs, rig.runs)
     pairs = tuple(_pair(*one) for one in sorted(matched, key=lambda one: one[0].run))
-    alerts: tuple[Alert, ...] = ("deciding", *KINDS)
+    alerts: tuple[Alert, ...] = ("least", "deciding", *KINDS)
     agreement = tuple(filter(None, (_agreement(alert, pairs) for alert in alerts)))
     if not agreement:
         warnings.append("no pair of runs has a distance from both rigs")
@@ -200,7 +209,10 @@ def _by_kind(row: Row) -> dict[Kind, float]:
 
 
 def _pair(row: Row, run: OtherRun) -> Pair:
-    both: dict[Alert, tuple[float | None, float | None]] = {"deciding": (row.distance_m, run.distance_m)}
+    both: dict[Alert, tuple[float | None, float | None]] = {
+        "least": (row.least_distance_m, run.least_distance_m),
+        "deciding": (row.distance_m, run.distance_m),
+    }
     for kind, distance_m in _by_kind(row).items():
         both[kind] = distance_m, run.distances_m.get(kind)
     return Pair(

@@ -95,6 +95,7 @@ class OtherRun(Record, frozen=True, kw_only=True):
     result: Result
     distance_m: Distance | None
     distances_m: dict[Kind, Distance]
+    least_distance_m: Distance | None = None
 
 
 class OtherRig(Record, frozen=True, kw_only=True):

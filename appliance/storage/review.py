@@ -177,7 +177,8 @@ def _with(marks: dict[Kind, Any], kind: Kind, value: Any) -> dict[Kind, Any]:
 def outcome(judgement: Judgement) -> dict[str, Any]:
     """A result as the audit trail holds it."""
     distance_m = None if judgement.distance_m is None else round(judgement.distance_m, 4)
-    return {"result": judgement.result, "reasons": list(judgement.reasons), "distance_m": distance_m}
+    kept = {"least_distance_m": round(judgement.keeping.least_distance_m, 4)} if judgement.keeping else {}
+    return {"result": judgement.result, "reasons": list(judgement.reasons), "distance_m": distance_m, **kept}
 
 
 def _differences(old: Setup, new: Setup) -> Iterator[tuple[str, Any, Any]]:
@@ -196,6 +197,7 @@ def _parts(setup: Setup) -> dict[str, dict[str, Any]]:
     parts = {
         "vehicle": setup.vehicle,
         "signals": setup.signals,
+        **({"steering alert": setup.steering} if setup.steering else {}),
         **{f"{c.name} course": c for c in setup.courses},
     }
     plain: dict[str, dict[str, Any]] = {name: msgspec.to_builtins(part) for name, part in parts.items()}

@@ -6,6 +6,7 @@ from flask import Blueprint, Response, request, send_file
 
 from appliance.day import against, corrections, lifecycle, plots, rejudging, space, views
 from appliance.export.compare_tests import Comparison, compare, to_csv
+from appliance.export.iso_mme import keys
 from appliance.names import Departure, Kind, Marking
 from appliance.procedure.file import parse_procedure
 from web.wire import desk, download, route, text_upload
@@ -110,6 +111,21 @@ def upload_other_rig(test_id: str) -> None:
 @route(routes, "POST", "/tests/<test_id>/against/remove")
 def remove_other_rig(test_id: str) -> None:
     against.keep_rig(desk().store, test_id, None)
+
+
+@route(routes, "GET", "/iso-mme.toml")
+def iso_mme_keys() -> object:
+    return download(keys.table_of(desk().store.root), keys.FILE, "application/toml")
+
+
+@route(routes, "POST", "/iso-mme.toml")
+def upload_iso_mme_keys() -> None:
+    keys.keep_table(desk().store.root, *text_upload())
+
+
+@route(routes, "POST", "/iso-mme/reset")
+def reset_iso_mme_keys() -> None:
+    (desk().store.root / keys.FILE).unlink(missing_ok=True)
 
 
 @route(routes, "GET", "/space")

@@ -34,9 +34,9 @@ def test_entries_have_labels_units_and_each_reason_once(bench):
     assert str(entries[2:4]).count("Cone struck") == 1
     assert by_name["Restored"].old == "void (Cone struck)"
     assert by_name["Light sensor marked faulty"].reason == "Fell off"
-    assert by_name["Set-up: vehicle"].new == "left tyre forward 1.620 m, right -1.016 m, down 0.480 m"
-    assert by_name["Set-up: solid left course"].old.startswith("edge of 3 points")
-    assert " Hz" in by_name["Set-up: sound alert"].new
+    assert by_name["Setup: vehicle"].new == "left tire forward 1.620 m, right -1.016 m, down 0.480 m"
+    assert by_name["Setup: solid left course"].old.startswith("edge of 3 points")
+    assert " Hz" in by_name["Setup: sound alert"].new
     assert not {"_", "[", "{"} & set("".join(one.what + one.old + one.new for one in entries))
     assert "right -40.0 in" in str([worded(bench.stored, one, "us") for one in bench.stored.changes()])
     assert worded(bench.stored, Change(what="judged again", old=3, new={"a": [1]})).new == "a 1"

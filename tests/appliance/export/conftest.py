@@ -1,6 +1,6 @@
 import pytest
 
-from tests.appliance.export.tools import copied, drive_one, drive_varied, ldwbox
+from tests.appliance.export.tools import copied, drive_keeping, drive_one, drive_varied, ldwbox
 
 
 def _exported(data, out):
@@ -49,3 +49,9 @@ def quick_report(monkeypatch):
     monkeypatch.setattr(
         "appliance.export.contents.write_report", lambda _, path, *__: path.write_bytes(b"%PDF")
     )
+
+
+@pytest.fixture(scope="session")
+def keeping_data(tmp_path_factory):
+    drive_keeping(data := tmp_path_factory.mktemp("keeping"))
+    return data

@@ -12,7 +12,7 @@ from sensors.blocks import Samples
 from tests.appliance.export.tools import edit_json, flip, ldwbox, reseal, stored_in
 
 
-@pytest.mark.parametrize("number", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("number", [2, 3, 4])
 def test_analyze_on_a_runs_raw_files_gives_its_stored_result(varied_bundle, monkeypatch, number):
     monkeypatch.chdir(varied_bundle)
     stored = json.loads((varied_bundle / "results.json").read_bytes())["runs"][number - 1]

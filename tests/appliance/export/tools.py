@@ -5,6 +5,7 @@ import io
 import json
 import shutil
 from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
 from typing import NamedTuple
 
 from msgspec import structs
@@ -12,6 +13,8 @@ from PIL import Image
 
 from appliance.cli.main import run
 from appliance.export import views
+from appliance.procedure.model import Cell
+from appliance.sim.script import keeping_run
 from appliance.storage import review
 from appliance.storage.records import Attachment
 from appliance.storage.store import Store
@@ -60,6 +63,22 @@ def drive_varied(data):
 def drive_one(data):
     with Bench(data) as bench:
         bench.drive(bench.script())
+
+
+def drive_keeping(data):
+    """Runs 1 to 3 at a road edge, with rear tires and no alert: turned back in time, too late, and never."""
+    with Bench(data, "euro-ncap-2026-road-edge") as bench:
+        test, setup = bench.stored.test, bench.stored.setup
+        vehicle = structs.replace(
+            setup.vehicle, rear_left_m=(-1.1, -0.95, 0.48), rear_right_m=(-1.1, 0.89, 0.48)
+        )
+        review.change_setup(bench.store, test.id, structs.replace(setup, vehicle=vehicle, alerts=()))
+        cells = [
+            Cell("road_edge", *aims) for aims in (("right", 0.3, 70), ("right", 0.5, 80), ("right", 0.6, 70))
+        ]
+        bench.store.save_test(test.id, cells=tuple(cell.key for cell in cells))
+        bench.step(0.25)
+        bench.drive(*map(partial(keeping_run, test.procedure), cells, ("good", "late", "absent")))
 
 
 def stored_in(data):

@@ -17,14 +17,14 @@ const millimeters = (meters) => digits(1000 * meters, 1, true);
 
 function agreement(rows) {
   const line = (one) => [
-    one.alert === "deciding" ? "Deciding" : kindName(one.alert),
+    { deciding: "Deciding", least: "Least" }[one.alert] ?? kindName(one.alert),
     one.pairs,
     millimeters(one.bias_m),
     one.limits_m?.map(millimeters).join(" to ") ?? "–",
   ];
   return card(
     "Ours minus theirs, mm",
-    table(["Alert", "Runs", "Bias", "95 % limits"], rows.map(line)),
+    table(["Distance", "Runs", "Bias", "95 % limits"], rows.map(line)),
     h("img", {
       src: `/api${testPath("/against.svg")}?${box.overview.stamp}`,
       alt: "The differences against the distances",
@@ -35,7 +35,7 @@ function agreement(rows) {
 
 function verdicts({ pairs, differing, overall, their_overall: theirs }) {
   const line = (one) => {
-    const both = one.distances.deciding;
+    const both = one.distances.least ?? one.distances.deciding;
     const distances = both && [both.ours_m, both.theirs_m].map((m) => amount("fine", m, true)).join(" against ");
     return h(
       "li.item",

@@ -2,7 +2,7 @@
 
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, digits, figure, sameSeries, seriesName, unitOf } from "../format.js";
+import { amount, digits, figure, seriesName, unitOf } from "../format.js";
 import {
   badge,
   button,
@@ -26,26 +26,81 @@ const FIRST_COMPARED = 4;
 
 const choices = { tests: null, procedure: null };
 
-/** Lowest, mean and highest alert distance, on a scale that all rows share. The tick is the edge. */
+const keeps = (one) => one.least_distance_m != null;
+const spread = (one) =>
+  keeps(one)
+    ? [one.least_distance_m, one.least_distance_min_m, one.least_distance_max_m]
+    : [one.distance_m, one.distance_min_m, one.distance_max_m];
+
+const cellName = (one) =>
+  [
+    seriesName({ marking: one.marking, departure: one.departure }).replace("_", " "),
+    one.lateral_mps && `${one.lateral_mps} m/s`,
+    one.speed_kph && `${one.speed_kph} km/h`,
+  ]
+    .filter(Boolean)
+    .join(", ");
+
+function keepingTable(one) {
+  const { symbol } = unitOf("distance");
+  const distance = (meters) => figure("distance", meters, true);
+  return table(
+    [`Least,\u00a0${symbol}`, `Turns at,\u00a0${symbol}`, "Return", "Runs"],
+    [
+      [
+        distance(one.least_distance_m),
+        distance(one.intervention_distance_m),
+        amount("lateral", one.return_velocity_mps),
+        one.valid_runs,
+      ],
+    ],
+  );
+}
+
+/** Lowest, mean and highest distance, on a scale that all rows share. The tick is the edge. */
 function spreadBar(one, [low, high]) {
+  const [mean, lowest, highest] = spread(one);
   const at = (metres) => ((metres - low) / (high - low)) * 100;
   return h(
     "div.track",
     h("div.aim", { style: { left: `${at(0)}%` } }),
-    one.distance_m != null && [
+    mean != null && [
       h("div.level", {
-        style: { left: `${at(one.distance_min_m)}%`, right: `${100 - at(one.distance_max_m)}%` },
+        style: { left: `${at(lowest)}%`, right: `${100 - at(highest)}%` },
       }),
-      h("div.needle", { style: { left: `${at(one.distance_m)}%` } }),
+      h("div.needle", { style: { left: `${at(mean)}%` } }),
     ],
   );
 }
 
 function comparison(rows) {
-  const ends = [0, ...rows.flatMap((one) => [one.distance_min_m ?? 0, one.distance_max_m ?? 0])];
+  const ends = [0, ...rows.flatMap((one) => spread(one).map((end) => end ?? 0))];
   const scale = [Math.min(...ends) - 0.1, Math.max(...ends) + 0.1];
   const lag = (seconds, metres) =>
     seconds == null ? "–" : [`${digits(seconds * 1000, 0)} ms`, h("small", amount("distance", metres))];
+  const warningTable = (one) =>
+    table(
+      [
+        `Mean,\u00a0${unitOf("distance").symbol}`,
+        "Lead time",
+        "Light after sound",
+        "Light after vibration",
+      ],
+      [
+        [
+          [
+            figure("distance", one.distance_m, true),
+            h("small", `sd ${figure("distance", one.distance_sd_m)}`),
+          ],
+          [
+            one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)}\u00a0s`,
+            h("small", `n ${one.warned_runs}/${one.valid_runs}`),
+          ],
+          lag(one.light_after_sound_s, one.light_after_sound_m),
+          lag(one.light_after_vibration_s, one.light_after_vibration_m),
+        ],
+      ],
+    );
   const line = (one) =>
     h(
       "div.stack.compared",
@@ -55,35 +110,15 @@ function comparison(rows) {
         badge(one.result),
       ),
       spreadBar(one, scale),
-      table(
-        [
-          `Mean,\u00a0${unitOf("distance").symbol}`,
-          "Lead time",
-          "Light after sound",
-          "Light after vibration",
-        ],
-        [
-          [
-            [
-              figure("distance", one.distance_m, true),
-              h("small", `sd ${figure("distance", one.distance_sd_m)}`),
-            ],
-            [
-              one.lead_time_s == null ? "–" : `${digits(one.lead_time_s, 2)}\u00a0s`,
-              h("small", `n ${one.warned_runs}/${one.valid_runs}`),
-            ],
-            lag(one.light_after_sound_s, one.light_after_sound_m),
-            lag(one.light_after_vibration_s, one.light_after_vibration_m),
-          ],
-        ],
-      ),
+      keeps(one) && keepingTable(one),
+      (!keeps(one) || one.warned_runs > 0) && warningTable(one),
     );
-  const firsts = rows.filter((one, index) => !sameSeries(one, rows[index - 1]));
+  const cells = [...new Set(rows.map(cellName))];
   return [
     hint(
-      "Each bar spans a test's alert distances over its valid runs; n of them had an alert. The thin tick is the edge; right of it is inside the lane.",
+      "Each bar spans a test's alert distances, or least distances, over its valid runs; n of them had an alert. The thin tick is the edge; right of it is inside the lane.",
     ),
-    firsts.map((first) => card(seriesName(first), rows.filter((one) => sameSeries(one, first)).map(line))),
+    cells.map((name) => card(name, rows.filter((one) => cellName(one) === name).map(line))),
   ];
 }
 

@@ -5,14 +5,16 @@ import { h } from "../dom.js";
 import { count, inOurUnits } from "../format.js";
 import { withReason } from "../forms.js";
 import { button, card, hint, note, row } from "../ui.js";
+import { judgeWaiting } from "./offer.js";
 import { askToJudge, judging } from "./runs.js";
 
 const link = (href, label) => h("a.button", { href }, label);
 const firstRun = (point) => box.test.runs.find((one) => one.run === point.runs[0]);
 
 function surveyLink(point) {
-  const series = box.test.series.find((one) => point.text.includes(`${one.marking} ${one.departure}`));
-  return link(`#/survey/${series.marking}/${series.departure}`, "Survey again");
+  const named = (one) => point.text.includes(`${one.marking} ${one.departure}`.replace("_", " "));
+  const { marking, departure } = firstRun(point) ?? box.test.series.find(named);
+  return link(`#/survey/${marking}/${departure}`, "Survey again");
 }
 
 const KEEP = { label: "Keep them", reasons: ["INS mounted again", "Sensors moved", "Course laid out again"] };
@@ -53,6 +55,17 @@ const KINDS = {
     advice: "Confirm what you know to be so. Otherwise correct the setup file and analyze the log again.",
     reasons: ["Checked against the logger's configuration"],
   },
+  hands_off: {
+    title: "Hands off the wheel",
+    label: "Attest",
+    advice: "Attest it for the whole test. Void any run in which the driver steered back, on its own page.",
+    reasons: ["The driver confirms it", "Seen on the cabin video"],
+  },
+  uncounted_failure: {
+    title: "A failure that does not count",
+    advice: "If the run was spoiled, void it. Otherwise confirm, and say why the verdict stands.",
+    correct: (point) => link(`#/run/${point.runs[0]}`, `Look at run ${point.runs[0]}`),
+  },
   failed_line_check: {
     title: "Failed line check",
     advice: "Correct the setup and judge these runs again, or void them.",
@@ -64,7 +77,14 @@ const KINDS = {
   },
 };
 
+function waitingCard(point) {
+  const text = `${count(point.runs.length, "run")} came before any alert was learned`;
+  return card("Runs that waited for the alerts", note("warn", text), button("Judge them", judgeWaiting));
+}
+
 function pointCard(point, without = {}) {
+  const waited = point.code === "outdated" && point.runs.every((run) => box.test.waiting_runs.includes(run));
+  if (waited) return waitingCard(point);
   const kind = { title: "To be confirmed", label: "Confirm", ...KINDS[point.code], ...without };
   const { title, label, advice, reasons, correct } = kind;
   const { code, text } = point;

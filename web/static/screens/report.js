@@ -5,11 +5,12 @@ import { h } from "../dom.js";
 import { bytes, count } from "../format.js";
 import { button, card, fileLink, hint, note, progress, row, tell, tick, warnings } from "../ui.js";
 import { sheetState } from "./pictures.js";
+import { isoMme } from "./iso.js";
 import { pointsLink } from "./points.js";
 import { overall } from "./runs.js";
 import { caveat, closeButton } from "./tests.js";
 
-const FILES = { pdf: "PDF", docx: "Word", bundle: "Bundle" };
+const FILES = { pdf: "PDF", docx: "Word", bundle: "Bundle", "iso-mme": "ISO-MME" };
 
 let invalidPlots = false;
 
@@ -94,7 +95,7 @@ export function report() {
       attestations(),
       card(
         "Build a file for this phone",
-        row(Object.entries(FILES).map(build)),
+        [0, 2].map((first) => row(Object.entries(FILES).slice(first, first + 2).map(build))),
         jobView(false),
         tick("Plot invalid runs too", invalidPlots, (on) => (invalidPlots = on)),
         hint("The bundle is one zip with the report, the run log and the raw data."),
@@ -104,6 +105,7 @@ export function report() {
             "For MDF4, import the bundle on a laptop with the mdf extra and export it there.",
           ),
       ),
+      isoMme(),
       sticks(running),
       closeButton(test.overall !== "incomplete" && "main"),
       !(test.details.limits_checked_by && test.details.limits_checked_on) && caveat(test.procedure),
