@@ -6,8 +6,9 @@ import os
 import threading
 import time
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from unittest import mock
 
 from appliance.acquire.acquirer import Acquirer
@@ -20,9 +21,12 @@ from appliance.procedure.file import load_procedure
 from appliance.sim.demo import Demo
 from appliance.sim.morning import demo_setup
 from appliance.sim.script import plain_run
+from appliance.sim.world import World
 from appliance.storage.store import Store
 
 learned_setup = cache(demo_setup)
+_unused_world = lru_cache(maxsize=2)(World)
+"""Making a world's noise takes as long as driving a run in it, so each bench copies one."""
 
 
 def full_card(number=errno.ENOSPC):
@@ -51,7 +55,8 @@ class Bench:
         self.station = Station(self.store, config, simulated=True)
         self.demo = Demo(self.station, speed, seed)
         self.rig = self.demo.make_rig()
-        self.acquirer = Acquirer(self.rig)
+        with mock.patch("appliance.sim.rig.World", lambda *given: deepcopy(_unused_world(*given))):
+            self.acquirer = Acquirer(self.rig)
         self.world = self.rig.world
         self._turn = threading.RLock()
         self.station.send = self._obey
