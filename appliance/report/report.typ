@@ -13,11 +13,9 @@
   ligatures: false, top-edge: 0.97em, bottom-edge: (0.97 - look.line) * 1em,
 )
 
-// Such as "iii", "12" or "C-1"; none on the cover.
+// Such as "iii", "12" or "C-1".
 #let page-label(page) = {
-  let begun = query(<part>).filter(it => it.location().page() <= page)
-  if begun.len() == 0 { return none }
-  let part = begun.last()
+  let part = query(<part>).filter(it => it.location().page() <= page).last()
   if part.value.roman { numbering("i", page) } else {
     part.value.prefix + str(page - part.location().page() + 1)
   }
@@ -31,16 +29,6 @@
   margin: (x: look.margin * 1pt, top: look.top * 1pt, bottom: look.bottom * 1pt),
   header-ascent: 16pt,
   footer-descent: 32pt,
-  header: context if page-label(here().page()) != none { block(width: 100%, inset: (bottom: 2pt), stroke: (bottom: 0.5pt + rgb(look.rule)), {
-    text(fill: rgb(look.grey), doc.header)
-    h(1fr)
-    text(fill: rgb(look.red), weight: "bold", doc.marks)
-  }) },
-  footer: context if page-label(here().page()) != none { text(fill: rgb(look.grey), {
-    doc.footer
-    h(1fr)
-    [Page #page-label(here().page())]
-  }) },
 )
 
 #let styled(name, body) = {
@@ -90,7 +78,8 @@
 
 #let sides = (l: left, c: center, r: right)
 
-#for (index, it) in doc.blocks.enumerate() {
+#let set-blocks(first, end) = for index in range(first, end) {
+  let it = doc.blocks.at(index)
   if it.at("new_page", default: false) { pagebreak(weak: true) }
   if it.type == "part" {
     pagebreak(weak: true)
@@ -134,4 +123,23 @@
   } else {
     outline(title: none, depth: 2)
   }
+}
+
+// What comes before the first part has no header or footer.
+#let first-part = (..doc.blocks, (type: "part")).position(it => it.type == "part")
+#set-blocks(0, first-part)
+#if first-part < doc.blocks.len() {
+  set page(
+    header: block(width: 100%, inset: (bottom: 2pt), stroke: (bottom: 0.5pt + rgb(look.rule)), {
+      text(fill: rgb(look.grey), doc.header)
+      h(1fr)
+      text(fill: rgb(look.red), weight: "bold", doc.marks)
+    }),
+    footer: text(fill: rgb(look.grey), {
+      doc.footer
+      h(1fr)
+      context { "Page " + page-label(here().page()) }
+    }),
+  )
+  set-blocks(first-part, doc.blocks.len())
 }

@@ -136,11 +136,12 @@ def main():
             subprocess.run([*LDWBOX, "demo", "--headless", "--data", data], check=True, capture_output=True)
         stored = stored_test(data, None)
         print(f"{len(stored.runs)} runs, {len(stored.setup.alerts)} kinds of alert, {os.cpu_count()} cores")
-        releases = {"This release": LDWBOX} | ({"Baseline": sys.argv[2:3]} if sys.argv[2:] else {})
         many = copied(stored, folder / "many", MANY_RUNS)
-        for name, ldwbox in releases.items():
-            formats(f"{name}, {len(stored.runs)} runs", ldwbox, data, folder)
-            formats(f"{name}, {MANY_RUNS} runs", ldwbox, many, folder)
+        formats(f"{len(stored.runs)} runs", LDWBOX, data, folder)
+        formats(f"{MANY_RUNS} runs", LDWBOX, many, folder)
+        if baseline := sys.argv[2:3]:
+            formats(f"Baseline, {len(stored.runs)} runs", baseline, data, folder)
+            command(f"PDF of {MANY_RUNS} runs", baseline, many, folder / "report.pdf")
         plots(stored, folder)
 
 

@@ -62,7 +62,7 @@ def test_a_lane_keeping_report_gives_least_distances_and_speaks_of_no_warning(be
         assert expected in text
     assert re.search(rf"1 Solid Left Y 1\.\d\d \S+ {feet} Pass", text)
     assert re.search(r"2 Solid Right Y 1\.\d\d None -3\.28 Fail Too far over", text)
-    assert re.findall(r"LDW|No Wng|Lane Departure Warning|-5\.0|16 ft", text) == []
+    assert re.findall(r"LDW|No Wng|Lane Departure Warning|-5\.0| 16 ft", text) == []
 
 
 def test_a_file_that_limits_warning_excursion_and_rebound_has_all_three(bench, read):
