@@ -1,18 +1,22 @@
 """The lab template, and edits to the forms in the audit trail."""
 
 import io
+import os
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from msgspec import structs
 from PIL import Image
 
+from appliance.cli.main import run
 from appliance.day import attachments, lifecycle
 from appliance.day.entry import FieldError
 from appliance.procedure.file import load_procedure
 from appliance.setup.model import Setup
 from appliance.storage import audit, sheet_trail, sheets, template
 from appliance.storage.store import Store
+from tests.appliance.report.readers import whole_text
 
 NCAP, EU = load_procedure("ncap-2013"), load_procedure("eu-2021-646")
 CHECKED = {"limits_checked_by": "An engineer", "limits_checked_on": "2026-06-01"}
@@ -124,3 +128,18 @@ def test_every_edit_joins_the_trail_and_only_corrections_are_reported(lab):
         ("Instrument 3: Calibration due", "1/5/2026", "1/5/2027"),
         ("Instrument removed", "Microphone", ""),
     ]
+
+
+def test_the_template_travels_with_a_bundle_to_the_same_report(lab, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "nice", lambda _: None)
+    test_id, picture = lab.new(), io.BytesIO()
+    lab.enter(test_id, notice="Issued by {lab}.", lab_name="Ours", **CHECKED)
+    Image.new("RGB", (60, 20), "blue").save(picture, "PNG")
+    attachments.set_logo(lab.store, test_id, io.BytesIO(picture.getvalue()), "logo.png")
+    bundle, laptop, pdf = (str(tmp_path / name) for name in ("bundle", "laptop", "again.pdf"))
+    assert run(["export", "--data", str(lab.store.root), "--out", bundle]) == 0
+    assert run(["import", bundle, "--data", laptop]) == 0
+    assert run(["report", "--data", laptop, "--out", pdf]) == 0
+    (original,) = Path(bundle).glob("*.pdf")
+    assert Path(pdf).read_bytes() == original.read_bytes()
+    assert "Issued by Ours." in whole_text(original)

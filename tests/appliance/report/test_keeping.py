@@ -65,23 +65,29 @@ def test_a_lane_keeping_report_gives_least_distances_and_speaks_of_no_warning(be
     assert re.findall(r"LDW|No Wng|Lane Departure Warning|-5\.0| 16 ft", text) == []
 
 
+def steering_only(stored):
+    setup = structs.replace(stored.setup, alerts=(), steering=Steering())
+    return replace(stored, runs=stored.runs[:1], setups={stored.test.setup_id: setup})
+
+
 def test_a_file_that_limits_warning_excursion_and_rebound_has_all_three(bench, read):
-    text = read(review.viewed_under(bench.stored, with_warning_and_rebound()))
+    both = with_warning_and_rebound()
+    both = structs.replace(both, warning=structs.replace(both.warning, steering=True))
+    text = read(review.viewed_under(steering_only(bench.stored), both))
     for expected in (
         "Lane Departure Warning and Lane Keeping Test",
         "A valid run passes if its alert starts",
         "A valid run also needs a least distance",
         "measured to the opposite edge",
-        "Rebound Distance (ft)",
+        "Distance at Steering Alert (ft) Least Distance (ft) Rebound Distance (ft)",
+        "Run 1: solid marking, left departure, lane keeping",
+        "Run 1: solid marking, left departure, steering alert",
     ):
         assert expected in text
 
 
 def test_a_correction_that_warns_is_called_steering(bench, read):
-    stored, procedure = bench.stored, load_procedure("eu-2021-646")
-    setup = structs.replace(stored.setup, alerts=(), steering=Steering())
-    stored = replace(stored, runs=stored.runs[:1], setups={stored.test.setup_id: setup})
-    text = read(review.viewed_under(stored, procedure))
+    text = read(review.viewed_under(steering_only(bench.stored), load_procedure("eu-2021-646")))
     for expected in (
         "Distance at Steering Alert (ft)",
         "Warned by the vehicle's own steering",
