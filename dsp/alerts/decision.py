@@ -18,10 +18,12 @@ import numpy as np
 
 from dsp.alerts.types import Floats, Span
 
-# These three come from the curves of `python -m tests.bench.onsets --curves`.
+# From the curves of `python -m tests.bench.onsets --split develop --curves`. A lower SURE or a higher NEAR
+# lets more wrong answers through unmarked. The other way, few more are caught, at the price of many needless
+# doubts. LIKELY only says which way a marginal answer falls.
 SURE = 0.7
 LIKELY = 0.45
-NEAR = 0.2
+NEAR = 0.15
 
 SAME_S = 0.1
 """Starts that lie closer than this are one start: 5 cm at the test's lateral velocity."""
