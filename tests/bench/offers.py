@@ -60,7 +60,7 @@ class Vehicle:
         rng = self.rng
         self.kinds = [kind for kind in KINDS if rng.random() < 0.65]
         self.alert_m = rng.uniform(-0.2, 0.6)
-        draw = sound_cases.any_sound if self.ground == "real" else sound_cases.made_up
+        draw = (sound_cases.made_up, sound_cases.two_notes, sound_cases.low)[self.number % 3]
         self.chime, self.cabin = draw(rng, self.split, self.number), sound_cases.Cabin(rng)
         self.motor = vibration_cases.Motor.draw(rng, 90)
         self.dots, self.loses_line = rng.choice([0.5, 1, 2]), rng.random() < 0.5
