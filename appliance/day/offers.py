@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _LATEST_RUNS = 4
 _AT_THE_LINE_M = 0.06
+_FAINT_DB = 25.0  # a first note may be 10 dB softer than the loudest, and needs 15 dB to be heard
 
 
 class Offered(Struct, frozen=True):
@@ -168,5 +169,7 @@ def _offered(kind: Kind, one: Recurring, alone: bool) -> Offered:
         caution = "the light changes only once: check that this is the warning, and not lane tracking"
     elif alone and max(map(abs, distances_m)) < _AT_THE_LINE_M:
         caution = "it starts as the tire meets the line: check that this is the warning, and not the marking"
+    elif kind == "audible" and one.learned.snr_db < _FAINT_DB:
+        caution = "it is faint, so a soft first note may have been missed: check its onset in the plot"
     runs = [seen.departure.run for seen in one.sightings]
     return Offered(kind, one.learned.profile.frequency_hz, runs, distances_m, caution)

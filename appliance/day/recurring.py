@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from appliance.names import Kind, Marking
 from dsp.alerts.decision import SAME_S
 from dsp.alerts.detect import Learned, find_alert, learn
-from dsp.alerts.types import Floats, SampleError
+from dsp.alerts.types import Floats, SampleError, Span
 from sensors.blocks import SampleFormat
 
 Volts = NDArray[np.float32]
@@ -31,7 +31,8 @@ _SAME_PLACE_M = 0.3  # from its median: an alert moves with the side and the lat
 _DOTS_M = (-0.45, 0.05)  # the tire is on the dots from their edge until its inner side has left them
 _SAME_SPOT_M, _MOVED_M = 0.4, 0.12  # along the track, 20 ms at speed; and across it meanwhile
 _TOGETHER_S = 0.5  # the kinds of one warning start this close together
-_THINGS_A_RUN = 3
+_SECOND_LOOKS = 2
+_ABOUT_S = (-0.9, 1.3)  # another kind's start
 _LIGHT_S = 0.3  # a light's first change is over by then
 
 
@@ -94,14 +95,23 @@ class Recurring:
         return any(abs(one.at_s - theirs.get(one.departure, np.inf)) < _TOGETHER_S for one in self.sightings)
 
 
-def _things(one: Departure, kind: Kind, channels: tuple[int, ...]) -> Iterator[tuple[Learned, Volts, float]]:
-    """What stands out in a run; then what does so before that and after it, since it may be the road."""
-    signal, form = one.signal(channels), one.form
-    spans_s = [(max(0.0, one.gate_s - QUIET_S), one.end_s + QUIET_S)]
-    if one.dotted:  # The dots may drown the rest, or be learned with it.
-        on_dots = (one.time_s > one.gate_s) & (one.distance_m < _DOTS_M[1])
-        spans_s.append((spans_s[0][0], float(one.time_s[np.argmax(on_dots)])))
-    for index in range(_THINGS_A_RUN + one.dotted):
+def _spans_s(one: Departure) -> list[Span]:
+    """The whole departure; and its part before the dots, which may drown the rest or be learned with it."""
+    first_s, on_dots = (
+        max(0.0, one.gate_s - QUIET_S),
+        (one.time_s > one.gate_s) & (one.distance_m < _DOTS_M[1]),
+    )
+    return [(first_s, one.end_s + QUIET_S), (first_s, float(one.time_s[np.argmax(on_dots)]))][
+        : 1 + one.dotted
+    ]
+
+
+def _things(
+    one: Departure, kind: Kind, channels: tuple[int, ...], first_spans_s: list[Span]
+) -> Iterator[tuple[Learned, Volts, float]]:
+    """What stands out in parts of a run; then what does before and after that, as it may be the road."""
+    signal, form, spans_s = one.signal(channels), one.form, list(first_spans_s)
+    for index in range(len(spans_s) + _SECOND_LOOKS):
         if signal is None or index >= len(spans_s):
             return
         first_s, last_s = spans_s[index]
@@ -132,10 +142,12 @@ def _is_on_the_track(seen: list[Sighting]) -> bool:
     return bool(one_course and along_m < _SAME_SPOT_M and across_m > _MOVED_M)
 
 
-def _recurring(departures: Sequence[Departure], kind: Kind, channels: tuple[int, ...]) -> Iterator[Recurring]:
-    for source in departures:
-        for learned, sample, at_s in _things(source, kind, channels):
-            seen = [s for one in departures if (s := _sighting(one, learned, channels))]
+def _recurring(
+    spans_s: Mapping[Departure, list[Span]], kind: Kind, channels: tuple[int, ...]
+) -> Iterator[Recurring]:
+    for source in spans_s:
+        for learned, sample, at_s in _things(source, kind, channels, spans_s[source]):
+            seen = [s for one in spans_s if (s := _sighting(one, learned, channels))]
             if any(one.departure is source and one.at_s < at_s - SAME_S for one in seen):
                 continue  # It is a later pulse of something else.
             usual_m = median([one.distance_m for one in seen] or [0.0])
@@ -148,7 +160,16 @@ def find_alerts(
     departures: Sequence[Departure], wiring: Mapping[Kind, tuple[int, ...]]
 ) -> dict[Kind, Recurring]:
     """The best of each kind. One that comes with another kind goes before any that does not."""
-    found = {kind: list(_recurring(departures, kind, channels)) for kind, channels in wiring.items()}
+    whole_s = {one: _spans_s(one) for one in departures}
+    found = {kind: list(_recurring(whole_s, kind, channels)) for kind, channels in wiring.items()}
+    # Music or wipers may stand out more than the chime. Another kind tells where to listen.
+    lead = next((one for own in found.values() for one in own if not one.lone_change), None)
+    if lead and found.get("audible") == []:
+        about_s: dict[Departure, list[Span]] = {one: [] for one in departures}
+        about_s |= {
+            s.departure: [(max(0, s.at_s + _ABOUT_S[0]), s.at_s + _ABOUT_S[1])] for s in lead.sightings
+        }
+        found["audible"] = list(_recurring(about_s, "audible", wiring["audible"]))
     alerts = {}
     for kind, own in found.items():
         others = [

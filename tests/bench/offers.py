@@ -135,13 +135,14 @@ def outcomes(vehicle, markings):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.bench.offers", description=__doc__)
     parser.add_argument("--vehicles", type=int, default=40, help="for each marking")
+    parser.add_argument("--first", type=int, default=25, help="those before it have been looked into")
     parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--split", choices=list(SEEDS), default="report")
     parser.add_argument("--list", action="store_true", help="name each offer that is not right")
     options = parser.parse_args()
     for dotted, marking in enumerate(("solid", "botts")):
         counts = {kind: Counter() for kind in KINDS}
-        for number in range(options.vehicles):
+        for number in range(options.first, options.first + options.vehicles):
             rng = np.random.default_rng([SEEDS[options.split], dotted, number])
             vehicle = Vehicle(rng, number, options.split, "real" if DATA.is_dir() else "synthetic")
             for kind, outcome in outcomes(vehicle, [marking] * options.runs):

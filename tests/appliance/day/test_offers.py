@@ -9,7 +9,7 @@ from appliance.day.recurring import find_alerts
 from appliance.errors import InputError
 from tests.appliance.day.test_day import forget_alerts, next_text
 from tests.bench.offers import GATE_M, LENGTH_S, STEER_S, departure, icon
-from tests.dsp.alerts.signals import burst, wheel
+from tests.dsp.alerts.signals import beeps, burst, cabin, wheel
 
 RATE_HZ = 1000
 
@@ -114,3 +114,15 @@ def test_an_icon_that_tracks_the_lane_is_offered_only_for_its_blinking():
     assert found_in("solid", *[light(lost_m=-0.6, others=shaking((0.3, 45, 1)))] * 2) == {
         "haptic": [0.3, 0.3]
     }
+
+
+def test_the_light_tells_where_to_listen_among_louder_sounds():
+    def run(number, lateral_mps):
+        warns_s, rng = at_s(0.2, lateral_mps), np.random.default_rng(number)
+        tones = [(t, 3 * burst(rng.uniform(600, 1200), 0.4, 0.01, 8000)) for t in (1.8, 3.3, 7.2, 8.6)]
+        sound = cabin(LENGTH_S, *tones, (warns_s, beeps(rate_hz=8000)), rate_hz=8000, seed=number)
+        signals = {"audible": sound, "visual": icon(rng, 8000, 0.5, warns_s)}
+        return departure(number, "solid", lateral_mps, signals, 8000)
+
+    found = find_alerts([run(1, 0.45), run(2, 0.55)], {"audible": (3,), "visual": (2,)})
+    assert found["audible"].learned.profile.frequency_hz == pytest.approx(1650, abs=10)
