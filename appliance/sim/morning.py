@@ -56,7 +56,7 @@ _DETAILS: dict[str, str | float | bool] = {
     "markings_mutcd": True,
     "markings_condition": "Very good",
     "ldw_setting": "Standard",
-    "alert_description": "Three beeps, a steering-wheel vibration and a blinking icon.",
+    "alert_description": "A two-note chime, a steering-wheel vibration and a blinking icon.",
     "limitations": "None are simulated.",
 }
 
