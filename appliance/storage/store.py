@@ -1,8 +1,6 @@
 """A data folder: its tests, and the only way to change them."""
 
 import logging
-import re
-import secrets
 import shutil
 import threading
 from collections import deque
@@ -21,6 +19,7 @@ from appliance.setup.model import Setup
 from appliance.storage import loading
 from appliance.storage.copies import Copies
 from appliance.storage.files import NewerFormatError, make_folder, sync_folder
+from appliance.storage.ids import counter_of, ids_in, meant, new_id, oldest_first
 from appliance.storage.line_checks import held
 from appliance.storage.listing import Listed, Listing
 from appliance.storage.lock import take_lock
@@ -37,7 +36,6 @@ from appliance.storage.stored import (
 
 log = logging.getLogger(__name__)
 
-_TEST_ID = re.compile(r"[0-9]{3,6}-[0-9a-f]{6}")
 _REMOVING = "removing-"
 _CACHED_TESTS = 3
 _LOCK_PATIENCE_S = 1.5
@@ -74,7 +72,7 @@ class Store:
         try:
             self._copies = Copies(self.root, writable, self.tell)
             self.settings = read_settings(self.root, self._copies)
-            self._ids = self._list()
+            self._ids = ids_in(self.root, self._copies)
             if writable:
                 self._recover()
         except BaseException:
@@ -101,7 +99,8 @@ class Store:
         with self._mutex:
             if self._lock and not self._lock.closed:
                 for stored in self._cache.values():
-                    self._listing.get(stored.test.id) or self._listing.put(stored)
+                    if not self._listing.get(stored.test.id):
+                        self._listing.put(stored)
                 self._listing.save(self._ids)
             self._copies.close()
             if self._lock:
@@ -128,7 +127,9 @@ class Store:
 
     def get(self, test_id: str | None = None) -> StoredTest:
         """A test by its ID or the counter that starts it, or else the current one."""
-        wanted = self._resolve(test_id)
+        wanted = self.current_id if test_id is None else meant(test_id, self._ids, self.root)
+        if wanted is None:
+            raise InputError(f"{self.root} holds no test yet")
         if stored := self._cache.get(wanted):
             return stored
         with self._mutex:
@@ -175,17 +176,16 @@ class Store:
             self._copies.forget(test_id)
             self._remember(
                 exported={key: saves for key, saves in self.settings.exported.items() if key != test_id},
-                last_removed=max(self.settings.last_removed, _age(test_id)[0]),
+                last_removed=max(self.settings.last_removed, counter_of(test_id)),
             )
             self.tell(f"test {test_id} was removed from the box")
 
     def create(self, procedure: Procedure, setup: Setup, **fields: Any) -> StoredTest:
         """Make a test and switch to it. `fields` are those of `Test`."""
         with self._writing():
-            counter = max([self.settings.last_removed, *(_age(known)[0] for known in self._ids)]) + 1
-            # The random part keeps tests from different boxes apart when they meet on one laptop.
+            counter = max([self.settings.last_removed, *map(counter_of, self._ids)]) + 1
             test = Test(
-                id=f"{counter:03d}-{secrets.token_hex(3)}",
+                id=new_id(counter),
                 procedure=procedure,
                 setup_id=setup.fingerprint(),
                 **fields,
@@ -261,7 +261,7 @@ class Store:
                     )
                 staged.folder.rename(folder)
                 sync_folder(folder.parent)
-                self._ids = sorted([*self._ids, test_id], key=_age)
+                self._ids = oldest_first([*self._ids, test_id])
             else:
                 for name in staged.files():
                     make_folder((folder / name).parent)
@@ -329,31 +329,6 @@ class Store:
             for i, change in enumerate(changes)
         ]
 
-    def _resolve(self, test_id: str | None) -> str:
-        if test_id is None:
-            if current := self.current_id:
-                return current
-            raise InputError(f"{self.root} holds no test yet")
-        matches = [i for i in self._ids if test_id.lower() == i or test_id.lstrip("0") == str(_age(i)[0])]
-        if len(matches) != 1:
-            raise InputError(
-                f"{self.root} has no single test {test_id[:40]!r}: "
-                f"choose from {', '.join(self._ids) or 'none'}"
-            )
-        return matches[0]
-
-    def _list(self) -> list[str]:
-        """A folder with neither a test record nor a recording is a test whose making was cut short."""
-        folders = [path for path in (self.root / "tests").iterdir() if _TEST_ID.fullmatch(path.name)]
-        whole = [
-            f.name
-            for f in folders
-            if (f / TEST_FILE).exists()
-            or numbers_in(f, ".mcap")
-            or TEST_FILE in self._copies.mirrored(f.name)
-        ]
-        return sorted(whole, key=_age)
-
     def _recover(self) -> None:
         """Only the tests that need it are loaded now. The others are repaired when they are first used."""
         for doomed in (self.root / "tests").glob(f"{_REMOVING}*"):
@@ -393,7 +368,3 @@ class Store:
                     f"{name} was recovered from its recording as {stored.run(run.number).judgement.result}"
                 )
         return stored
-
-
-def _age(test_id: str) -> tuple[int, str]:
-    return int(test_id.split("-")[0]), test_id
