@@ -164,12 +164,16 @@ def _search(stored: StoredTest, runs: list[Run], basis: tuple[object, ...]) -> _
 
 
 def _offered(kind: Kind, one: Recurring, alone: bool) -> Offered:
-    distances_m, caution = [seen.distance_m for seen in one.sightings], ""
+    runs, distances_m = [s.departure.run for s in one.sightings], [s.distance_m for s in one.sightings]
+    return Offered(kind, one.learned.profile.frequency_hz, runs, distances_m, caution(one, alone))
+
+
+def caution(one: Recurring, alone: bool) -> str:
+    """What the operator should check before accepting. `alone` says that no other kind bears it out."""
     if alone and one.lone_change:
-        caution = "the light changes only once: check that this is the warning, and not lane tracking"
-    elif alone and max(map(abs, distances_m)) < _AT_THE_LINE_M:
-        caution = "it starts as the tire meets the line: check that this is the warning, and not the marking"
-    elif kind == "audible" and one.learned.snr_db < _FAINT_DB:
-        caution = "it is faint, so a soft first note may have been missed: check its onset in the plot"
-    runs = [seen.departure.run for seen in one.sightings]
-    return Offered(kind, one.learned.profile.frequency_hz, runs, distances_m, caution)
+        return "the light changes only once: check that this is the warning, and not lane tracking"
+    if alone and all(abs(seen.distance_m) < _AT_THE_LINE_M for seen in one.sightings):
+        return "it starts as the tire meets the line: check that this is the warning, and not the marking"
+    if one.learned.profile.kind == "audible" and one.learned.snr_db < _FAINT_DB:
+        return "it is faint, so a soft first note may be missed: move the microphone closer, and drive on"
+    return ""

@@ -12,11 +12,12 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from appliance.day.learning import USUAL_CHANNELS
+from appliance.day.offers import caution
 from appliance.day.recurring import Departure, find_alerts
 from dsp.alerts.detect import find_alert
 from sensors.blocks import SampleFormat
 from tests.bench.onsets import sound_cases, vibration_cases, vibration_track
-from tests.bench.onsets.material import SEEDS, add, band_power
+from tests.bench.onsets.material import SEEDS, add, band_power, coloured
 from tests.shared import DATA
 
 RATE_HZ = 16_000
@@ -88,6 +89,7 @@ class Vehicle:
         played = self.cabin.hear(self.chime.play(rng), rng)
         loudness = sound_cases.loudest_power(played, hz)
         _, x = sound_cases.background(self.ground, self.split, rng, round(LENGTH_S * RATE_HZ))
+        x = x / x.std() + 0.3 * coloured(rng, len(x), RATE_HZ, 80, 1.4)  # some recordings fall silent
         x *= np.sqrt(loudness / 10 ** (_SNR_DB / 10) / band_power(x, RATE_HZ, hz, 0.05))
         # A dot is heard as a thump with a slap.
         thumps = resample_poly(dots[:, 0], RATE_HZ, 2000)
@@ -124,18 +126,19 @@ def outcomes(vehicle, markings):
             continue
         signal, search_s = further.signal(USUAL_CHANNELS[kind]), (GATE_S, further.end_s)
         again = find_alert(signal, RATE_HZ, found[kind].learned.profile, search_s=search_s)
+        cautioned = ", with a caution" * bool(caution(found[kind], alone=len(found) == 1))
         if kind not in vehicle.kinds:
-            yield kind, "false, with a caution" if len(found) == 1 and found[kind].lone_change else "false"
+            yield kind, "false" + cautioned
         elif abs((again.standard_s or 0) - true_s) <= 0.1:
             yield kind, "right"
         else:
-            yield kind, "further run marginal" if again.marginal else "further run wrong"
+            yield kind, "further run in doubt" if again.detail else "further run wrong" + cautioned
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.bench.offers", description=__doc__)
     parser.add_argument("--vehicles", type=int, default=40, help="for each marking")
-    parser.add_argument("--first", type=int, default=25, help="those before it have been looked into")
+    parser.add_argument("--first", type=int, default=50, help="those before it have been looked into")
     parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--split", choices=list(SEEDS), default="report")
     parser.add_argument("--list", action="store_true", help="name each offer that is not right")
