@@ -11,7 +11,7 @@ from dsp.alerts.bands import Singles, Spectrogram, decibels
 from dsp.alerts.decision import LIKELY, SAME_S, SURE, Aspect, grade
 from dsp.alerts.profile import Profile
 from dsp.alerts.sound import onset
-from dsp.alerts.sound.extent import Extent, loudest_channel
+from dsp.alerts.sound.extent import HINT, Extent, loudest_channel
 from dsp.alerts.sound.fitting import Fitter
 from dsp.alerts.sound.matches import LOUDER, Match, matches
 from dsp.alerts.sound.model import (
@@ -26,7 +26,6 @@ from dsp.alerts.sound.tones import Band, Tone
 from dsp.alerts.types import Floats, Onset, Span
 
 _WEAKER_DB = (9.0, 2.0)  # (bad, good): how far a doubtful candidate lies under one that is sure
-_HINT = 0.5  # of the power that an earlier note needs
 _NOTE_PAUSE_S = 0.15  # without a sample, a note that ends earlier than this may be another sound
 _PLAIN_NOTE = 0.05  # share of the power under which an earlier note may be the radio
 _MAYBE_ANOTHER_START = 0.65  # a score
@@ -88,7 +87,7 @@ class Listener:
         """A tone with the notes or the glide that lead into it."""
         spec, extent = self._frames[2], self._extent(tone)
         start_s = extent.start_s(_NOTE_PAUSE_S, _MELODY_S)
-        hinted_s = min(extent.start_s(GAP_S, _MELODY_S), extent.start_s(GAP_S / 2, _MELODY_S, _HINT))
+        hinted_s = min(extent.start_s(GAP_S, _MELODY_S), extent.start_s(GAP_S / 2, _MELODY_S, HINT))
         unsure = hinted_s < start_s - SAME_S
         if start_s < tone.start_s - 1 / spec.bin_hz:
             first = extent.new(spec.frame(start_s), spec.frame(min(start_s + SAME_S / 2, tone.start_s)))

@@ -14,6 +14,8 @@ from dsp.alerts.sound.tones import Tone
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, Mask, Span
 
+HINT = 0.5
+"""The bar for a note that may be there."""
 ROAD_HZ = 180.0
 """Tires and thumps are loud up to here."""
 _OVER_MEAN, _OVER_CEILING = 8, 3

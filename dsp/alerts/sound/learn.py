@@ -7,11 +7,12 @@ alert. The notes about it are added, the noise is taken out, and the beginning o
 import numpy as np
 
 from dsp.alerts import health
-from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, peaks, spectrogram
+from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, peaks, spectrogram, tone_spectrum
+from dsp.alerts.decision import SAME_S
 from dsp.alerts.learning import WEAK_DB, WEAKEST_DB, Learned
 from dsp.alerts.profile import Profile, Tonal
 from dsp.alerts.sound import onset
-from dsp.alerts.sound.extent import ROAD_HZ, Extent, loudest_channel, lowest_note_hz
+from dsp.alerts.sound.extent import HINT, ROAD_HZ, Extent, loudest_channel, lowest_note_hz
 from dsp.alerts.sound.model import (
     FULL_SCALE,
     GAP_S,
@@ -36,7 +37,8 @@ _AS_CLEAR_DB, _GIVEN_DB = 6.0, 10.0  # nearly as clear as the clearest; what the
 _ROAD_DB = 8.0  # what a tone loses for being as low as the thumps of Botts dots
 _AGAIN = 1 / 3  # share of the power with which an earlier tone of the same pitch is the same alert
 _ENOUGH_QUIET_S, _ADDED_S, _FILLER_S = 0.7, 1.0, 0.03
-_HUSHED = 0.02  # of the peak
+_HUSHED, _CLEAN = 0.02, 1e-3  # of the peak; of a note's power
+_SHORT_LEAD_BAR = 4  # times the power that an earlier note needs, when little is known of the noise
 _MELODY_S, _QUIET_SHARE = 2.0, 0.4  # a melody may have begun this early, but not in this share of the lead
 _NOISY_PAUSE_S = 0.15  # in a noisy sample, a note that ends earlier than this may be another sound
 _WAVEFORM_S, _WAVEFORM_SAMPLES, _RING_S = 0.75, 20_000, 0.15
@@ -44,6 +46,7 @@ _PULSE = 0.1  # share of the highest power
 _SPECTRUM_S, _LONGEST_S = 0.128, 3.0
 _LISTED, _LISTED_BINS, _MOST_LISTED = 0.01, 5, 6  # tones: their least power, spacing and number
 _OTHER_SOUND, _OTHER_OVER_NOISE = 1e-3, 100  # times the alert's power, and the noise's
+_EARLIER = "A softer note may come before what was learned: if the alert has one, record it parked."
 _OTHERS = "The sample holds other sounds than the alert: record it again with no talk or radio."
 
 
@@ -90,23 +93,37 @@ def _alert_tone(x: Singles, rate_hz: float, given_hz: float | None) -> Tone | No
     return min([best, *same], key=lambda tone: tone.start_s)
 
 
-def _with_quiet(x: Singles, rate_hz: float, given_hz: float | None) -> tuple[Singles, Tone | None]:
-    """A sample and its alert. One that was cut close gets more quiet, made from the calmer of its ends."""
+def _is_hushed(part: Singles, whole: Singles) -> bool:
+    return bool(np.abs(part).max(initial=0) < _HUSHED * np.abs(whole).max())
+
+
+def _is_note(part: Singles, rate_hz: float) -> bool:
+    """Whether a stretch holds a tone with no noise to speak of about it."""
+    hz, power = tone_spectrum(part, rate_hz, 1 / _FILLER_S)
+    top = int(np.argmax(power * (hz >= ROAD_HZ)))
+    return bool(np.quantile(power[np.abs(hz - hz[top]) <= ROAD_HZ], 0.3) < _CLEAN * power[top])
+
+
+def _with_quiet(x: Singles, rate_hz: float, given_hz: float | None) -> tuple[Singles, float, Tone | None]:
+    """A sample, the quiet that was put before it if it was cut close, and its alert."""
     count = round(_FILLER_S * rate_hz)
-    filler = min(x[:, :count], x[:, -count:], key=lambda part: float(np.diff(part).std()))
+    filler = x[:, :count]
+    if _is_note(x[:, : 2 * count], rate_hz) or _is_hushed(x[:, : count // 3], x):
+        filler = min(filler, x[:, -count:], key=lambda part: float(np.diff(part).std()))
+    else:  # it opens with noise, so silence at its end is an editor's and no background
+        x = x[:, : np.flatnonzero(np.abs(x).max(axis=0) >= np.abs(filler).max() / 2)[-1] + count]
     size = np.abs(x).max(axis=0)
-    hushed = np.abs(filler).max() < _HUSHED * size.max()
     tone = None
-    if not (hushed and np.argmax(size > size.max() / 10) < _ENOUGH_QUIET_S * rate_hz):
+    if not (_is_hushed(filler, x) and np.argmax(size > size.max() / 10) < _ENOUGH_QUIET_S * rate_hz):
         tone = _alert_tone(x, rate_hz, given_hz)
         if tone and tone.start_s >= _ENOUGH_QUIET_S and tone.snr_db >= WEAK_DB:
-            return x, tone
+            return x, 0.0, tone
     added = round(_ADDED_S * rate_hz)
     longer = np.hstack([np.pad(filler, ((0, 0), (added, 0)), "reflect")[:, :added], x])
     early = _alert_tone(longer, rate_hz, given_hz)
     if tone is None or (early and early.start_s < _ADDED_S + _ENOUGH_QUIET_S and early.snr_db >= WEAK_DB):
-        return longer, early
-    return x, tone
+        return longer, added / rate_hz, early
+    return x, 0.0, tone
 
 
 def _rhythm(level: Floats, hop_s: float) -> tuple[int, float, float]:
@@ -147,16 +164,21 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
     rate_hz = float(rate_hz)
     given = given - np.median(given, axis=1, keepdims=True)
     given, rate_hz = working(given, rate_hz, max(given_hz or 0, _HIGHEST_HZ))
-    x, tone = _with_quiet(given, rate_hz, given_hz)
+    x, added_s, tone = _with_quiet(given, rate_hz, given_hz)
     if tone is None:
         return None
-    added_s = (x.shape[1] - given.shape[1]) / rate_hz
     x = loudest_channel(x, rate_hz, tone.pitch_hz, (tone.start_s, tone.end_s))
     row, spec = x[0].astype(np.float64), frames_of(x, rate_hz, window_s(tone.pitch_hz))
-    quiet_s = max(tone.start_s - _MELODY_S, _QUIET_SHARE * tone.start_s)
-    extent = Extent(spec, tone, spec.power[: spec.frame(quiet_s) + 1])
+    # Added quiet was the calmest moment of a noisy sample, against which all of its noise would be new.
+    noisy = not _is_hushed(x[:, : round(added_s * rate_hz)], x)
+    real_s = added_s if noisy and tone.start_s > added_s + _RING_S else 0
+    quiet_s = max(tone.start_s - _MELODY_S, real_s + _QUIET_SHARE * (tone.start_s - real_s))
+    extent = Extent(spec, tone, spec.power[spec.frame(real_s) : spec.frame(quiet_s) + 1])
     pause_s = GAP_S if tone.snr_db >= WEAK_DB else _NOISY_PAUSE_S
-    start_s, end_s = extent.start_s(pause_s, _MELODY_S), extent.end_s(pause_s)
+    start_s, end_s = (
+        extent.start_s(pause_s, _MELODY_S, _SHORT_LEAD_BAR if real_s else 1),
+        extent.end_s(pause_s),
+    )
 
     from_s = start_s - _RING_S
     clean = extent.cleaned(row, rate_hz, (from_s, min(end_s, start_s + _LONGEST_S) + 2 * _RING_S))
@@ -194,11 +216,14 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
         row[round(start_s * rate_hz) : round(min(end_s, start_s + _LONGEST_S) * rate_hz)], rate_hz
     )
     shown = hz >= min(center_hz, *tones_hz) / 2  # the road's rumble would dwarf the alert
+    notes = [_OTHERS] if _has_others(spec, tone, (start_s, end_s)) else []
+    if extent.start_s(GAP_S, _MELODY_S, HINT) < start_s - SAME_S:
+        notes.append(_EARLIER)
     return Learned(
         Profile("audible", center_hz, tonal),
         max(0.0, onset_s - added_s),
         tone.snr_db,
-        [_OTHERS] if _has_others(spec, tone, (start_s, end_s)) else [],
+        notes,
         hz[shown],
         10 * np.log10(power[shown] / power[shown].max()),
     )

@@ -203,7 +203,12 @@ def background(kind, split, rng, count):
     if kind == "real":
         name = rng.choice(splits.CABINS[split])
         x = recording(f"cabin/{name}.wav", RATE_HZ)[RATE_HZ // 10 :]
-        return name, stretch(x, split, count, rng, len(x) // (6 if name == "music" else 2))
+        x = stretch(x, split, count, rng, len(x) // (6 if name == "music" else 2))
+        if name == "turn-signal":  # between its clicks it is digital silence, which is a dead microphone's
+            road = recording("cabin/road.wav", RATE_HZ)
+            road = stretch(road, split, count, rng, len(road) // 2)
+            x += road * x.std() / road.std()
+        return name, x
     name = rng.choice(["road", "talk", "radio", "engine"])
     x = coloured(rng, count, RATE_HZ, 80, rng.uniform(1.0, 1.8))
     if name == "engine":

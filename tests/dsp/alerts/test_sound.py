@@ -99,6 +99,12 @@ def test_thumps_of_botts_dots_are_not_learned_or_timed():
         assert find_alert(cabin(5, *dots), RATE_HZ, one).state == "none"
 
 
+def test_a_noisy_sample_that_an_editor_ended_with_silence_is_learned():
+    x = cabin(3, (0.5, beeps(588)), (0.0, 0.5 * burst(365, 3, 1e-6)), hz=588) - 1.2
+    one = learn(np.pad(x, ((0, RATE_HZ), (0, 0))), RATE_HZ, "audible")
+    assert (one.onset_s, one.profile.frequency_hz) == pytest.approx((0.5, 588), rel=0.01)
+
+
 @needs_shared
 def test_the_low_beeps_of_the_shared_cases():
     x = recording("../cases/alerts/low-beeps.wav")[:, None]
@@ -113,3 +119,13 @@ def test_one_playing_of_a_real_two_note_chime_finds_the_next():
     found = find_alert(x[28_000:], RATE_HZ, learn(x[:28_000], RATE_HZ, "audible").profile)
     first_tenth_s = np.argmax(np.abs(x[30_000:]) > 0.1 * np.abs(x).max()) / RATE_HZ + 0.125
     assert (found.standard_s, found.marginal) == (pytest.approx(first_tenth_s, abs=0.01), False)
+
+
+@needs_shared
+@pytest.mark.parametrize("lead_s", [0.25, 0.35, 0.6])
+def test_a_chime_recorded_on_the_road_is_learned_from_a_short_lead(lead_s):
+    x = recording("chimes/in-car-while-driving.wav")[round((0.6 - lead_s) * RATE_HZ) :, None]
+    one = learn(x, RATE_HZ, "audible")
+    assert (one.onset_s, one.profile.frequency_hz) == pytest.approx((lead_s, 588), rel=0.02)
+    found = find_alert(x[RATE_HZ:], RATE_HZ, one.profile, search_s=(lead_s - 0.05, 2))
+    assert (found.standard_s, found.marginal) == (pytest.approx(lead_s, abs=0.015), False)
