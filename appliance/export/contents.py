@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 
 from appliance import VERSION
+from appliance.acquire.memory import release_freed
 from appliance.errors import InputError
 from appliance.export import histories, manifest, names, raw, views
 from appliance.export.manifest import Entry, Manifest
@@ -144,6 +145,7 @@ def _report(stored: StoredTest, scratch: Path, progress: Progress, invalid_plots
     path = scratch / names.REPORT
     try:
         write_report(stored, path, progress, invalid_plots)
+        release_freed()  # What the typesetter freed would otherwise lie under all that the export loads next.
         return path.read_bytes()
     finally:
         path.unlink(missing_ok=True)
