@@ -39,7 +39,11 @@ print(time.perf_counter() - start_s, used.ru_utime + used.ru_stime, used.ru_maxr
 
 def command(label, ldwbox, data, out):
     arguments = [sys.executable, "-c", MEASURE, *ldwbox, "report", "--data", data, "--out", out]
-    wall_s, cpu_s, peak_mb = map(float, subprocess.check_output(arguments).split())
+    # With this checkout on its path, an earlier release would run today's code.
+    environment = {
+        name: text for name, text in os.environ.items() if name != "PYTHONPATH" or ldwbox is LDWBOX
+    }
+    wall_s, cpu_s, peak_mb = map(float, subprocess.check_output(arguments, env=environment).split())
     pages = f"{len(pypdf.PdfReader(out).pages)} pages, " if out.suffix == ".pdf" else ""
     print(
         f"  {label}: {pages}{cpu_s:.1f} s of CPU ({wall_s:.1f} s in all), peak {peak_mb:.0f} MB, "
