@@ -19,7 +19,7 @@ from web.wire import answer
 log = logging.getLogger(__name__)
 
 _WORDS = {"marking": MARKINGS, "departure": DEPARTURES, "kind": KINDS, "section": ("photo", "manual")}
-_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "mp4": "video/mp4"}
 
 
 def create_app(desk: Desk, pin: str) -> Flask:
@@ -53,9 +53,11 @@ def create_app(desk: Desk, pin: str) -> Flask:
 
 def _static(name: str) -> Response:
     """Types are stated, since some systems' registries call a script plain text. Nothing is cached by
-    date: files of an upgrade may carry older dates than those they replace."""
+    date: files of an upgrade may carry older dates than those they replace. Safari plays a video only if
+    it may ask for byte ranges."""
     mimetype = _TYPES.get(name.rpartition(".")[2])
-    response = send_from_directory("static", name, mimetype=mimetype, conditional=False, etag=False)
+    ranges = mimetype == "video/mp4"
+    response = send_from_directory("static", name, mimetype=mimetype, conditional=ranges, etag=False)
     response.headers["Cache-Control"] = "no-store"
     return response
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 
 import click
@@ -69,7 +70,7 @@ def serve(data: Path, config_file: Path | None, host: str | None, port: int | No
 @click.option("--speed", type=float, metavar="X", help="A multiple of real time.  [default: 1]")
 @procedure_option
 @click.option(
-    "--empty", is_flag=True, help="Make no test and stay parked, to try a whole test day from the page."
+    "--empty", is_flag=True, help="Start with no tests and stay parked, to try a whole test day on the page."
 )
 @click.option("--rt-range", is_flag=True, help="Fit the vehicle with a simulated RT-Range too.")
 @click.option(
@@ -105,6 +106,7 @@ def demo(
     config = Config(page=PageConfig(port=port), rcom=RcomConfig(enabled=rt_range))
     _log_to_stderr(logging.ERROR if headless else logging.WARNING)
     stopping = _on_signal()
+    data = _empty_folder(data) if empty else data
     with open_box(data, config, simulated=True, speed=speed or (None if headless else 1.0), seed=seed) as box:
         assert box.demo
         if empty:
@@ -118,6 +120,15 @@ def demo(
         _serve(box, stopping, partial(_close_points, box.demo, test_id))
 
 
+def _empty_folder(data: Path) -> Path:
+    """The folder itself while it has no tests, and otherwise one inside it. Nothing is deleted."""
+    folders = chain([data], (data / f"empty-{number}" for number in count(1)))
+    folder = next(one for one in folders if not any((one / "tests").glob("*")))
+    if folder != data:
+        click.echo(f"{data} holds tests already, so this demo keeps its own in {folder}", err=True)
+    return folder
+
+
 def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool, first_gps_s: float) -> str:
     open_ones = [
         one.id
@@ -127,7 +138,11 @@ def _choose_test(store: Store, procedure: Procedure | None, rt_range: bool, firs
     for test_id in sorted(open_ones, key=lambda one: one != store.current_id):
         stored = store.get(test_id)
         unfinished = any(series.result == "incomplete" for series in stored.summary.series)
-        if unfinished and not stored.setup.missing() and procedure in (None, stored.test.procedure):
+        if (
+            unfinished
+            and not stored.setup.missing(stored.test.procedure.warns)
+            and procedure in (None, stored.test.procedure)
+        ):
             store.change_settings(current=test_id)
             return test_id
     return create_demo_test(store, procedure or load_procedure(DEFAULT), rt_range, first_gps_s).test.id

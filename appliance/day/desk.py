@@ -13,19 +13,21 @@ from appliance.box import Box
 from appliance.box.power import can_shut_down
 from appliance.box.selftest import run_selftest
 from appliance.day import guide, rejudging, views
+from appliance.day.cues import Prompter
 from appliance.day.editing import between_runs, open_test
 from appliance.day.entry import typed_reason
 from appliance.day.learning import Learner
 from appliance.day.line_check import LineChecker
-from appliance.day.offers import Offers
-from appliance.day.sun import sun_warning
+from appliance.day.offers import Offers, OfferView
 from appliance.day.survey import Surveyor
 from appliance.day.tasks import Tasks
 from appliance.export import histories
+from appliance.judge.run import needs_signals
 from appliance.names import DEPARTURES
 from appliance.procedure.model import Procedure
 from appliance.storage import review
 from appliance.storage.stale import stale_courses
+from appliance.storage.stored import StoredTest
 
 _HOUR_S = 3600
 
@@ -38,6 +40,7 @@ class Desk:
         self.learner = Learner(box.station)
         self.tasks = Tasks()
         self.offers = Offers(box.store, self.tasks, self.touch)
+        self._prompter = Prompter(box.station)
         self._start = secrets.token_hex(4)
         self._touches = itertools.count(1)
         self._touched = 0
@@ -59,7 +62,7 @@ class Desk:
         stored = self.store.current()
         page = {
             "stamp": self.stamp(status.revision),
-            "sun": sun_warning(status, stored.test.procedure) if stored else None,
+            "cues": self._prompter.cues(stored, status, self.overview()["next"]) if stored else None,
             "recorded_s": self.learner.recorded_s(),
             "task": self.tasks.status,
             "export": box.exporter.status(),
@@ -77,7 +80,7 @@ class Desk:
 
     def _make_overview(self) -> views.View:
         stored, gps_s, lesson = self.store.current(), self.station.gps_s(), self.learner.lesson
-        config, offer = self.box.config, self.offers.view(stored)
+        config, offer = self.box.config, self._offer(stored)
         return {
             "test": views.test_view(stored, self.surveyor, self.checker, gps_s) if stored else None,
             "next": guide.next_step(stored, self.station.simulated, gps_s, bool(offer and offer.found)),
@@ -91,6 +94,15 @@ class Desk:
             "can_shut_down": can_shut_down(config),
         }
 
+    def _offer(self, stored: StoredTest | None) -> OfferView | None:
+        """Finding no alert is news only where the verdict needs one."""
+        if stored is None or not stored.test.procedure.warns:
+            return None
+        offer = self.offers.view(stored)
+        return (
+            offer if offer and (offer.found or needs_signals(stored.setup, stored.test.procedure)) else None
+        )
+
     def judge_again(self, test_id: str, reason: str, run: int | None = None, override: bool = False) -> None:
         """One run, or else all that are outdated. `override` does without their line checks."""
         reason, stored = typed_reason(reason), open_test(self.store, test_id)
@@ -101,16 +113,16 @@ class Desk:
         self.tasks.start("judge", test_id, work)
 
     def change_tyres(self, test_id: str, change: Callable[[], list[str]]) -> list[str]:
-        """Make a change that may move the tyres, and add to its warnings what that means for the survey."""
+        """Make a change that may move the tires, and add to its warnings what that means for the survey."""
         old = self.store.get(test_id).setup.vehicle
         warnings = change()
         stored = self.store.get(test_id)
         new = stored.setup.vehicle
         moved = [s for s in DEPARTURES if getattr(old, f"front_{s}_m") != getattr(new, f"front_{s}_m")]
         if moved and (stale := stale_courses(stored)):
-            warnings.append(f"Surveyed with the old tyre position, so survey again: {', '.join(stale)}")
+            warnings.append(f"Surveyed with the old tire position, so survey again: {', '.join(stale)}")
         if dropped := self.surveyor.drop_points(test_id, moved):
-            warnings.append(f"Unsaved points from the old tyre position were dropped: {', '.join(dropped)}")
+            warnings.append(f"Unsaved points from the old tire position were dropped: {', '.join(dropped)}")
         return warnings
 
     def view_under(self, test_id: str, procedure: Procedure) -> None:
@@ -118,7 +130,7 @@ class Desk:
 
         def work(report: review.Progress) -> views.View:
             viewed = review.viewed_under(stored, procedure, report)
-            return {**views.summary_view(viewed.summary), "procedure": procedure}
+            return {**views.summary_view(viewed.summary, procedure), "procedure": procedure}
 
         self.tasks.start("view", test_id, work)
 

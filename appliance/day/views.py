@@ -9,10 +9,12 @@ from appliance import VERSION
 from appliance.day import guide, rejudging
 from appliance.day.line_check import LineChecker
 from appliance.day.survey import Draft, Surveyor, draft_of
-from appliance.day.vehicle import tyre_warnings
+from appliance.day.vehicle import TIRES, tyre_warnings
 from appliance.errors import InputError
-from appliance.judge.scoring import Row, Series, Summary
+from appliance.judge.scoring import Row, Summary
 from appliance.judge.track import gate_place
+from appliance.names import STEERED
+from appliance.procedure.model import HANDS_OFF, Cell, Procedure
 from appliance.setup.check import check_course
 from appliance.storage import audit, sheets
 from appliance.storage.line_checks import lasts_at
@@ -31,10 +33,11 @@ _UNITS: tuple[audit.Units, ...] = ("metric", "us")
 
 def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_now_s: float | None) -> View:
     test, setup, summary = stored.test, stored.setup, stored.summary
-    driving = not test.closed and any(series.result == "incomplete" for series in summary.series)
+    driving = not test.closed and guide.runs_left(stored) > 0
     stale, outdated = stale_courses(stored), rejudging.outdated_runs(stored)
+    needed = guide.courses(stored)
     return {
-        **summary_view(summary),
+        **summary_view(summary, test.procedure),
         "id": test.id,
         "closed": test.closed,
         "procedure": test.procedure,
@@ -45,19 +48,26 @@ def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_
         "instruments": test.instruments,
         "attested": test.attested,
         "attachments": test.attachments,
-        "tyres": {"left": setup.vehicle.front_left_m, "right": setup.vehicle.front_right_m},
+        "tyres": {name: getattr(setup.vehicle, key) or None for name, key in TIRES.items()},
+        "steering": setup.steering or None,
+        "hands_off": HANDS_OFF if guide.hands_off(stored) else None,
+        "cells": test.cells,
+        "grid": [_cell_view(cell) for cell in test.procedure.cells()]
+        if test.procedure.matrix.cells_needed
+        else [],
         "tyre_warnings": {units: tyre_warnings(setup.vehicle, units) for units in _UNITS},
         "signals": setup.signals,
         "alerts": [
             {**structs.asdict(alert), "profile": None, "found": describe(alert.profile)}
             for alert in setup.alerts
         ],
-        "series": [
+        "courses": [
             {
-                **_series_view(stored, one, surveyor, checker, gps_now_s if driving else None),
-                "stale": f"{one.marking} {one.departure}" in stale,
+                **_course_view(stored, key, surveyor, checker, gps_now_s if driving else None),
+                "stale": " ".join(key) in stale,
+                "needed": key in needed,
             }
-            for one in summary.series
+            for key in test.procedure.series()
         ],
         "steps": guide.steps(stored),
         "outdated_runs": outdated,
@@ -67,8 +77,12 @@ def test_view(stored: StoredTest, surveyor: Surveyor, checker: LineChecker, gps_
     }
 
 
-def summary_view(summary: Summary) -> View:
-    return {**structs.asdict(summary), "runs": [_row_view(row) for row in summary.runs]}
+def summary_view(summary: Summary, procedure: Procedure) -> View:
+    return {
+        **structs.asdict(summary),
+        "series": [{**structs.asdict(one), **_cell_view(one.cell)} for one in summary.series],
+        "runs": [_row_view(row, procedure) for row in summary.runs],
+    }
 
 
 def run_view(stored: StoredTest, number: int) -> View:
@@ -76,8 +90,9 @@ def run_view(stored: StoredTest, number: int) -> View:
     row = next(row for row in stored.summary.runs if row.run == number)
     confirmed = [change for change, point in confirmations(stored) if number in point.runs]
     return {
-        **structs.asdict(row),
-        "why": audit.reason_labels(row),
+        **_row_view(row, stored.test.procedure),
+        "checks": row.checks,
+        "alerts": row.alerts,
         "notes": run.notes,
         "marks": run.marks,
         "events": run.judgement.events,
@@ -94,35 +109,49 @@ def audit_view(stored: StoredTest, changes: Iterable[Change]) -> list[View]:
         {
             "number": one.number,
             "run": one.run,
-            "utc": one.gps_s and f"{utc_from_gps(one.gps_s):%Y-%m-%d %H:%M} UTC",
+            "utc": one.gps_s and f"{utc_from_gps(one.gps_s):%m/%d/%Y %H:%M} UTC",
             **{units: audit.worded(stored, one, units) for units in _UNITS},
         }
         for one in changes
     ]
 
 
-def _row_view(row: Row) -> View:
-    return {**structs.asdict(row), "why": audit.reason_labels(row), "checks": None, "alerts": None}
+def _row_view(row: Row, procedure: Procedure) -> View:
+    cell = row.cell(procedure)
+    return {
+        **structs.asdict(row),
+        "why": audit.reason_labels(row),
+        "name": cell.name if cell else None,
+        "steered": "haptic" in row.alerts and row.alerts["haptic"].detail == STEERED,
+        "checks": None,
+        "alerts": None,
+    }
 
 
-def _series_view(
-    stored: StoredTest, series: Series, surveyor: Surveyor, checker: LineChecker, gps_now_s: float | None
+def _cell_view(cell: Cell) -> View:
+    return {**cell._asdict(), "key": cell.key, "name": cell.name}
+
+
+def _course_view(
+    stored: StoredTest,
+    key: guide.CourseKey,
+    surveyor: Surveyor,
+    checker: LineChecker,
+    gps_now_s: float | None,
 ) -> View:
-    key = (series.marking, series.departure)
     course = stored.setup.course(*key)
     draft = surveyor.draft(stored.test.id, *key)
     check = stored.line_check(*key)
-    if check and gps_now_s and series.result == "incomplete":
+    if check and gps_now_s and guide.unfinished_on(stored, key):
         check = check if lasts_at(check, gps_now_s, stored.test.procedure) else None
     return {
-        **structs.asdict(series),
+        **_cell_view(Cell(*key)),
         "surveyed": course is not None,
         "unsaved": draft is not None,
         "survey": _survey_view(draft or draft_of(stored.test.id, *key, course)),
         "rt_range": course and course.rt_range,
         "rt_range_waits": checker.wants_second_place(stored, *key),
         "line_check": check,
-        "aim_mps": guide.aim_mps(stored, series),
         "voided": sum(bool(run.marks.void) for run in stored.runs if (run.marking, run.departure) == key),
     }
 

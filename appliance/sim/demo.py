@@ -12,7 +12,7 @@ from appliance.judge.correction import ONSET_ERROR_S
 from appliance.judge.open_points import OpenPoint
 from appliance.names import Departure, Marking
 from appliance.setup.model import Arm
-from appliance.sim import site
+from appliance.sim import paths, site
 from appliance.sim.rig import SimRig, SimState
 from appliance.sim.script import Script, Truth, plan
 from appliance.sim.world import Spot
@@ -38,6 +38,8 @@ class DemoStatus(Struct, frozen=True):
     front_left_m: Arm = site.TYRES_M["left"]
     """What a tape measure would give, for whoever tries the vehicle form."""
     front_right_m: Arm = site.TYRES_M["right"]
+    rear_left_m: Arm = paths.rear_tire_m("left")
+    rear_right_m: Arm = paths.rear_tire_m("right")
 
 
 class Demo:
@@ -133,7 +135,7 @@ class Demo:
             self._order("drive", scripts=[], layout=stored.test.procedure.course)
 
     def park(self, marking: Marking, departure: Departure, spot: Spot, off_m: float = 0.0) -> None:
-        """Put that side's front tyre on the edge at its start, middle or end, or the vehicle in the gate."""
+        """Put that side's front tire on the edge at its start, middle or end, or the vehicle in the gate."""
         stored = self._station.store.current()
         if stored is None:
             raise InputError("create a test first")

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 SIZE = {"width": 360, "height": 740}
+LANDSCAPE = {"width": 844, "height": 390}
+DESK = {"width": 1440, "height": 900}
 PATIENCE_MS = 90_000
 SMALLEST_TARGET_PX = 43
 
@@ -15,10 +17,14 @@ _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", 
 _MISFITS = """smallest => [
   ...(document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : []),
   ...[...document.querySelectorAll("a, button, select, summary, input, textarea")]
-    .filter(one => one.checkVisibility() && !one.matches("a.plain, a.banner"))
+    .filter(one => one.checkVisibility() && !one.matches("a.plain, a.banner, .screen-desk *"))
     .filter(one => Math.min(one.offsetWidth, one.offsetHeight) < smallest)
     .map(one => `too small: ${one.textContent || one.id}`),
 ]"""
+
+_EAR = """window.heard = [];
+speechSynthesis.speak = (utterance) => heard.push(utterance.text);
+speechSynthesis.cancel = () => heard.at(-1) === null || heard.push(null);"""
 
 
 def unavailable(what):
@@ -50,10 +56,11 @@ def holds(field, text):
 
 
 class Phone:
-    def __init__(self, browser, url, locale="en-GB"):
+    def __init__(self, browser, url, locale="en-GB", size=SIZE):
         self.url, self.errors, self.requests = url, [], []
-        self.context = browser.new_context(viewport=SIZE, has_touch=True, locale=locale)
+        self.context = browser.new_context(viewport=size, has_touch=True, locale=locale)
         self.context.set_default_timeout(PATIENCE_MS)
+        self.context.add_init_script(_EAR)
         self.page = self.context.new_page()
         self.page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
         self.page.on("pageerror", lambda error: self.errors.append(f"{error} {error.stack}"))
@@ -94,16 +101,50 @@ class Phone:
         self.field("PIN").fill(pin)
         self.tap("Unlock")
 
-    def look(self, name, whole=True):
+    def heard(self, last=""):
+        """What has been spoken since the last call, once that includes `last`. None is speech cut off."""
+        self.page.wait_for_function("text => !text || heard.some(one => one?.includes(text))", arg=last)
+        return self.page.evaluate("heard.splice(0)")
+
+    def shows_at_once(self, selector):
+        """Without scrolling, and with nothing over them."""
+        assert self.page.locator(selector).count()
+        hidden = self.page.locator(selector).evaluate_all(
+            """all => all.filter(one => {
+                const { left, width, top, bottom } = one.getBoundingClientRect();
+                const found = y => document.elementFromPoint(left + width / 2, y);
+                return [top + 2, bottom - 2].some(y => !one.contains(found(y)));
+            }).map(one => one.textContent)"""
+        )
+        assert not hidden
+
+    def resize(self, size):
+        self.page.set_viewport_size(size)
+        self.page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+    def look(self, name, whole=True, resized=True):
         """Every screen must fit the phone's width and a thumb."""
-        if folder := os.environ.get("LDWBOX_SCREENSHOTS"):
-            for scheme in ("dark", "light"):
-                self.page.emulate_media(color_scheme=scheme)
-                self.page.locator(f"html[data-theme={scheme}]").wait_for()
-                self.page.screenshot(path=Path(folder) / f"{name}-{scheme}.png")
-            if whole and (height := self.page.evaluate("document.body.scrollHeight")) > SIZE["height"]:
-                self.page.set_viewport_size({**SIZE, "height": height})
-                self.page.screenshot(path=Path(folder) / f"{name}-whole.png")
-                self.page.set_viewport_size(SIZE)
         misfits = self.page.evaluate(_MISFITS, SMALLEST_TARGET_PX)
+        folder = os.environ.get("LDWBOX_SCREENSHOTS")
+        if folder and resized:
+            self._keep(Path(folder), name, whole)
+        elif folder:
+            self.page.get_by_text("Loading…").first.wait_for(state="detached")
+            self.page.screenshot(path=Path(folder) / f"{name}.png")
         assert not misfits, f"{name}: {misfits}"
+
+    def _keep(self, folder, name, whole):
+        """At all three sizes, on its side in the dark theme."""
+        page, size, address = self.page, self.page.viewport_size, self.page.url
+        for label, other in (("portrait", SIZE), ("landscape", LANDSCAPE), ("desk", DESK)):
+            page.emulate_media(color_scheme="dark" if other == LANDSCAPE else "light")
+            page.locator(f"html[data-theme={'dark' if other == LANDSCAPE else 'light'}]").wait_for()
+            self.resize(other)
+            if whole and other == SIZE:
+                self.resize(
+                    {**SIZE, "height": max(SIZE["height"], page.evaluate("document.body.scrollHeight"))}
+                )
+            page.get_by_text("Loading…").first.wait_for(state="detached")
+            page.screenshot(path=folder / f"{name}-{label}.png")
+        self.resize(size)
+        page.evaluate("address => location.href === address || location.replace(address)", address)

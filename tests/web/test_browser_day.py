@@ -11,6 +11,7 @@ import pytest
 from PIL import Image
 from pypdf import PdfReader
 
+from appliance.names import MARKING_LABELS
 from appliance.setup.points import dump_points
 from appliance.sim import site
 from appliance.storage import sheets
@@ -57,7 +58,7 @@ def create_the_test(phone, pin):
     phone.unlock(pin)
     phone.sees(NAME, "header")
     phone.sees("SIMULATED", "header")
-    phone.sees("Tyre positions")
+    phone.sees("Tire positions")
     phone.look("03-steps")
 
 
@@ -97,13 +98,13 @@ def fill_in_the_sheets(phone):
 
 
 def measure_the_tyres(phone):
-    phone.follow_next("Measure the tyres")
+    phone.follow_next("Measure the tires")
     for side, arm in site.TYRES_M.items():
         for axis, metres in zip(("Forward", "Right", "Down"), arm, strict=True):
-            phone.field(f"{side.title()} tyre").get_by_label(f"{axis}, m").fill(str(abs(metres)))
+            phone.field(f"{side.title()} tire").get_by_label(f"{axis}, m").fill(str(abs(metres)))
     phone.page.locator(".drawing .wrong").wait_for()
     phone.look("08-tyres-wrong")
-    phone.field("Left tyre").get_by_label("Change the sign").nth(1).click()
+    phone.field("Left tire").get_by_label("Change the sign").nth(1).click()
     phone.page.locator(".drawing .wrong").wait_for(state="detached")
     phone.do("Save the positions")
     phone.look("09-tyres")
@@ -130,12 +131,17 @@ def survey(phone):
     phone.do("Save the course")
     for marking, side in SERIES[2:]:
         phone.go(f"survey/{marking}/{side}")
-        phone.sees(f"{marking} {side}", "h1")
-        phone.page.get_by_text("CSV, or start again").click()
-        upload(phone, "Import CSV", "line.csv", dump_points(site.course(marking, side, 1.83)).encode())
+        phone.sees(f"{MARKING_LABELS[marking]} {side}", "h1")
+        phone.page.get_by_text("From a file, or start again").click()
+        upload(
+            phone,
+            "Import CSV, KML or GPX",
+            "line.csv",
+            dump_points(site.course(marking, side, 1.83)).encode(),
+        )
         phone.sees("Saved: 3 points")
     phone.go("survey")
-    phone.sees("Set-up file")
+    phone.sees("Setup file")
     phone.look("12-courses")
 
 
@@ -168,7 +174,7 @@ def check_the_lines(phone):
     phone.look("16-check-failed")
     for marking, side in reversed(SERIES):
         phone.go(f"check/{marking}/{side}")
-        phone.sees(f"{marking} {side}", "h1")
+        phone.sees(f"{MARKING_LABELS[marking]} {side}", "h1")
         phone.do("Park on the line")
         phone.do("Record the check")
         phone.sees("Passed at")
@@ -177,7 +183,7 @@ def check_the_lines(phone):
     phone.do("Match the RT-Range")
     phone.sees("Point B to line 1")
     phone.go("check")
-    phone.sees("Check each series")
+    phone.sees("Check each course")
     phone.look("18-checks")
 
 
@@ -193,7 +199,7 @@ def drive(phone):
     for number in range(5, 40, 5):
         phone.page.wait_for_function(
             "n => Number(document.querySelector('.verdict')?.innerText.match(/Run (\\d+)/)[1]) >= n"
-            " || document.querySelector('.next').innerText.includes('open point')",
+            " || document.querySelector('.next')?.innerText.includes('open point')",
             arg=number,
         )
     phone.sees("Close 1 open point", ".next")
@@ -247,7 +253,7 @@ def review(phone):
     phone.sees("<script>alert(1)</script>")
     phone.look("26-series")
     phone.tap("Void the series")
-    phone.tap("Wrong set-up")
+    phone.tap("Wrong setup")
     phone.do("Void")
     phone.sees("Drive solid left: 5 to go", ".next")
     phone.tap("Restore the series")
@@ -255,13 +261,15 @@ def review(phone):
     phone.do("Restore")
 
     phone.go("survey/solid/right")
-    phone.page.get_by_text("CSV, or start again").click()
-    upload(phone, "Import CSV", "line.csv", dump_points(site.course("solid", "right", 1.83)).encode())
+    phone.page.get_by_text("From a file, or start again").click()
+    upload(
+        phone, "Import CSV, KML or GPX", "line.csv", dump_points(site.course("solid", "right", 1.83)).encode()
+    )
     hurry(phone, 5)
     phone.follow_next("Line check on solid right")
     phone.do("Park on the line")
     phone.do("Record the check")
-    phone.follow_next("New set-up")
+    phone.follow_next("New setup")
     phone.sees("The setup has changed")
     phone.look("27-outdated", whole=False)
     phone.tap("Judge again")

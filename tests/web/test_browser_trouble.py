@@ -83,25 +83,25 @@ def test_a_bad_field_keeps_its_text_and_two_phones_agree(site):
     assert site.bench.stored.test.details == {"air_temperature_c": 20.0}
 
     first.go("vehicle")
-    first.field("Left tyre").get_by_label("Down, m").fill("-0.48")
+    first.field("Left tire").get_by_label("Down, m").fill("-0.48")
     first.do("Save the positions")
     first.sees("The ground is below the INS")
-    holds(first.field("Left tyre").get_by_label("Down, m"), "-0.48")
+    holds(first.field("Left tire").get_by_label("Down, m"), "-0.48")
     first.look("41-bad-tyre", whole=False)
 
 
 def test_a_lost_box_is_shown_and_what_was_typed_is_saved_when_it_is_back(site):
     driver, typist = site.phone("drive", unlocked=False), site.phone("sheets/lab")
-    driver.sees("✓ READY")
+    driver.sees("NOT YET")
     typist.sees("Lab name")
     site.stop()
     driver.sees("No contact with the box")
-    assert "READY" not in driver.page.inner_text("main")
+    assert "NOT YET" not in driver.page.inner_text("main")
     driver.look("42-lost", whole=False)
     typist.field("Driver").fill("A. Driver")
     typist.sees("Not saved: the box did not answer")
     site.start()
-    driver.sees("✓ READY")
+    driver.sees("NOT YET")
     typist.sees("✓ saved")
     assert site.bench.stored.test.details == {"driver": "A. Driver"}
 
@@ -110,8 +110,8 @@ def test_the_driver_sees_the_approach_the_run_and_what_to_change(site, monkeypat
     bench, phone = site.bench, site.phone("drive")
     bench.start(bench.script(yaw_dps=1.3))
     bench.until(lambda: bench.station.phase == "approach" and bench.status().vehicle.speed_mps > 20)
-    phone.sees("GATE AHEAD · Solid left")
-    phone.sees("This series has no line check")
+    phone.sees(re.compile(r"GATE \d+\smSolid left"))
+    phone.sees("This course has no line check")
     with monkeypatch.context() as evening:
         evening.setattr(sun, "sun_position", lambda *_: (9.0, 50.0))
         phone.sees("Low sun ahead, 9° high")
@@ -126,14 +126,14 @@ def test_the_driver_sees_the_approach_the_run_and_what_to_change(site, monkeypat
     phone.go("drive")
     bench.start(bench.script(alert_m=-0.5))
     bench.until(lambda: bench.station.phase == "run" and bench.status().vehicle.place.distance_m < 0.2)
-    phone.sees(re.compile(r"RUN · Solid left.*✓ HOLD72\.\dkm/h"))
+    phone.sees(re.compile(r"KEEP DRIFTINGSolid left.*✓ HOLD72\.\dkm/h"))
     phone.look("45-running", whole=False)
     bench.finish()
     phone.sees(re.compile(r"✕ FAILLate warning: sound at 0\.50\sm over the edge"))
     phone.look("46-fail", whole=False)
     phone.tap("Show feet")
     phone.sees(re.compile(r"sound at 1\.6[345]\sft over the edge"))
-    phone.tap("Show metres")
+    phone.tap("Show meters")
 
     bench.world.cabin.pps_offsets_s = ()
     bench.step(4)
@@ -197,7 +197,7 @@ def test_a_labs_own_procedure_sets_the_matrix_and_what_is_attested(site):
     phone.sees("not a Euro NCAP score")
     phone.look("53-procedure")
     phone.go("drive")
-    phone.sees("Lateral, aim 0.20")
+    phone.sees("6 to go")
     assert phone.page.locator(".cell").count() == 2
     phone.go("report")
     phone.page.get_by_role("checkbox", name="Steering-wheel speed").click()

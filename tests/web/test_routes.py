@@ -185,6 +185,11 @@ def test_sound_is_served_in_ranges_as_safari_asks_for_it(app):
     assert (reply.status_code, reply.data) == (206, b"RIFF")
 
 
+def test_the_video_that_keeps_the_screen_awake_is_served_in_ranges(app):
+    with app.test_client().get("/static/awake.mp4", headers={"Range": "bytes=4-7"}) as reply:
+        assert (reply.status_code, reply.mimetype, reply.data) == (206, "video/mp4", b"ftyp")
+
+
 def test_no_body_makes_a_route_fail(tmp_path):
     with stepped(tmp_path) as bench:
         bench.drive(bench.script())

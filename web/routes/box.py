@@ -8,7 +8,7 @@ from appliance.box.power import check_nothing_is_lost, shut_down
 from appliance.box.support import FILE_NAME, support_file
 from appliance.day import attachments, learning, parked, vehicle
 from appliance.judge.scoring import Summary
-from appliance.names import KIND_LABELS
+from appliance.names import KIND_LABELS, MARKING_LABELS
 from appliance.procedure.file import load_procedure, shipped
 from appliance.storage import sheets
 from web.wire import MAX_TEXT_BYTES, body_of, desk, download, route
@@ -51,6 +51,7 @@ def vocabulary() -> object:
         "fields": sheets.FIELDS,
         "captions": sheets.PHOTO_CAPTIONS,
         "kinds": KIND_LABELS,
+        "markings": MARKING_LABELS,
         "procedures": [load_procedure(name) for name in shipped()],
         "usual_channels": learning.USUAL_CHANNELS,
         "longest_recording_s": learning.LONGEST_S,

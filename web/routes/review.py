@@ -26,6 +26,11 @@ def run_plots(test_id: str, number: int) -> object:
     return plots.plots(desk().store.get(test_id), number)
 
 
+@route(routes, "GET", "/tests/<test_id>/series/<marking:marking>/<departure:departure>/overlay")
+def overlay(test_id: str, marking: Marking, departure: Departure) -> object:
+    return plots.overlay(desk().store.get(test_id), marking, departure)
+
+
 @route(routes, "GET", f"{_RUN}/sound.wav")
 def sound(test_id: str, number: int) -> object:
     return send_file(io.BytesIO(plots.sound(desk().store.get(test_id), number)), "audio/wav")

@@ -1,4 +1,4 @@
-"""The set-up: tyres, courses, alerts and line checks."""
+"""The setup: tires, courses, alerts and line checks."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ from appliance.day import learning, vehicle
 from appliance.day.entry import Units
 from appliance.names import Departure, Kind, Marking
 from appliance.setup.file import dump_setup
-from appliance.setup.model import Channel, Point, Signals
+from appliance.setup.model import Channel, Point, Signals, Steering
 from appliance.setup.points import dump_points
 from web.wire import desk, download, route, text_upload
 
@@ -28,6 +28,11 @@ def set_tyres(test_id: str, *, typed: dict[str, str], units: Units = "metric") -
 @route(routes, "POST", "/tests/<test_id>/signals")
 def set_signals(test_id: str, *, signals: Signals) -> None:
     vehicle.set_signals(desk().store, test_id, signals)
+
+
+@route(routes, "POST", "/tests/<test_id>/steering")
+def set_steering(test_id: str, *, on: bool, directional: bool = True) -> None:
+    vehicle.set_steering(desk().store, test_id, Steering(directional) if on else None)
 
 
 @route(routes, "GET", "/tests/<test_id>/setup.toml")

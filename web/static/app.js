@@ -1,13 +1,15 @@
 // The frame around every screen: health at the top; the next step and the tabs under the thumb.
 
-import { box, forgetLoaded, hooks, poll, post, redraw } from "./box.js";
+import { box, drawAfresh, hooks, poll, post, redraw } from "./box.js";
 import { h, patch } from "./dom.js";
-import { prefer, prefs } from "./format.js";
+import { inOurUnits, prefer, prefs } from "./format.js";
 import { dialog, dialogViews, flushAll, hasUnsaved } from "./forms.js";
 import { alerts } from "./screens/alerts.js";
 import { check } from "./screens/check.js";
 import { compare, viewUnder } from "./screens/compare.js";
+import { desk, wide } from "./screens/desk.js";
 import { drive } from "./screens/drive.js";
+import { cells, hands } from "./screens/keeping.js";
 import { health, more } from "./screens/more.js";
 import { pictures } from "./screens/pictures.js";
 import { points } from "./screens/points.js";
@@ -21,13 +23,15 @@ import { survey } from "./screens/survey.js";
 import { procedure, tests } from "./screens/tests.js";
 import { vehicle } from "./screens/vehicle.js";
 import { tell, toastView } from "./ui.js";
+import { speak } from "./voice.js";
 
-/** Each screen gives {title, back, body} from the parts of the address after its name. */
+/** Each screen gives {title, back, body} from the parts of the address after its name. One that is `live`
+ *  has the driver's whole attention, and those with the same `key` are one screen. */
 const TABS = [
   [
     "Steps",
     "M4 6h2M10 6h10M4 12h2M10 12h10M4 18h2M10 18h10",
-    { steps, sheets, instruments, pictures, vehicle, survey, alerts, check },
+    { steps, sheets, instruments, pictures, vehicle, cells, survey, alerts, hands, check },
   ],
   ["Drive", "M4 21 9 3M20 21 15 3M12 5v2M12 11v3M12 18v3", { drive }],
   ["Runs", "M3 4v16h18M6 15l4-5 4 3 6-7", { runs, run, points, audit }],
@@ -47,7 +51,7 @@ function header(name) {
       `${lost ? "?" : good ? "✓" : "✕"} ${name}`,
     );
   const us = prefs.units === "us";
-  // Tyre positions are read off a tape measure, which has inches.
+  // Tire positions are read off a tape measure, which has inches.
   const [symbol, word] = name === "vehicle" ? ["in", "inches"] : ["ft", "feet"];
   return h(
     "header",
@@ -66,14 +70,14 @@ function header(name) {
       "button.units",
       {
         onclick: () => prefer("units", us ? "metric" : "us"),
-        "aria-label": `Show ${us ? "metres" : word}`,
+        "aria-label": `Show ${us ? "meters" : word}`,
       },
       us ? symbol : "m",
     ),
   );
 }
 
-function footer(name) {
+function footer(name, live) {
   const next = box.overview.next;
   const here = name === next.name && (!next.series || location.hash === stepLink(next));
   const tab = ([label, icon, screens]) =>
@@ -86,13 +90,14 @@ function footer(name) {
   return h(
     "footer",
     toastView(),
-    h(
-      "a.next",
-      { href: stepLink(next), class: here && "here" },
-      h("small", here ? "Now" : "Next"),
-      h("b.grow", next.text),
-      !here && h("span.chevron", "›"),
-    ),
+    !live &&
+      h(
+        "a.next",
+        { href: stepLink(next), class: here && "here" },
+        h("small", here ? "Now" : "Next"),
+        h("b.grow", inOurUnits(next.text)),
+        !here && h("span.chevron", "›"),
+      ),
     h("nav", TABS.map(tab)),
   );
 }
@@ -110,19 +115,26 @@ function page() {
     ];
   if (!box.test && !WITHOUT_A_TEST.includes(name)) name = "tests";
   if (!location.hash && box.test) history.replaceState(null, "", `#/${name}`);
-  const { title, back, body } = SCREENS.get(name)(...parts);
+  const atDesk = wide.matches && (name === "run" || (["runs", "points"].includes(name) && !parts.length));
+  const { title, back, body, live, key } = atDesk ? desk(name, ...parts) : SCREENS.get(name)(...parts);
   const heading =
     title &&
     h("div.title", back && h("a.back", { href: `#/${back}`, "aria-label": "Back" }, "‹"), h("h1", title));
   return [
     h("div.top", header(name), lost),
-    h("main", { key: `${box.test?.id} ${name} ${parts}`, class: `screen-${name}` }, heading, body),
-    footer(name),
+    h(
+      "main",
+      { key: `${box.test?.id} ${key ?? [name, parts]}`, class: `screen-${key ?? name}` },
+      heading,
+      body,
+    ),
+    footer(name, live),
     dialogViews(),
   ];
 }
 
 hooks.draw = () => {
+  speak();
   const theme = prefs.theme === "auto" ? (dark.matches ? "dark" : "light") : prefs.theme;
   if (document.documentElement.dataset.theme !== theme) document.documentElement.dataset.theme = theme;
   patch(document.getElementById("app"), page());
@@ -144,11 +156,14 @@ hooks.found = flushAll;
 
 addEventListener("hashchange", () => {
   flushAll();
-  forgetLoaded();
   tell(null, "none");
+  drawAfresh();
   scrollTo(0, 0);
 });
 addEventListener("beforeunload", (event) => hasUnsaved() && event.preventDefault());
-document.addEventListener("visibilitychange", flushAll);
+document.addEventListener("visibilitychange", () => (flushAll(), speak()));
+// What a click has changed on this phone shows at once, and not only with the next status.
+document.addEventListener("click", redraw);
+wide.addEventListener("change", redraw);
 redraw();
 poll();

@@ -3,6 +3,7 @@
 const POLL_MS = 200;
 const JUDGING_POLL_MS = 80;
 const PATIENCE_MS = 2000;
+const LATE_MS = 1000;
 const SETTLING_MS = 10000;
 
 export const box = {
@@ -11,6 +12,8 @@ export const box = {
   words: null,
   token: null,
   lost: false,
+  /** The status on show is old, though the box may yet answer. */
+  late: false,
   get test() {
     return this.overview?.test ?? null;
   },
@@ -90,7 +93,7 @@ const loaded = new Map();
 /** {data, error, version} of a GET: fetched when first drawn, and again when `version` changes. */
 export function load(path, version = box.overview.stamp) {
   const entry = loaded.get(path) ?? {};
-  loaded.set(path, entry);
+  loaded.set(path, Object.assign(entry, { wanted: true }));
   if (entry.asked !== version && !entry.busy && !box.lost) {
     Object.assign(entry, { asked: version, busy: true });
     ask(path)
@@ -107,13 +110,19 @@ export function load(path, version = box.overview.stamp) {
   return entry;
 }
 
-export const forgetLoaded = () => loaded.clear();
+/** Draws a new screen, and forgets what only the old one had loaded. */
+export function drawAfresh() {
+  for (const entry of loaded.values()) entry.wanted = false;
+  hooks.draw();
+  for (const [path, entry] of loaded) if (!entry.wanted) loaded.delete(path);
+}
 
 /** A version for `load` that changes every so often. */
 export const every = (seconds) => Math.floor(performance.now() / 1000 / seconds);
 
 let asked = 0;
 let shown = 0;
+let lateTimer;
 
 /** The status is shown together with the log that it names, so "idle" never appears over an old verdict. */
 async function refresh() {
@@ -124,7 +133,9 @@ async function refresh() {
   if (turn < shown) return;
   if (box.status && box.status.software !== status.software) location.reload();
   shown = turn;
-  Object.assign(box, { status, overview });
+  Object.assign(box, { status, overview, late: false });
+  clearTimeout(lateTimer);
+  lateTimer = setTimeout(() => ((box.late = true), redraw()), LATE_MS);
 }
 
 export async function poll() {

@@ -7,7 +7,7 @@ import uPlot from "./vendor/uplot.js";
 const TAP_PX = 6;
 const FONT = "12px system-ui, sans-serif";
 
-export const colour = (name) =>
+export const color = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 /** Draws in the plot's own units. */
@@ -16,7 +16,7 @@ function brush(plot) {
   const px = uPlot.pxRatio;
   const at = (x, y) => [plot.valToPos(x, "x", true), plot.valToPos(y, "y", true)];
   const stroke = (name, width, dash, trace) => {
-    Object.assign(ctx, { strokeStyle: colour(name), lineWidth: width * px });
+    Object.assign(ctx, { strokeStyle: color(name), lineWidth: width * px });
     ctx.setLineDash(dash.map((length) => length * px));
     ctx.beginPath();
     trace();
@@ -27,14 +27,14 @@ function brush(plot) {
     x,
     y,
     area(points, name) {
-      ctx.fillStyle = colour(name);
+      ctx.fillStyle = color(name);
       ctx.beginPath();
       for (const point of points) ctx.lineTo(...at(...point));
       ctx.fill();
     },
     line: (points, name = "ink", dash = [], width = 1) =>
       stroke(name, width, dash, () => points.forEach((point) => ctx.lineTo(...at(...point)))),
-    upright(value, name, dash = [], label = "") {
+    upright(value, name, dash = [], label = "", row = 0) {
       this.line(
         [
           [value, y.min],
@@ -44,12 +44,19 @@ function brush(plot) {
         dash,
       );
       Object.assign(ctx, {
-        fillStyle: colour(name),
+        fillStyle: color(name),
         font: `${11 * px}px system-ui`,
         textAlign: "right",
         textBaseline: "top",
       });
-      ctx.fillText(label, at(value, 0)[0] - 3 * px, bbox.top + 2 * px);
+      ctx.fillText(label, at(value, 0)[0] - 3 * px, bbox.top + (2 + 12 * row) * px);
+    },
+    level(value, name, dash) {
+      this.line(
+        [x.min, x.max].map((along) => [along, value]),
+        name,
+        dash,
+      );
     },
     /** A circle for a value inside its limits, an asterisk for one outside. */
     mark(point, good) {
@@ -111,15 +118,15 @@ export function chart(key, spec) {
   const mount = (element) => {
     element.spec = spec;
     const axis = {
-      stroke: colour("soft"),
+      stroke: color("soft"),
       font: FONT,
-      grid: { stroke: colour("grid"), width: 1 },
+      grid: { stroke: color("grid"), width: 1 },
       ticks: { show: false },
       gap: 3,
     };
-    const lines = (spec.lines ?? [{}]).map(({ name = "trace", dash }) => ({
-      stroke: colour(name),
-      width: 1.5,
+    const lines = (spec.lines ?? [{}]).map(({ name = "trace", dash, width = 1.5 }) => ({
+      stroke: color(name),
+      width,
       dash,
       points: { show: false },
     }));
@@ -140,7 +147,7 @@ export function chart(key, spec) {
           { ...axis, size: 42, space: 22 },
         ],
         series: [{}, ...lines],
-        bands: spec.filled ? [{ series: [2, 1], fill: colour("trace") }] : [],
+        bands: spec.filled ? [{ series: [2, 1], fill: color("trace") }] : [],
         hooks: { drawAxes: [painter(element, "under")], draw: [painter(element, "over")] },
       },
       spec.data(),

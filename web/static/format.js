@@ -30,6 +30,7 @@ export function prefer(name, value) {
   redraw();
 }
 
+const FAR_M = 5;
 const unit = (symbol, size, places) => ({ symbol, size, places, zero: 0 });
 const QUANTITIES = {
   distance: { metric: unit("m", 1, 2), us: unit("ft", 0.3048, 2) },
@@ -38,10 +39,19 @@ const QUANTITIES = {
   small: { metric: unit("cm", 0.01, 1), us: unit("in", 0.0254, 2) },
   speed: { metric: unit("km/h", 1 / 3.6, 1), us: unit("mph", 0.44704, 1) },
   lateral: { metric: unit("m/s", 1, 2), us: unit("ft/s", 0.3048, 2) },
+  push: { metric: unit("m/s²", 1, 2), us: unit("ft/s²", 0.3048, 1) },
+  jerk: { metric: unit("m/s³", 1, 2), us: unit("ft/s³", 0.3048, 1) },
   yaw: { metric: unit("deg/s", 1, 2), us: unit("deg/s", 1, 2) },
 };
 
 export const unitOf = (quantity) => (QUANTITIES[quantity] ?? quantity)[prefs.units];
+
+export function checkQuantity(check) {
+  if (check.code === "speed") return "speed";
+  if (check.unit === "m" && check.low > FAR_M) return "far";
+  const plain = unit(check.unit, 1, check.unit === "Hz" ? 0 : 2);
+  return { "m/s": "lateral", "deg/s": "yaw", m: "distance" }[check.unit] ?? { metric: plain, us: plain };
+}
 
 export function digits(value, places, signed = false) {
   if (value == null) return "–";
@@ -65,13 +75,15 @@ export function editable(quantity, si) {
   return si == null ? "" : String(Number(((si - zero) / size).toFixed(places + 1)));
 }
 
-/** The box words its advice in metric units. */
+/** The box words its advice in metric units. A figure with its like in brackets is left alone. */
 export function inOurUnits(advice) {
   if (prefs.units === "metric" || advice.startsWith("Voided")) return advice;
   const quantities = { "km/h": ["speed", 1 / 3.6], "m/s": ["lateral", 1], m: ["distance", 1] };
-  return advice.replace(/(\d+(?:\.\d+)?) (km\/h|m\/s|m)\b/g, (_, number, symbol) =>
-    amount(quantities[symbol][0], number * quantities[symbol][1]),
-  );
+  return advice.replace(/(\d+(?:\.\d+)?) (km\/h|m\/s|m)\b(?!\/| \(\d)/g, (_, number, symbol) => {
+    const [quantity, size] =
+      symbol === "m" && !number.includes(".") && number > FAR_M ? ["far", 1] : quantities[symbol];
+    return amount(quantity, number * size);
+  });
 }
 
 /** The files that this phone has sent, whose names may be any words. */
@@ -83,9 +95,20 @@ const startsWithFile = (text) =>
 export const sentence = (text) =>
   startsWithFile(text) ? text : text.charAt(0).toUpperCase() + text.slice(1);
 export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;
-export const seriesName = (one) => (one.marking ? sentence(`${one.marking} ${one.departure}`) : "No course");
+export const courseName = (one) => `${box.words.markings[one.marking]} ${one.departure}`;
+/** With its speed and lateral velocity, where the procedure divides the series by them. */
+export function seriesName(one) {
+  if (!one.marking) return "No course";
+  const [course, ...aims] = inOurUnits(one.name ?? courseName(one)).split(", ");
+  return sentence([course, aims.join(", ").replaceAll(" ", "\u00a0")].filter(Boolean).join(", "));
+}
 export const sameSeries = (a, b) => a?.marking === b?.marking && a?.departure === b?.departure;
 export const kindName = (kind) => sentence(box.words.kinds[kind]);
+export const alertName = (row, kind) =>
+  row.steered && kind === "haptic" ? "steering" : box.words.kinds[kind];
+export const warns = (procedure) => procedure.warning.kinds.length > 0;
+export const dates = (days) =>
+  days.map((day) => day.replace(/(\d+)-0?(\d+)-0?(\d+)/, "$2/$3/$1")).join(" to ");
 export const reasons = (row) => sentence(row.why.join(", "));
 /** Driven before any alert was learned, and sound otherwise: it will be judged when one is. */
 export const isWaiting = (row) => box.test.waiting_runs.includes(row.run) && row.reasons.join() === "sensor";

@@ -154,8 +154,12 @@ export function dialogViews() {
       event.preventDefault();
       confirm.props.onclick();
     };
-    const choice = (text) =>
-      h("button.chip", { type: "button", onclick: () => type(`${one.prefix}reason`, text) }, text);
+    const pick = (text) => (event) => {
+      type(`${one.prefix}reason`, text);
+      // From the keyboard, a second Enter then confirms. After a tap, no keypad is to come up.
+      if (event.detail === 0) document.getElementById(`${one.prefix}reason`).focus();
+    };
+    const choice = (text) => h("button.chip", { type: "button", onclick: pick(text) }, text);
     return h(
       "dialog",
       {

@@ -1,82 +1,19 @@
-// A run's six panels, zoomed together. Every envelope comes from the run's checks or its procedure.
+// A run's panels, zoomed together. Every envelope comes from the run's checks or its procedure.
 
 import { redraw } from "./box.js";
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
-import { amount, digits, kindName, unitOf } from "./format.js";
+import { alertName, amount, digits, sentence, unitOf, warns } from "./format.js";
+import { envelope, padded, valueAt, zoomer } from "./plotting.js";
 import { hint } from "./ui.js";
 
-const NARROWEST_S = 0.05;
 const CAR_LENGTH_M = 4.6;
 const CAR_EVERY_S = 2;
 const DASH = [5, 4];
+const KIND_COLORS = { audible: "trace", haptic: "second", visual: "third", discrete: "good" };
 
-function valueAt(times, values, time) {
-  const after = times.findIndex((one) => one >= time);
-  if (after <= 0) return after ? values.at(-1) : values[0];
-  const [a, b] = [values[after - 1], values[after]];
-  return a == null || b == null
-    ? null
-    : a + ((b - a) * (time - times[after - 1])) / (times[after] - times[after - 1]);
-}
-
-function padded(values) {
-  const known = values.filter((value) => value != null);
-  const [low, high] = [Math.min(...known), Math.max(...known)];
-  const margin = (high - low) * 0.12 || 1;
-  return [low - margin, high + margin];
-}
-
-/** Changes `view.span`, keeping it inside the recording. */
-function zoomer(view, whole, usual) {
-  const place = (from, width) => {
-    const size = Math.min(Math.max(width, NARROWEST_S), whole[1] - whole[0]);
-    const start = Math.min(Math.max(from, whole[0]), whole[1] - size);
-    view.span = [start, start + size];
-    redraw();
-  };
-  const span = () => view.span ?? usual;
-  const width = () => span()[1] - span()[0];
-  return {
-    span: span(),
-    around: (time, size) => place(time - size / 2, size),
-    pan: (share) => place(span()[0] + share * width(), width()),
-    zoom: (factor, share) => place(span()[0] + share * width() * (1 - factor), width() * factor),
-    tap(share) {
-      view.picked = span()[0] + share * width();
-      redraw();
-    },
-  };
-}
-
-/** Green where a limit holds throughout, with red beyond it; yellow where it holds at its right end. */
-function envelope(brush, limit, times, values) {
-  const [low, high] = [limit.low ?? brush.y.min, limit.high ?? brush.y.max];
-  const from = limit.from < limit.to ? limit.from : 0;
-  brush.area(
-    [
-      [from, low],
-      [limit.to, low],
-      [limit.to, high],
-      [from, high],
-    ],
-    limit.from < limit.to ? "band" : "point-band",
-  );
-  for (const level of [limit.low, limit.high])
-    if (level != null)
-      brush.line([
-        [from, level],
-        [limit.to, level],
-      ]);
-  if (limit.good) return;
-  const held = times
-    .map((time, index) => [time, values[index]])
-    .filter(([time]) => time >= limit.from && time <= limit.to);
-  const clipped = held.map(([time, value]) => [time, Math.min(Math.max(value, low), high)]);
-  brush.area([...held, ...clipped.reverse()], "bad");
-}
-
-export function timeHistory(plots, run, procedure, view, version) {
+/** `kinds` are the alerts whose signals are drawn, and `view.kind` is the one whose onset is marked. */
+export function timeHistory(plots, run, procedure, view, version, kinds) {
   const times = plots.time_s;
   const since = (gps) => (gps == null ? null : gps - plots.zero_gps_s);
   const gestures = zoomer(
@@ -86,15 +23,22 @@ export function timeHistory(plots, run, procedure, view, version) {
   );
   const { span } = gestures;
   const alert = run.alerts[view.kind];
-  const onset = since(alert?.used?.gps_s);
+  const { keeping } = run;
+  const turn = since(run.intervention?.gps_s);
+  const farthest = since(run.events.farthest);
+  const onset = since(alert?.used?.gps_s) ?? (keeping ? turn : null);
+  const signals = kinds.filter((kind) => plots.warnings[kind] && alertName(run, kind) !== "steering");
   const moment = view.picked ?? onset ?? since(run.events.alert ?? run.events.end) ?? 0;
   const shared = { ...gestures, x: span, state: `${span} ${view.picked} ${view.kind} ${run.changes.length}` };
   const key = `${run.run} ${version}`;
 
-  function events(brush, labelled) {
-    for (const name of ["gate", "end"])
-      if (name in run.events) brush.upright(since(run.events[name]), "soft", DASH, labelled ? name : "");
-    if (onset != null) brush.upright(onset, "ink", DASH);
+  function events(brush, labeled) {
+    const mark = (time, name, text, row) =>
+      time != null && brush.upright(time, name, DASH, labeled ? text : "", row);
+    for (const name of ["gate", "end"]) mark(since(run.events[name]), "soft", name);
+    if (keeping) mark(since(run.events.release), "soft", "arc ends", 1);
+    mark(turn, "second", "intervention", 2);
+    if (onset !== turn) mark(onset, "ink", "");
     if (view.picked != null) brush.upright(view.picked, "accent");
   }
 
@@ -112,7 +56,7 @@ export function timeHistory(plots, run, procedure, view, version) {
     }));
   }
 
-  function measured(title, quantity, values, limits, { second, reference } = {}) {
+  function measured(title, quantity, values, limits, { second, reference, labeled, dot, height } = {}) {
     const { size, symbol } = unitOf(quantity);
     const scale = (value) => (value == null ? null : value / size);
     const scaled = limits.map((one) => ({
@@ -122,76 +66,137 @@ export function timeHistory(plots, run, procedure, view, version) {
       value: scale(one.value),
     }));
     const line = values.map(scale);
-    const seen = line.filter((_, index) => times[index] >= span[0] - 0.02 && times[index] <= span[1] + 0.02);
+    const inSpan = (_, index) => times[index] >= span[0] - 0.02 && times[index] <= span[1] + 0.02;
+    const seen = line.filter(inSpan);
     const spec = {
       ...shared,
       label: title,
+      height,
       y: padded([...seen, ...scaled.flatMap((one) => [one.low, one.high])]),
       data: () => [times, line, ...(second ? [second.map(scale)] : [])],
       lines: [{}, ...(second ? [{ name: "second", dash: [6, 6] }] : [])],
       under(brush) {
         for (const limit of scaled) envelope(brush, limit, times, line);
-        if (reference)
-          brush.line(
-            [
-              [span[0], 0],
-              [span[1], 0],
-            ],
-            "ink",
-            DASH,
-          );
+        if (reference) brush.level(0, "ink", DASH);
       },
       over(brush) {
-        events(brush);
+        events(brush, labeled);
+        if (dot) brush.mark([dot.at, scale(dot.value)], dot.good);
         for (const one of scaled)
           if (one.from === one.to && one.value != null) brush.mark([one.to, one.value], one.good);
       },
     };
-    const failed = view.picked == null && limits.find((one) => !one.good);
+    const failed = view.picked == null && limits.find((one) => !one.good && !one.dotted);
     const readout = failed
       ? h(
           "b.bad-text",
           failed.value == null ? "✕ No Wng" : `✕ NG ${amount(quantity, failed.value, reference)}`,
         )
-      : h("span", amount(quantity, valueAt(times, values, moment), reference));
+      : dot && view.picked == null
+        ? h(
+            dot.good ? "span" : "b.bad-text",
+            `${dot.good ? "" : "✕ "}${dot.label} ${amount(quantity, dot.shown ?? dot.value, reference)}`,
+          )
+        : h("span", amount(quantity, valueAt(times, values, moment), reference));
     return panel(`${title}, ${symbol}`, readout, chart(`${key} ${title}`, spec));
   }
 
   function warningSignal() {
-    const curve = plots.warnings[view.kind];
-    if (!curve) return panel("Warning signal", h("span", "none recorded"), null);
+    const alone = signals.length === 1;
+    const color = (kind) => (alone ? "trace" : KIND_COLORS[kind]);
+    const began = (kind) => since(run.alerts[kind].used?.gps_s);
     const spec = {
       ...shared,
       label: "Warning signal",
-      data: () => [curve.time_s, curve.values],
+      data: () => [span, [null, null]],
       y: [-0.1, 1.25],
       over(brush) {
-        events(brush, true);
-        if (curve.threshold != null)
+        // A vibration's trace is solid, and would hide the others.
+        for (const kind of [...signals].sort((a, b) => (b === "haptic") - (a === "haptic"))) {
+          const { time_s: instants, values, threshold } = plots.warnings[kind];
           brush.line(
-            [
-              [span[0], curve.threshold],
-              [span[1], curve.threshold],
-            ],
-            "ink",
-            DASH,
+            instants.map((time, index) => [time, values[index]]),
+            color(kind),
+            [],
+            1.5,
           );
+          if (threshold != null) brush.level(threshold, "ink", DASH);
+          if (!alone && began(kind) != null) brush.upright(began(kind), color(kind), DASH);
+        }
+        events(brush, true);
       },
     };
-    const absent = { none: "✕ No Wng", sensor_fault: "! Sensor fault" }[alert?.state];
-    const readout = absent
-      ? h("b.bad-text", absent)
-      : h("span", view.picked == null ? `onset ${digits(onset, 3)} s` : `at ${digits(view.picked, 3)} s`);
-    return panel(`${kindName(view.kind)} signal`, readout, chart(`${key} ${view.kind}`, spec));
+    const absent = (kind) => ({ none: "✕ No Wng", sensor_fault: "! Sensor fault" })[run.alerts[kind].state];
+    const name = (kind) => sentence(alertName(run, kind));
+    const legend = (kind) =>
+      h("b.key", { class: color(kind) }, `${name(kind)} ${absent(kind) ?? `${digits(began(kind), 3)} s`}`);
+    const plot = chart(`${key} ${signals}`, spec);
+    if (!alone) return panel("Alerts", h("span", signals.map(legend)), plot);
+    const [kind] = signals;
+    const readout = absent(kind)
+      ? h("b.bad-text", absent(kind))
+      : h(
+          "span",
+          view.picked == null ? `onset ${digits(began(kind), 3)} s` : `at ${digits(view.picked, 3)} s`,
+        );
+    return panel(`${name(kind)} signal`, readout, plot);
   }
 
   function distanceLimit() {
+    if (!warns(procedure)) return [];
     const { earliest_m: high, latest_m: low } = procedure.warning;
-    const at = onset ?? since(run.events.alert ?? run.events.end);
+    const at = since(alert?.used?.gps_s ?? run.events.alert ?? run.events.end);
     const value = alert?.used?.distance_m;
     const good =
       value == null ? !run.reasons.includes("no_warning") : value >= low && value <= (high ?? Infinity);
     return at == null ? [] : [{ low, high, from: at, to: at, value, good }];
+  }
+
+  function keepingPanels() {
+    const limits = procedure.keeping;
+    const floor = (low, from, to, code) => ({
+      low,
+      from,
+      to,
+      good: !run.reasons.includes(code),
+      dotted: true,
+    });
+    const least = floor(limits.least_m, 0, Math.max(farthest, since(run.events.end)), "crossed");
+    const { least_distance_m: leastM, return_velocity_mps: back, rebound_m: reboundM } = keeping;
+    const panels = [
+      measured("Distance", "distance", plots.distance_m, [least, ...distanceLimit()], {
+        second: plots.rear_m ?? plots.rt_range_m,
+        reference: true,
+        labeled: true,
+        height: 190,
+        dot: { label: "least", at: farthest, value: leastM, good: least.good },
+      }),
+      measured("Lateral velocity", "lateral", plots.lateral_mps, limitsOf("lateral_velocity"), {
+        dot: back != null && {
+          label: "return",
+          at: farthest + limits.after_s,
+          value: -back,
+          shown: back,
+          good: true,
+        },
+      }),
+    ];
+    if (!plots.opposite_m) return panels;
+    const watched = floor(limits.rebound_m, farthest, farthest + limits.rebound_s, "rebound");
+    const off = times.map((time, index) =>
+      time >= watched.from && time <= watched.to ? Math.abs(plots.opposite_m[index] - reboundM) : Infinity,
+    );
+    const dot = {
+      label: "rebound",
+      at: times[off.indexOf(Math.min(...off))],
+      value: reboundM,
+      good: watched.good,
+    };
+    const held = limits.rebound_m == null ? [] : [watched];
+    return [
+      ...panels,
+      measured("To the opposite edge", "distance", plots.opposite_m, held, { reference: true, dot }),
+    ];
   }
 
   // Seen from above, driving to the right: a left departure's line is above its lane.
@@ -251,31 +256,42 @@ export function timeHistory(plots, run, procedure, view, version) {
   }
 
   const width = span[1] - span[0];
+  const event = keeping && !alert ? "turn" : "alert";
+  const speed = measured("Speed", "speed", plots.speed_mps, limitsOf("speed"), {
+    labeled: !keeping && !signals.length,
+  });
+  const yaw = measured("Yaw rate", "yaw", plots.yaw_rate_dps, limitsOf("yaw_rate"));
   const tool = (label, name, onclick) => h("button", { type: "button", "aria-label": name, onclick }, label);
   return [
     h(
       "div.segments.tools",
       tool("−", "Zoom out", () => gestures.zoom(2, 0.5)),
       tool("+", "Zoom in", () => gestures.around(moment, width / 2)),
-      tool("Alert", "Zoom to the alert", () => gestures.around(onset ?? moment, 1)),
+      tool(sentence(event), `Zoom to the ${event}`, () => gestures.around(onset ?? moment, 1)),
       tool("All", "Show the whole run", () => (Object.assign(view, { span: null, picked: null }), redraw())),
     ),
     h(
       "div.panels",
-      warningSignal(),
-      measured("Speed", "speed", plots.speed_mps, limitsOf("speed")),
-      measured("Yaw rate", "yaw", plots.yaw_rate_dps, limitsOf("yaw_rate")),
-      measured("Distance", "distance", plots.distance_m, distanceLimit(), {
-        second: plots.rt_range_m,
-        reference: true,
-      }),
-      measured("Lateral velocity", "lateral", plots.lateral_mps, limitsOf("lateral_velocity")),
+      signals.length > 0 && warningSignal(),
+      keeping
+        ? [keepingPanels(), yaw, speed]
+        : [
+            speed,
+            yaw,
+            measured("Distance", "distance", plots.distance_m, distanceLimit(), {
+              second: plots.rt_range_m,
+              reference: true,
+            }),
+            measured("Lateral velocity", "lateral", plots.lateral_mps, limitsOf("lateral_velocity")),
+          ],
       birdsEye(),
     ),
     hint(
       `Values at ${digits(moment, 3)} s after the gate. Tap to read another instant, drag to move, pinch to zoom. `,
       "The last panel is against distance past the gate. Green limits hold throughout; yellow ones at their right end.",
-      plots.rt_range_m && " The dashed distance is the RT-Range's (unconfirmed).",
+      plots.rear_m
+        ? " The dashed distance is the rear tire's."
+        : plots.rt_range_m && " The dashed distance is the RT-Range's (unconfirmed).",
     ),
   ];
 }

@@ -1,4 +1,4 @@
-// The parts that screens are built from. A state always has a sign or a word as well as its colour.
+// The parts that screens are built from. A state always has a sign or a word as well as its color.
 
 import { box, redraw, Refusal, send } from "./box.js";
 import { h } from "./dom.js";

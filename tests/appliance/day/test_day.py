@@ -8,11 +8,16 @@ import numpy as np
 import pytest
 from msgspec import structs
 
+from appliance.cli.serving import _empty_folder
 from appliance.day import corrections, guide, learning, lifecycle, plots, rejudging, vehicle
 from appliance.day.editing import change_setup
 from appliance.errors import InputError
 from appliance.procedure.file import load_procedure
+from appliance.procedure.model import Cell
+from appliance.setup.model import Setup
 from appliance.sim.demo import Demo
+from appliance.sim.script import keeping_run
+from appliance.storage.store import Store
 from appliance.storage.stored import StoredTest
 from tests.appliance.day.rig import park, stepped
 from tests.appliance.day.test_parked import TAPE
@@ -178,3 +183,24 @@ def test_a_restarted_demos_clock_is_past_every_line_check_and_audit_entry(bench)
     bench.store.save_test(bench.stored.test.id, line_checks=())
     lifecycle.rename(bench.store, bench.stored.test.id, "Another name")
     assert Demo(bench.station, None).first_gps_s > bench.stored.changes()[-1].gps_s
+
+
+def test_an_empty_demo_leaves_earlier_tests_alone(tmp_path):
+    assert _empty_folder(tmp_path) == tmp_path
+    for folder, fresh in ((tmp_path, "empty-1"), (tmp_path / "empty-1", "empty-2")):
+        with Store(folder) as store:
+            store.create(load_procedure("ncap-2013"), Setup(), simulated=True)
+        assert _empty_folder(tmp_path) == tmp_path / fresh
+    with Store(tmp_path) as store:
+        assert (len(store.ids()), list(store.notices)) == (1, [])
+
+
+def test_lane_keeping_plots_reach_the_judged_figures(tmp_path):
+    procedure = load_procedure("euro-ncap-2026-road-edge")
+    with stepped(tmp_path, procedure) as bench:
+        bench.drive(keeping_run(procedure, Cell("road_edge", "right", 0.5), "bounces"))
+        drawn, keeping = plots.plots(bench.stored, 1), bench.stored.runs[0].judgement.keeping
+        assert min(*drawn.distance_m, *drawn.rear_m) == pytest.approx(bench.demo.truths[0].least_m, abs=0.005)
+        assert min(drawn.opposite_m) == pytest.approx(keeping.rebound_m, abs=0.001)
+        overlay = plots.overlay(bench.stored, "road_edge", "right")
+        assert overlay.runs[0].curves["lateral_mps"][overlay.time_s.index(0)] == pytest.approx(0.5, abs=0.03)

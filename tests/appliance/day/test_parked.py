@@ -71,7 +71,7 @@ def test_an_imported_edge_waits_for_its_gate_and_a_gate_on_the_wrong_side_is_ref
     surveyor.set_gate(*left)
     with pytest.raises(InputError, match="wrong side"):
         surveyor.save(*left)
-    assert "wrong side" in bench.desk.overview()["test"]["series"][0]["survey"]["problem"]
+    assert "wrong side" in bench.desk.overview()["test"]["courses"][0]["survey"]["problem"]
     surveyor.remove_point(*left, surveyor.draft(*left).edge[0].point)
     surveyor.remove_point(*left, surveyor.draft(*left).edge[0].point)
     for spot in ("start", "middle"):
@@ -164,3 +164,19 @@ def test_an_uploaded_set_up_replaces_only_what_it_holds(bench):
     assert bench.stored.setup == structs.replace(before, courses=courses)
     vehicle.upload_setup(bench.store, bench.stored.test.id, dump_setup(before).encode(), "b.toml")
     assert bench.stored.setup == before
+
+
+def test_rear_tires_are_optional_and_come_as_a_pair(bench):
+    def saved(**fields):
+        vehicle.set_tyres(bench.store, bench.stored.test.id, {**TAPE, **fields}, "metric")
+        return bench.stored.setup.vehicle.rear_m("left"), bench.stored.setup.version
+
+    rears = {f"rear_{key}": "-1,13" if "forward" in key else text for key, text in TAPE.items()}
+    version = bench.stored.setup.version
+    assert saved(**rears) == saved() == ((-1.13, -0.95, 0.48), 2)
+    with pytest.raises(FieldError, match="measure this") as refusal:
+        saved(**{**rears, "rear_right_down": ""})
+    assert refusal.value.field == "rear_right_down"
+    with pytest.raises(InputError, match=r"the rear left tire lies 0\.49 m behind the left tire"):
+        saved(**{**rears, "rear_left_forward": "1.13"})
+    assert saved(**dict.fromkeys(rears, " ")) == (None, version)

@@ -54,7 +54,7 @@ def test_good_runs_stay_good_when_the_guide_is_followed(bench, typed, check_pass
     (run,) = bench.drive(bench.script(alert_m=0.2))
     assert run.judgement.distance_m == pytest.approx(0.2, abs=0.005)
 
-    assert set_tyres(bench) == ["Surveyed with the old tyre position, so survey again: solid left"]
+    assert set_tyres(bench) == ["Surveyed with the old tire position, so survey again: solid left"]
     assert not guide.steps(bench.stored)[2].done
     assert check(bench).passed == check_passes
     assert next_text(bench) == "Survey solid left again"
@@ -66,7 +66,7 @@ def test_good_runs_stay_good_when_the_guide_is_followed(bench, typed, check_pass
     with pytest.raises(InputError, match="solid left: pass the line check"):
         judge_again(bench)
     check(bench)
-    assert next_text(bench) == "New set-up: review 1 run"
+    assert next_text(bench) == "New setup: review 1 run"
     judge_again(bench)
     assert bench.stored.runs[0].judgement.distance_m == pytest.approx(0.2, abs=0.005)
     assert bench.stored.changes()[-1].reason == "corrected"

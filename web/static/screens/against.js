@@ -36,14 +36,18 @@ function agreement(rows) {
 function verdicts({ pairs, differing, overall, their_overall: theirs }) {
   const line = (one) => {
     const both = one.distances.least ?? one.distances.deciding;
-    const distances = both && [both.ours_m, both.theirs_m].map((m) => amount("fine", m, true)).join(" against ");
+    const distances =
+      both && [both.ours_m, both.theirs_m].map((m) => amount("fine", m, true)).join(" against ");
     return h(
       "li.item",
       h("b.number", one.run),
       h(
         "span.grow",
         h("b", seriesName(one)),
-        h("small", [`Their run ${one.their_run}: ${one.their_result}`, distances].filter(Boolean).join(" · ")),
+        h(
+          "small",
+          [`Their run ${one.their_run}: ${one.their_result}`, distances].filter(Boolean).join(" · "),
+        ),
       ),
       badge(one.result),
     );
@@ -52,7 +56,10 @@ function verdicts({ pairs, differing, overall, their_overall: theirs }) {
     "Verdicts",
     note(overall === theirs ? "none" : "warn", `Overall: ours ${overall}, theirs ${theirs}`),
     differing.length
-      ? [note("warn", `They differ in ${differing.length} of ${count(pairs.length, "run")}`), h("ol.list", differing.map(line))]
+      ? [
+          note("warn", `They differ in ${differing.length} of ${count(pairs.length, "run")}`),
+          h("ol.list", differing.map(line)),
+        ]
       : note("good", `The same in all ${count(pairs.length, "paired run")}`),
   );
 }
@@ -79,7 +86,9 @@ export function against() {
       ],
       card(
         "The other rig's run log",
-        hint("CSV, XLSX or text pasted from a report. It stays with this test, and the report shows the result."),
+        hint(
+          "CSV, XLSX or text pasted from a report. It stays with this test, and the report shows the result.",
+        ),
         segments("Unit of its distances", UNITS, unit, (chosen) => (unit = chosen)),
         uploader(compared ? "Upload another" : "Upload the run log", path, { query: { unit }, kind: "main" }),
         compared && button("Remove it", () => send(`${path}/remove`)),

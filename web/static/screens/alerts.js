@@ -3,7 +3,7 @@
 import { box, load, send, testPath } from "../box.js";
 import { chart } from "../chart.js";
 import { h } from "../dom.js";
-import { digits, kindName, seriesName } from "../format.js";
+import { digits, kindName, seriesName, warns } from "../format.js";
 import { field, typed } from "../forms.js";
 import {
   act,
@@ -22,6 +22,7 @@ import {
   warnings,
 } from "../ui.js";
 import { demoCard, formerSpeed, playAlert, realTime } from "./demo.js";
+import { steeringCard } from "./keeping.js";
 import { judgeWaiting, offerCard } from "./offer.js";
 
 const QUIETEST_DB = -66;
@@ -189,6 +190,8 @@ function offerPlots() {
 }
 
 function usualWay() {
+  if (!warns(box.test.procedure))
+    return hint("This procedure needs no alert. One that is learned is measured, and decides nothing.");
   if (box.test.alerts.length || box.overview.offer) return null;
   return card(
     "Just drive",
@@ -224,7 +227,7 @@ function settings(alert) {
         unit: "ms",
         pauseMs: 2500,
         inputmode: "decimal",
-        help: "Taken off each onset. Sound needs 2.9 ms for each metre.",
+        help: "Taken off each onset. Sound needs 2.9 ms for each meter.",
         save: (text) => send(path, { delay_ms: text, directional: learned(alert.kind).directional }),
       }),
       ["audible", "haptic"].includes(alert.kind) &&
@@ -299,6 +302,7 @@ export function alerts() {
     back: "steps",
     body: [
       usualWay(),
+      steeringCard(),
       offerCard(false),
       offerPlots(),
       recorder(),

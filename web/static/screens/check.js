@@ -2,11 +2,11 @@
 
 import { box, seriesPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, figure, sameSeries, unitOf } from "../format.js";
+import { amount, courseName, figure, sameSeries, unitOf } from "../format.js";
 import { card, hint, measure, note, row, tell } from "../ui.js";
 import { demoCard, park } from "./demo.js";
-import { gauge, rtRangeLine } from "./drive.js";
-import { findSeries, matrix } from "./steps.js";
+import { gauge, rtRangeLine } from "./gauge.js";
+import { findCourse, matrix } from "./steps.js";
 import { stillness } from "./survey.js";
 
 function rtRange(series) {
@@ -33,7 +33,7 @@ function rtRange(series) {
 }
 
 function oneCheck(series) {
-  const title = `Line check, ${series.marking} ${series.departure}`;
+  const title = `Line check, ${courseName(series)}`;
   if (!series.surveyed) {
     return {
       title,
@@ -60,7 +60,7 @@ function oneCheck(series) {
     back: "check",
     body: [
       hint(
-        `Park with the front ${series.departure} tyre's outer bulge on the marking's edge. It must read 0 within ${amount("small", limit)}.`,
+        `Park with the front ${series.departure} tire's outer bulge on the marking's edge. It must read 0 within ${amount("small", limit)}.`,
       ),
       gauge({
         label: "Distance",
@@ -87,13 +87,13 @@ function oneCheck(series) {
           last.passed ? "good" : "bad",
           last.passed
             ? outcome
-            : `${outcome}. If the tyre is on the edge, mend the tyre positions or the survey before driving.`,
+            : `${outcome}. If the tire is on the edge, fix the tire positions or the survey before driving.`,
         ),
       series.stale &&
         h(
           "a.plain",
           { href: `#/survey/${series.marking}/${series.departure}` },
-          note("warn", "Surveyed with an old tyre position: unless the INS was moved, tap to survey again"),
+          note("warn", "Surveyed with an old tire position: unless the INS was moved, tap to survey again"),
         ),
       rtRange(series),
       demoCard(
@@ -107,7 +107,7 @@ function oneCheck(series) {
 }
 
 export function check(marking, departure) {
-  const series = findSeries(marking, departure);
+  const series = findCourse(marking, departure);
   if (series) return oneCheck(series);
   const cell = ({ line_check: last, ...one }) => ({
     href: `#/check/${one.marking}/${one.departure}`,
@@ -123,8 +123,11 @@ export function check(marking, departure) {
     title: "Line check",
     back: "steps",
     body: [
-      hint("Check each series before driving it. The report warns of one without."),
-      matrix(box.test.series, cell),
+      hint("Check each course before driving it. Runs without a check are an open point."),
+      matrix(
+        box.test.courses.filter((one) => one.needed),
+        cell,
+      ),
     ],
   };
 }

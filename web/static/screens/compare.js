@@ -2,7 +2,7 @@
 
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, digits, figure, seriesName, unitOf } from "../format.js";
+import { amount, courseName, digits, figure, seriesName, unitOf } from "../format.js";
 import {
   badge,
   button,
@@ -32,14 +32,10 @@ const spread = (one) =>
     ? [one.least_distance_m, one.least_distance_min_m, one.least_distance_max_m]
     : [one.distance_m, one.distance_min_m, one.distance_max_m];
 
-const cellName = (one) =>
-  [
-    seriesName({ marking: one.marking, departure: one.departure }).replace("_", " "),
-    one.lateral_mps && `${one.lateral_mps} m/s`,
-    one.speed_kph && `${one.speed_kph} km/h`,
-  ]
-    .filter(Boolean)
-    .join(", ");
+function cellName(one) {
+  const aims = [one.lateral_mps && `${one.lateral_mps} m/s`, one.speed_kph && `${one.speed_kph} km/h`];
+  return seriesName({ ...one, name: [courseName(one), ...aims.filter(Boolean)].join(", ") });
+}
 
 function keepingTable(one) {
   const { symbol } = unitOf("distance");
@@ -60,7 +56,7 @@ function keepingTable(one) {
 /** Lowest, mean and highest distance, on a scale that all rows share. The tick is the edge. */
 function spreadBar(one, [low, high]) {
   const [mean, lowest, highest] = spread(one);
-  const at = (metres) => ((metres - low) / (high - low)) * 100;
+  const at = (meters) => ((meters - low) / (high - low)) * 100;
   return h(
     "div.track",
     h("div.aim", { style: { left: `${at(0)}%` } }),
@@ -76,16 +72,11 @@ function spreadBar(one, [low, high]) {
 function comparison(rows) {
   const ends = [0, ...rows.flatMap((one) => spread(one).map((end) => end ?? 0))];
   const scale = [Math.min(...ends) - 0.1, Math.max(...ends) + 0.1];
-  const lag = (seconds, metres) =>
-    seconds == null ? "–" : [`${digits(seconds * 1000, 0)} ms`, h("small", amount("distance", metres))];
+  const lag = (seconds, meters) =>
+    seconds == null ? "–" : [`${digits(seconds * 1000, 0)} ms`, h("small", amount("distance", meters))];
   const warningTable = (one) =>
     table(
-      [
-        `Mean,\u00a0${unitOf("distance").symbol}`,
-        "Lead time",
-        "Light after sound",
-        "Light after vibration",
-      ],
+      [`Mean,\u00a0${unitOf("distance").symbol}`, "Lead time", "Light after sound", "Light after vibration"],
       [
         [
           [

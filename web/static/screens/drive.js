@@ -1,239 +1,157 @@
-// The driver's screen. From the approach to the end of a run it shows three numbers and nothing else.
+// The driver's screen. The box decides every cue (appliance/day/cues.py), and this only draws them.
 
-import { box } from "../box.js";
+import { isAwake, keepAwake } from "../awake.js";
+import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import {
-  amount,
-  figure,
-  inOurUnits,
-  isWaiting,
-  reasons,
-  sameSeries,
-  sentence,
-  seriesName,
-  unitOf,
-} from "../format.js";
-import { note, toneOf } from "../ui.js";
+import { amount, digits, figure, inOurUnits, unitOf } from "../format.js";
+import { button, hint, note, row, tell } from "../ui.js";
+import { setVoice, voice } from "../voice.js";
 import { driveControls } from "./demo.js";
+import { gauge, rtRangeLine } from "./gauge.js";
 import { offerCard } from "./offer.js";
 import { pointsLink } from "./points.js";
-import { findSeries, lineFault, matrix, problemLink, scoreCell } from "./steps.js";
+import { problemLink, scoreMatrix, stepLink } from "./steps.js";
+import { verdict, voidReasons } from "./verdict.js";
 
-const VERDICTS = { pass: "✓ PASS", fail: "✕ FAIL", invalid: "! INVALID", waiting: "WAITING" };
-const ROLLING_MPS = 3;
-const NEWS_LASTS_S = 30;
+const SIGNS = { good: "✓ ", bad: "✕ " };
+const YAW_RANGE_DPS = 2;
+const NOTICEABLE_DEG = 0.3;
 
-export function gauge({ label, text, symbol, value, range, band, aim, tone = "none", word, size }) {
-  const share = (one) => Math.min(Math.max((one - range[0]) / (range[1] - range[0]), 0), 1) * 100;
-  return h(
-    "section.gauge",
-    { class: `${tone} ${size ?? ""}`, "aria-label": label },
-    h("div.caption", h("span", label), h("b", word)),
-    h("div.figure", text, h("small", symbol)),
-    h(
-      "div.track",
-      h("div.window", { style: { left: `${share(band[0])}%`, right: `${100 - share(band[1])}%` } }),
-      aim != null && h("div.aim", { style: { left: `${share(aim)}%` } }),
-      value != null && h("div.needle", { style: { left: `${share(value)}%` } }),
-    ),
-  );
-}
-
-export function rtRangeLine(place) {
-  if (place?.rt_range_m == null) return null;
-  const text = `RT-Range ${amount("distance", place.rt_range_m, true)} (unconfirmed)`;
-  return note(
-    place.rt_range_agrees ? "none" : "warn",
-    place.rt_range_agrees ? text : `${text}: differs from ours`,
-  );
-}
-
-function speedGauge(vehicle, size) {
-  const { targets_kph: targets, tolerance_kph: tolerance } = box.test.procedure.speed;
-  const [low, high] =
-    vehicle?.speed_window_mps ?? [-1, 1].map((side) => (targets[0] + side * tolerance) / 3.6);
-  const speed = vehicle?.speed_mps;
-  const [tone, word] = !(speed > ROLLING_MPS)
-    ? ["none", ""]
-    : speed < low
-      ? ["warn", "▲ FASTER"]
-      : speed > high
-        ? ["warn", "▼ SLOWER"]
-        : ["good", "✓ HOLD"];
-  return gauge({
-    label: `Speed ${figure("speed", low)} to ${figure("speed", high)}`,
-    text: figure("speed", speed),
-    symbol: unitOf("speed").symbol,
-    value: speed,
-    range: [2 * low - high, 2 * high - low],
-    band: [low, high],
-    tone,
-    word,
-    size,
-  });
-}
-
-function lateralGauge(place, series, running) {
-  const limits = box.test.procedure.lateral_velocity;
-  const aim = series?.aim_mps ?? limits.targets_mps[0];
-  const band = limits.steady_mps
-    ? [aim - limits.steady_mps, aim + limits.steady_mps]
-    : [limits.min_mps, limits.max_mps];
-  const value = place?.lateral_velocity_mps;
-  const [tone, word] =
-    !running || value == null
-      ? ["none", ""]
-      : value < band[0]
-        ? ["none", "▲ TURN IN"]
-        : value > band[1]
-          ? ["warn", "▼ TOO STEEP"]
-          : ["good", "✓ HOLD"];
-  const label = `Lateral, aim ${figure("lateral", aim)}`;
-  return gauge({
-    label,
-    text: figure("lateral", value),
-    symbol: unitOf("lateral").symbol,
-    value,
-    range: [0, limits.max_mps * 1.35],
-    band,
-    aim,
-    tone,
-    word,
-  });
-}
-
-function distanceGauge(place, running) {
-  const { warning, course } = box.test.procedure;
-  const value = place?.distance_m;
-  // The needle moves the way the vehicle does.
-  const way = place?.departure === "right" ? -1 : 1;
-  const ordered = (pair) => pair.map((one) => way * one).sort((a, b) => a - b);
-  return gauge({
-    label: "Distance to edge",
-    text: figure("distance", value, true),
-    symbol: unitOf("distance").symbol,
-    value: value == null ? null : way * value,
-    range: ordered([course.end_m, course.gate_offset_m]),
-    band: ordered([warning.latest_m, warning.earliest_m ?? course.gate_offset_m]),
-    aim: 0,
-    word: running && value != null && (value < 0 ? "OVER" : "INSIDE"),
-  });
-}
-
-/** Why a run came out as it did, in a sentence. */
-export function explanation(row) {
-  if (isWaiting(row)) return "It is stored, and will be judged once the alerts are learned.";
-  if (row.result === "invalid") return row.advice.length ? inOurUnits(row.advice[0]) : reasons(row);
-  const limits = box.test.procedure.warning;
-  const place = (metres) =>
-    `${amount("distance", Math.abs(metres))} ${metres < 0 ? "over the edge" : "inside the lane"}`;
-  if (row.distance_m == null) return `${reasons(row)} before the end of the run.`;
-  const alert = `${box.words.kinds[row.decided_by] ?? "alert"} at ${place(row.distance_m)}`;
-  if (row.result === "pass") return `Warned by ${alert}.`;
-  return `${reasons(row)}: ${alert}. The limit is ${place(row.reasons.includes("early") ? limits.earliest_m : limits.latest_m)}.`;
-}
-
-export function verdict(row, href) {
-  const result = isWaiting(row) ? "waiting" : row.result;
-  const remarks = [
-    row.result !== "invalid" && !row.counted && "not counted",
-    row.marginal && "marginal",
-    row.warnings.length > 0 && href && "see its warnings",
-  ];
-  return h(
-    href ? "a.verdict" : "div.verdict",
-    { href, class: toneOf(result), role: href ? null : "status", "aria-live": "polite" },
-    h(
-      "div.caption",
-      h("span", `Run ${row.run} · ${seriesName(row)}`),
-      h("span", remarks.find(Boolean), href && " ›"),
-    ),
-    h("div.figure", VERDICTS[result]),
-    h("p", explanation(row)),
-  );
-}
-
-function readiness(series) {
-  const { status, lost } = box;
-  if (lost) return null;
-  const blocking = status.problems.find((problem) => problem.blocking);
-  const phases = { approach: "GATE AHEAD", run: "RUN", judging: "JUDGING…" };
-  // Between runs, any series that is still to be driven may be the next.
-  const ahead = status.phase === "idle" ? box.test.series.filter((one) => one.result === "incomplete") : [];
-  const fault = [series, ...ahead].map((one) => one && lineFault(one)).find(Boolean);
-  const unchecked =
-    series && status.phase === "approach" && !series.line_check && !fault && "This series has no line check";
-  const notice = status.notices.at(-1);
-  const news =
-    status.phase === "idle" &&
-    notice?.gps_s &&
-    status.gps_s - notice.gps_s < NEWS_LASTS_S &&
-    inOurUnits(notice.text);
-  const lesser = [
-    status.page.sun,
-    unchecked,
-    news,
-    ...status.problems.filter((problem) => !problem.blocking).map((problem) => problem.text),
-  ];
-  return [
-    blocking
-      ? h(
-          "a.banner.bad",
-          { href: problemLink(blocking), role: "alert" },
-          "✕ NOT READY",
-          h("small", blocking.text),
-        )
-      : status.phase === "idle"
-        ? !fault && h("div.banner.ready", "✓ READY for a run")
-        : h(
-            "div.banner.live",
-            `${phases[status.phase]}${series && status.phase !== "judging" ? ` · ${seriesName(series)}` : ""}`,
-          ),
-    fault &&
-      h(
-        "a.banner.bad",
-        { href: fault.href, role: "alert" },
-        `✕ ${fault.title.toUpperCase()}`,
-        h("small", `${sentence(fault.text)}: mend that first`),
-      ),
-    lesser.map((text) => text && note("warn", text)),
-  ];
-}
-
+/** The run that the first tap of a void has named. */
+let voiding = null;
 let wasLive = false;
 
+function banner({
+  banner: { tone, title, detail, step, problem },
+  heading,
+  stage,
+  silent,
+  to_gate_m: toGate,
+}) {
+  const href = (step && stepLink(step)) || (problem && problemLink(problem));
+  return h(
+    href ? "a.banner" : "div.banner",
+    { href, class: tone, role: tone === "bad" ? "alert" : null },
+    h("b", SIGNS[tone], title, toGate != null && ` ${amount("far", toGate)}`),
+    h(
+      "span",
+      (stage === "ready" || (silent && !href)) && h("small.heading", inOurUnits(heading)),
+      h("small", inOurUnits(detail)),
+    ),
+  );
+}
+
+function reading(cue, quantity, label, range, signed = false) {
+  const text = figure(quantity, cue.value, signed);
+  return gauge({ ...cue, label, range, text, symbol: unitOf(quantity).symbol });
+}
+
+function speedGauge({ speed }) {
+  const [low, high] = speed.band;
+  const label = `Speed ${figure("speed", low)} to ${figure("speed", high)}`;
+  return reading(speed, "speed", label, [2 * low - high, 2 * high - low]);
+}
+
+function gauges(cues) {
+  const { course, lateral_velocity: limits } = box.test.procedure;
+  // Each needle moves the way the vehicle does.
+  const toLine = (range) => (cues.side === "left" ? range.reverse() : range);
+  const aim = `Lateral, aim ${figure("lateral", cues.lateral.aim)}`;
+  return h(
+    "div.gauges",
+    speedGauge(cues),
+    reading(cues.lateral, "lateral", aim, toLine([0, limits.max_mps * 1.35])),
+    reading(cues.distance, "distance", "Distance", toLine([course.gate_offset_m, course.end_m]), true),
+    reading(cues.yaw_rate, "yaw", "Yaw rate", [-YAW_RANGE_DPS, YAW_RANGE_DPS], true),
+  );
+}
+
+function headingLine() {
+  const off = box.status.vehicle?.heading_error_deg;
+  return (
+    Math.abs(off) >= NOTICEABLE_DEG &&
+    hint(`The INS points ${digits(Math.abs(off), 1)}° ${off < 0 ? "left" : "right"} of the travel.`)
+  );
+}
+
+function voidChoices(number) {
+  const choice = (reason) =>
+    button(reason, async () => {
+      await send(testPath(`/runs/${number}/void`), { void: true, reason });
+      voiding = null;
+      tell(`Run ${number} is void`);
+    });
+  return h(
+    "section.card.voiding",
+    { mount: (card) => queueMicrotask(() => card.scrollIntoView({ block: "nearest" })) },
+    h("h2", `Void run ${number}: why?`),
+    h(
+      "div.columns",
+      voidReasons().map(choice),
+      button("Keep the run", () => (voiding = null)),
+    ),
+  );
+}
+
+function between(cues) {
+  const { test } = box;
+  const last = test.runs.at(-1);
+  const voidable = last && !last.reasons.includes("operator") && !test.closed;
+  if (!voidable || voiding !== last.run) voiding = null;
+  const toggle = { type: "button", "aria-pressed": String(voice.on), onclick: () => setVoice(!voice.on) };
+  return [
+    h(
+      "div.stack",
+      cues && [banner(cues), cues.notes.map((text) => note("warn", inOurUnits(text)))],
+      offerCard(),
+      last && verdict(last, `#/run/${last.run}`),
+      voiding
+        ? voidChoices(voiding)
+        : row(
+            voice.possible && h("button.button", toggle, voice.on ? "Voice is on" : "Turn the voice on"),
+            voidable && button(`Void run ${last.run}`, () => (voiding = last.run)),
+          ),
+      !isAwake() && hint("Tap the screen once to keep it awake."),
+    ),
+    h(
+      "div.stack",
+      cues &&
+        cues.stage !== "finished" && [
+          speedGauge(cues),
+          headingLine(),
+          rtRangeLine(box.status.vehicle?.place),
+        ],
+      scoreMatrix(cues?.stage === "ready" && cues.cell),
+      pointsLink(),
+      driveControls(),
+    ),
+  ];
+}
+
+function during(cues) {
+  voiding = null;
+  const last = box.status.phase === "idle" && box.test.runs.at(-1);
+  return [
+    banner(cues),
+    last ? verdict(last, `#/run/${last.run}`) : gauges(cues),
+    cues.notes.map((text) => note("warn", inOurUnits(text))),
+    cues.stage === "approach" && headingLine(),
+    rtRangeLine(box.status.vehicle?.place),
+    driveControls(),
+  ];
+}
+
 export function drive() {
-  const { status, test, overview, lost } = box;
-  const vehicle = lost ? null : status.vehicle;
-  const place = vehicle?.place;
-  const live = !lost && status.phase !== "idle";
+  const { status, lost } = box;
+  const cues = lost ? null : status.page.cues;
+  const live = Boolean(cues?.silent) || ["over", "judging"].includes(cues?.stage);
   if (live && !wasLive && (status.page.demo?.speed ?? 1) <= 1) scrollTo(0, 0);
   wasLive = live;
-  const running = live && status.phase === "run";
-  const next = findSeries(...(overview.next.series ?? []));
-  const series = place ? findSeries(place.marking, place.departure) : next;
-  const last = test.runs.at(-1);
-  const cell = (one) => ({
-    ...scoreCell(one),
-    href: `#/runs/${one.marking}/${one.departure}`,
-    now: sameSeries(one, next),
-  });
   return {
+    live,
     body: [
-      readiness(series),
-      !live && offerCard(),
-      !live && last && verdict(last, `#/run/${last.run}`),
-      speedGauge(vehicle, live || !last ? "large" : ""),
-      h(
-        "div.gauges",
-        { class: !live && "columns" },
-        lateralGauge(place, series, running),
-        distanceGauge(place, running),
-      ),
-      rtRangeLine(place),
-      !live && matrix(test.series, cell),
-      !live && pointsLink(),
-      driveControls(),
+      keepAwake(),
+      live ? h("div.during", { key: "during" }, during(cues)) : h("div.between", between(cues)),
     ],
   };
 }

@@ -4,7 +4,8 @@ import { box, send } from "../box.js";
 import { h } from "../dom.js";
 import { button, fileLink, fold, hint, note, tell, uploader } from "../ui.js";
 
-const NO_OVERHANG = "The front overhang is not given, so the front center is taken to be above the front axle ›";
+const NO_OVERHANG =
+  "The front overhang is not given, so the front center is taken to be above the front axle ›";
 
 export function isoMme() {
   const job = box.status.page.export;
@@ -17,7 +18,9 @@ export function isoMme() {
     built && note(job.message.includes("Warning") ? "warn" : "good", job.message),
     fold(
       "About ISO-MME",
-      hint("The zip has a folder for each valid run. Its few further dimensions are on the vehicle's data sheet."),
+      hint(
+        "The zip has a folder for each valid run. Its few further dimensions are on the vehicle's data sheet.",
+      ),
       !("front_overhang_m" in box.test.details) &&
         h("a.plain", { href: "#/sheets/vehicle" }, note("warn", NO_OVERHANG)),
       fileLink("Download the table of keys", "/iso-mme.toml"),

@@ -58,7 +58,7 @@ export function more() {
         segments(
           "Units",
           [
-            ["metric", "Metres, km/h"],
+            ["metric", "Meters, km/h"],
             ["us", "Feet, mph"],
           ],
           prefs.units,

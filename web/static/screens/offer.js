@@ -40,7 +40,8 @@ function found(offer, link) {
   return card(
     "Is this the vehicle's warning?",
     offer.found.map(kindLine),
-    absent.length > 0 && hint(`No ${listed(absent, "or")} was found. If it has one, drive another run first.`),
+    absent.length > 0 &&
+      hint(`No ${listed(absent, "or")} was found. If it has one, drive another run first.`),
     offer.looking && hint("Looking at the latest run too…"),
     button("Accept, and judge the runs", accept, { kind: "main", disabled: !kinds.length }),
     link && h("a.button", { href: "#/alerts" }, "See the plots"),
@@ -64,7 +65,8 @@ function nothing(offer, link) {
 export function offerCard(link = true) {
   const { offer } = box.overview;
   if (offer?.found.length) return found(offer, link);
-  if (offer) return offer.looking ? note("none", "Looking for the alerts in the runs…") : nothing(offer, link);
+  if (offer)
+    return offer.looking ? note("none", "Looking for the alerts in the runs…") : nothing(offer, link);
   const waiting = waitingRuns().length;
   if (!waiting || box.test.closed) return null;
   const { view, running } = taskState("judge", "Judging the runs that waited");

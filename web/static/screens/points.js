@@ -13,7 +13,7 @@ const firstRun = (point) => box.test.runs.find((one) => one.run === point.runs[0
 
 function surveyLink(point) {
   const named = (one) => point.text.includes(`${one.marking} ${one.departure}`.replace("_", " "));
-  const { marking, departure } = firstRun(point) ?? box.test.series.find(named);
+  const { marking, departure } = firstRun(point) ?? box.test.courses.find(named);
   return link(`#/survey/${marking}/${departure}`, "Survey again");
 }
 
@@ -82,7 +82,7 @@ function waitingCard(point) {
   return card("Runs that waited for the alerts", note("warn", text), button("Judge them", judgeWaiting));
 }
 
-function pointCard(point, without = {}) {
+export function pointCard(point, without = {}) {
   const waited = point.code === "outdated" && point.runs.every((run) => box.test.waiting_runs.includes(run));
   if (waited) return waitingCard(point);
   const kind = { title: "To be confirmed", label: "Confirm", ...KINDS[point.code], ...without };
@@ -136,7 +136,9 @@ export function points() {
     body: [
       judging(),
       open.length > 0
-        ? hint(closed ? "Reopen the test to close these." : "Each way to close one goes into the audit trail.")
+        ? hint(
+            closed ? "Reopen the test to close these." : "Each way to close one goes into the audit trail.",
+          )
         : note("good", "No point is open"),
       open.map((point) => pointCard(point)),
     ],

@@ -95,7 +95,13 @@ export function report() {
       attestations(),
       card(
         "Build a file for this phone",
-        [0, 2].map((first) => row(Object.entries(FILES).slice(first, first + 2).map(build))),
+        [0, 2].map((first) =>
+          row(
+            Object.entries(FILES)
+              .slice(first, first + 2)
+              .map(build),
+          ),
+        ),
         jobView(false),
         tick("Plot invalid runs too", invalidPlots, (on) => (invalidPlots = on)),
         hint("The bundle is one zip with the report, the run log and the raw data."),

@@ -2,7 +2,7 @@
 
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, digits, inOurUnits, kindName } from "../format.js";
+import { alertName, amount, checkQuantity, digits, inOurUnits, sentence } from "../format.js";
 import { field, withReason } from "../forms.js";
 import { timeHistory } from "../history.js";
 import {
@@ -19,20 +19,15 @@ import {
   toneOf,
   warnings,
 } from "../ui.js";
-import { verdict } from "./drive.js";
 import { marginalCard } from "./points.js";
 import { askToJudge, changeList, judging } from "./runs.js";
-
-const QUANTITY_OF_UNIT = { "m/s": "lateral", "deg/s": "yaw", m: "distance" };
-const VOID_REASONS = ["Cone struck", "Turn signal on", "Sudden steering", "Braking or acceleration"];
+import { verdict, voidReasons } from "./verdict.js";
 
 /** The kind on show, the zoom and the tapped instant. */
 let view = {};
 
 function checkLine(check) {
-  const quantity = check.code === "speed" ? "speed" : QUANTITY_OF_UNIT[check.unit];
-  const shown = (value) =>
-    quantity ? amount(quantity, value) : `${digits(value, check.unit === "Hz" ? 0 : 2)} ${check.unit}`;
+  const shown = (value) => amount(checkQuantity(check), value);
   const { low, high } = check;
   const limit =
     low != null && high != null
@@ -55,11 +50,35 @@ function checkLine(check) {
   );
 }
 
-function alertCard(run, path) {
-  const { kind } = view;
+function keepingCard({ keeping, intervention, events }) {
+  const known = (label, value, text) => value != null && [label, text];
+  return card(
+    "Lane keeping",
+    !intervention && note("warn", "No intervention was seen"),
+    facts([
+      ["Least distance", `${amount("fine", keeping.least_distance_m, true)}, ${keeping.tire} tire`],
+      keeping.budget && ["Error, 95 %", `± ${amount("fine", keeping.budget.total_m)}`],
+      intervention && [
+        "Intervention",
+        `${amount("fine", intervention.distance_m, true)} at ${digits(intervention.gps_s - events.gate, 2)} s, ` +
+          `drifting at ${amount("lateral", intervention.lateral_velocity_mps)}`,
+      ],
+      known("Return velocity", keeping.return_velocity_mps, amount("lateral", keeping.return_velocity_mps)),
+      known("Rebound", keeping.rebound_m, `${amount("fine", keeping.rebound_m, true)} to the opposite edge`),
+      known(
+        "Peak acceleration",
+        keeping.peak_acceleration_mps2,
+        amount("push", keeping.peak_acceleration_mps2),
+      ),
+      known("Peak jerk", keeping.peak_jerk_mps3, amount("jerk", keeping.peak_jerk_mps3)),
+    ]),
+  );
+}
+
+function alertCard(run, path, kind) {
   const alert = run.alerts[kind];
   if (!alert) return null;
-  const name = box.words.kinds[kind];
+  const name = alertName(run, kind);
   const after = (onset) => onset.gps_s - run.events.gate;
   const onsetLine = (label, onset) =>
     onset && [label, `${amount("fine", onset.distance_m, true)} at ${digits(after(onset), 3)} s`];
@@ -97,7 +116,7 @@ function alertCard(run, path) {
       work: ({ reason }) => send(`${path}/faulty`, { kind, faulty: !faulty, reason }),
     });
   return card(
-    `${kindName(kind)} alert${run.decided_by === kind ? ": it decided" : ""}`,
+    `${sentence(name)} alert${run.decided_by === kind ? ": it decided" : ""}`,
     alert.state !== "detected" &&
       note("warn", alert.state === "none" ? "No alert was seen" : `Sensor fault: ${alert.detail}`),
     facts([
@@ -112,8 +131,8 @@ function alertCard(run, path) {
         ],
     ]),
     row(
-      !faulty && button("Move the onset", move),
-      button(faulty ? "Sensor is good" : "Sensor was faulty", mark),
+      !faulty && button("Move the onset", move, { id: `move ${kind}` }),
+      button(faulty ? "Sensor is good" : "Sensor was faulty", mark, { id: `mark ${kind}` }),
     ),
     alert.manual && button("Use the measured onset", unmove),
   );
@@ -122,18 +141,19 @@ function alertCard(run, path) {
 function voidButton(run, path) {
   const voided = Boolean(run.marks.void);
   const title = `${voided ? "Restore" : "Void"} run ${run.run}`;
-  return button(voided ? "Restore the run" : "Void the run", () =>
+  const ask = () =>
     withReason({
       title,
-      choices: voided ? ["Voided by mistake"] : VOID_REASONS,
+      choices: voided ? ["Voided by mistake"] : voidReasons(),
       confirm: voided ? "Restore" : "Void",
       kind: voided ? "main" : "danger",
       work: ({ reason }) => send(`${path}/void`, { void: !voided, reason }),
-    }),
-  );
+    });
+  return button(voided ? "Restore the run" : "Void the run", ask, { kind: "void" });
 }
 
-export function run(number) {
+/** At the desk every kind of alert is shown at once, and the table and the open points are close by. */
+export function runView(number, atDesk) {
   const { test } = box;
   const index = test.runs.findIndex((one) => String(one.run) === number);
   if (index < 0) return { title: "Run", back: "runs", body: hint("This test has no such run.") };
@@ -146,32 +166,39 @@ export function run(number) {
   if (view.path !== path) view = { path };
   if (!kinds.includes(view.kind)) view.kind = one.decided_by ?? kinds[0];
   const plots = load(`${path}/plots`, `${one.setup_id} ${Object.keys(one.marks.faulty)}`);
-  const neighbour = (other, text) =>
-    other
+  const neighbor = (other, text) =>
+    other && !atDesk
       ? h("a.button.narrow", { href: `#/run/${other.run}`, "aria-label": `Run ${other.run}` }, text)
       : null;
+  const moves = row(
+    neighbor(test.runs[index - 1], "‹"),
+    voidButton(one, path),
+    neighbor(test.runs[index + 1], "›"),
+  );
+  const shown = atDesk ? kinds : kinds.filter((kind) => kind === view.kind);
   return {
     body: [
       verdict(one),
-      row(neighbour(test.runs[index - 1], "‹"), voidButton(one, path), neighbour(test.runs[index + 1], "›")),
+      !atDesk && moves,
       warnings([...one.advice.slice(1).map(inOurUnits), ...one.warnings]),
-      kinds.length > 1 &&
+      kinds.length > shown.length &&
         segments(
           "Kind of alert",
-          kinds.map((kind) => [kind, kindName(kind)]),
+          kinds.map((kind) => [kind, sentence(alertName(one, kind))]),
           view.kind,
           (kind) => (view.kind = kind),
         ),
-      plots.data ? timeHistory(plots.data, one, test.procedure, view, plots.version) : pending(plots),
-      plots.data &&
+      plots.data ? timeHistory(plots.data, one, test.procedure, view, plots.version, shown) : pending(plots),
+      plots.data?.has_sound &&
         h("audio", {
           controls: true,
           preload: "none",
           src: `/api${path}/sound.wav`,
           "aria-label": "The run's sound",
         }),
-      alertCard(one, path),
-      marginalCard(one.run),
+      one.keeping && keepingCard(one),
+      shown.map((kind) => alertCard(one, path, kind)),
+      atDesk ? moves : marginalCard(one.run),
       h("h2", "Checks"),
       h("ul.list", { "aria-label": "Checks" }, one.checks.map(checkLine)),
       field(`${test.id}-run-${number}-notes`, "Notes", {
@@ -181,13 +208,15 @@ export function run(number) {
         disabled: test.closed,
         save: (text) => send(`${path}/notes`, { text }),
       }),
-      judging(),
+      !atDesk && judging(),
       one.earlier_release && hint(`ldwbox ${one.earlier_release} judged this run, and its result stands.`),
       (one.setup_differs || one.earlier_release) &&
-        button(one.setup_differs ? "Judge by the present set-up" : "Judge by this release", () =>
+        button(one.setup_differs ? "Judge by the present setup" : "Judge by this release", () =>
           askToJudge(one.unconfirmed, one.run),
         ),
       one.changes.length > 0 && fold(`Changes to this run (${one.changes.length})`, changeList(one.changes)),
     ],
   };
 }
+
+export const run = (number) => runView(number, false);

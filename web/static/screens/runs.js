@@ -1,12 +1,13 @@
-// The run log, a series' own page, and the audit trail.
+// The run log, a course's own page, and the audit trail.
 
 import { box, load, send, seriesPath, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, isWaiting, prefs, reasons, sameSeries, seriesName } from "../format.js";
+import { amount, courseName, isWaiting, prefs, reasons, sameSeries, seriesName } from "../format.js";
 import { withReason } from "../forms.js";
 import { badge, button, entry, hint, note, pending, progress, row, tick, warnings } from "../ui.js";
+import { judgeWaiting } from "./offer.js";
 import { pointsLink } from "./points.js";
-import { findSeries, lineFault, matrix, scoreCell } from "./steps.js";
+import { findCourse, lineFault, scoreMatrix } from "./steps.js";
 
 /** The progress or failure of the box's latest long job, if it is of this kind and for this test. */
 export function taskState(name, doing) {
@@ -33,6 +34,7 @@ export function overall(summary) {
 
 export function runLine(one) {
   const parts = [
+    one.least_distance_m != null && `least ${amount("distance", one.least_distance_m, true)}`,
     one.distance_m != null && amount("distance", one.distance_m, true),
     reasons(one),
     one.result !== "invalid" && !one.counted && "extra",
@@ -56,13 +58,22 @@ function log(rows) {
 }
 
 function unconfirmedNote(names) {
-  const stale = names.some((name) => findSeries(...name.split(" "))?.stale);
+  const courses = names
+    .map((name) => name.split(" "))
+    .map(([marking, departure]) => ({ marking, departure }));
+  const stale = courses.some((one) => findCourse(one.marking, one.departure)?.stale);
   const first = stale ? "survey again and pass the line check" : "pass the line check";
-  return note("bad", `Judging again moves the distances of ${names.join(", ")}: first ${first}`);
+  return note(
+    "bad",
+    `Judging again moves the distances of ${courses.map(courseName).join(", ")}: first ${first}`,
+  );
 }
 
 /** One run, or else all that are outdated. `unconfirmed` names the series that lack a line check for it. */
 export function askToJudge(unconfirmed, run) {
+  const { outdated_runs: outdated, runs: rows } = box.test;
+  if (run == null && rows.every((one) => !outdated.includes(one.run) || isWaiting(one)))
+    return judgeWaiting();
   const path = testPath("/judge-again");
   let override = false;
   const extra = () =>
@@ -73,7 +84,7 @@ export function askToJudge(unconfirmed, run) {
   return withReason({
     title: "Judge again",
     text: "The raw data stays as it is. Old and new results go into the audit trail.",
-    choices: ["Tyre positions corrected", "Survey corrected", "Alert learned", "New release"],
+    choices: ["Tire positions corrected", "Survey corrected", "Alert learned", "New release"],
     confirm: "Judge again",
     extra,
     work: ({ reason }) => send(path, { reason, run, override }),
@@ -90,6 +101,7 @@ export function judging() {
 function oneSeries(series) {
   const path = seriesPath(series, "/void");
   const rows = box.test.runs.filter((one) => sameSeries(one, series));
+  const cells = box.test.series.filter((one) => sameSeries(one, series));
   const fault = lineFault(series);
   const change = (title, voided, text, choices) => () =>
     withReason({
@@ -104,7 +116,9 @@ function oneSeries(series) {
     title: seriesName(series),
     back: "runs",
     body: [
-      overall({ ...series, overall: series.result }),
+      cells.length === 1
+        ? overall({ ...cells[0], overall: cells[0].result })
+        : scoreMatrix(null, true, cells),
       series.line_check?.passed && !fault
         ? note("good", `Line check passed at ${amount("small", series.line_check.distance_m, true)}`)
         : h(
@@ -120,7 +134,7 @@ function oneSeries(series) {
           button(
             "Void the series",
             change("Void the series", true, "Its runs stay in the log, with this reason.", [
-              "Wrong set-up",
+              "Wrong setup",
               "Wrong LDW setting",
             ]),
           ),
@@ -138,14 +152,13 @@ function oneSeries(series) {
 
 export function runs(marking, departure) {
   const { test } = box;
-  const series = findSeries(marking, departure);
+  const series = findCourse(marking, departure);
   if (series) return oneSeries(series);
-  const cell = (one) => ({ ...scoreCell(one), href: `#/runs/${one.marking}/${one.departure}` });
   return {
     body: [
       overall(test),
       pointsLink(),
-      matrix(test.series, cell),
+      scoreMatrix(),
       warnings(test.unattested.map((text) => `not measured and not attested: ${text}`)),
       log(test.runs),
       h("a.button", { href: "#/audit" }, "Audit trail"),

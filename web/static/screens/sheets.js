@@ -2,7 +2,7 @@
 
 import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, editable, prefs, unitOf } from "../format.js";
+import { amount, count, dates, editable, prefs, unitOf } from "../format.js";
 import { dialog, field, forgetTyped, typed } from "../forms.js";
 import { button, card, entry, facts, hint, note, row, segments, sign, uploader, warnings } from "../ui.js";
 import { IMAGES, sheetState } from "./pictures.js";
@@ -122,7 +122,9 @@ function about(first) {
   const names = (sheetState().placeholders ?? []).map((name) => `{${name}}`).join(", ");
   return (
     first.template === "procedure" &&
-    hint(`For tests under ${procedure.name}. A blank one keeps the standard text. The report fills in ${names}.`)
+    hint(
+      `For tests under ${procedure.name}. A blank one keeps the standard text. The report fills in ${names}.`,
+    )
   );
 }
 
@@ -229,7 +231,7 @@ export function instruments() {
     const summary = h(
       "span.grow",
       instrument.type || "New instrument",
-      h("small", instrument.due ? `Due ${instrument.due.replace(/(\d+)-0?(\d+)-0?(\d+)/, "$2/$3/$1")}` : "No calibration date"),
+      h("small", instrument.due ? `Due ${dates([instrument.due])}` : "No calibration date"),
     );
     return h(
       "details.card",

@@ -2,7 +2,7 @@
 
 import { box, every, load, send } from "../box.js";
 import { h } from "../dom.js";
-import { bytes, count } from "../format.js";
+import { bytes, count, dates } from "../format.js";
 import { dialog } from "../forms.js";
 import { button, card, hint, note, pending, progress, row } from "../ui.js";
 import { problems } from "./steps.js";
@@ -25,7 +25,7 @@ function holding({ test, bytes: size, exported }, stick) {
     });
   return card(
     testName(test),
-    hint([test.id, count(test.runs, "run"), test.dates.join(" to "), bytes(size)].filter(Boolean).join(" · ")),
+    hint([test.id, count(test.runs, "run"), dates(test.dates), bytes(size)].filter(Boolean).join(" · ")),
     exported ? note("good", "Exported to a stick") : note("none", "Not exported to a stick as it stands"),
     mine && job.state === "running" && progress(job.fraction, job.message),
     mine && job.state !== "running" && note(job.state === "failed" ? "bad" : "none", job.message),
@@ -54,7 +54,9 @@ export function space() {
       problems(["test"]),
       hint(
         `${bytes(box.status.free_bytes)} free. `,
-        stick ? `Export a test to ${stick.name}, then remove it.` : "Plug in a USB stick to export a test first.",
+        stick
+          ? `Export a test to ${stick.name}, then remove it.`
+          : "Plug in a USB stick to export a test first.",
       ),
       held.data ? held.data.map((one) => holding(one, stick)) : pending(held),
     ],

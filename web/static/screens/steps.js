@@ -2,14 +2,16 @@
 
 import { box } from "../box.js";
 import { h } from "../dom.js";
-import { amount, sentence } from "../format.js";
+import { amount, courseName, sameSeries, sentence, seriesName } from "../format.js";
 import { entry, note, sign, toneOf, warnings } from "../ui.js";
 
 const TITLES = {
   sheets: "Data sheets and photos",
-  vehicle: "Tyre positions",
+  vehicle: "Tire positions",
+  cells: "Choose the cells",
   survey: "Survey the lines",
   alerts: "Learn the alerts",
+  hands: "Hands off the wheel",
   check: "Line check",
   drive: "Drive",
   runs: "Review the runs",
@@ -20,8 +22,8 @@ export function stepLink(step) {
   return `#/${[step.name, ...(step.name === "drive" ? [] : (step.series ?? []))].join("/")}`;
 }
 
-export const findSeries = (marking, departure) =>
-  box.test.series.find((one) => one.marking === marking && one.departure === departure);
+export const findCourse = (marking, departure) =>
+  box.test.courses.find((one) => sameSeries(one, { marking, departure }));
 
 /** Where a problem can be dealt with. */
 export const problemLink = (problem) => ({ test: "#/steps", disk: "#/space" })[problem.code] ?? "#/health";
@@ -33,75 +35,74 @@ export function problems(skipped = []) {
   );
 }
 
-/** Markings down, departures across, as the procedure has them. `cell` gives {href, tone, text, under}. */
-export function matrix(series, cell) {
+/** Markings down and departures across, or named tiles where a course has several series or space is short.
+ *  `cell` gives {href, tone, text, under, now}. */
+export function matrix(series, cell, named = series.some((one) => one.lateral_mps || one.speed_kph)) {
   const [markings, departures] = ["marking", "departure"].map((key) => [
     ...new Set(series.map((one) => one[key])),
   ]);
   const tile = (one) => {
     const { href, tone, text, under, now } = cell(one);
-    const label = `${one.marking} ${one.departure}: ${[text, under].filter(Boolean).join(", ")}`;
+    const label = `${seriesName(one)}: ${[text, under].filter(Boolean).join(", ")}`;
     return h(
-      "td",
-      h(
-        href ? "a.cell" : "div.cell",
-        { href, class: `${tone} ${now ? "now" : ""}`, "aria-label": label },
-        h("b", text),
-        under && h("small", under),
-      ),
+      href ? "a.cell" : "div.cell",
+      { href, class: `${tone} ${now ? "now" : ""}`, "aria-label": label },
+      named && h("small", seriesName(one)),
+      h("b", text),
+      under && h("small", under),
     );
   };
-  return h(
-    "table.matrix",
+  if (named) return h("div.matrix.tiles", series.map(tile));
+  const line = (marking) =>
     h(
-      "thead",
-      h(
-        "tr",
-        h("td"),
-        departures.map((side) => h("th", sentence(side))),
-      ),
-    ),
-    h(
-      "tbody",
-      markings.map((marking) =>
-        h("tr", h("th", sentence(marking)), series.filter((one) => one.marking === marking).map(tile)),
-      ),
-    ),
-  );
+      "tr",
+      h("th", sentence(box.words.markings[marking])),
+      departures.map((departure) => {
+        const one = series.find((other) => sameSeries(other, { marking, departure }));
+        return h("td", one && tile(one));
+      }),
+    );
+  const heads = departures.map((side) => h("th", sentence(side)));
+  return h("table.matrix", h("thead", h("tr", h("td"), heads)), h("tbody", markings.map(line)));
 }
 
-/** What speaks against a series' distances, if anything: {title, short, text, href}. */
-export function lineFault({ marking, departure, line_check: check, stale }) {
-  const name = `${marking} ${departure}`;
+/** What speaks against a course's distances, if anything: {title, short, text, href}. */
+export function lineFault(course) {
+  const { marking, departure, line_check: check, stale } = course;
   const href = `#/${stale ? "survey" : "check"}/${marking}/${departure}`;
   if (check && !check.passed) {
-    const off = amount("small", check.distance_m, true);
-    return { title: "Line check failed", short: "check failed", text: `${name} read ${off}`, href };
+    const text = `${courseName(course)} read ${amount("small", check.distance_m, true)}`;
+    return { title: "Line check failed", short: "check failed", text, href };
   }
-  const text = `${name} was surveyed with an old tyre position`;
+  const text = `${courseName(course)} was surveyed with an old tire position`;
   return stale && { title: "Survey is stale", short: "stale survey", text, href };
 }
 
-export function scoreCell(one) {
+/** With its `course`, a tile also tells what that still lacks. */
+export function scoreCell(one, course = null) {
   const tone = toneOf(one.result);
-  const fault = lineFault(one);
+  const fault = course && lineFault(course);
+  const score = one.needed > 1 && (one.counted ? `${one.passed} of ${one.counted} passed` : "none valid yet");
   if (one.result !== "incomplete")
     return {
       tone,
       text: `${tone === "good" ? "✓" : "✕"} ${one.result.toUpperCase()}`,
-      under: one.line_check?.passed === false ? `✕ ${fault.short}` : `${one.passed} of ${one.counted} passed`,
+      under: course?.line_check?.passed === false ? `✕ ${fault.short}` : score,
     };
-  if (fault) return { tone: "bad", text: `${one.needed - one.counted} to go`, under: `✕ ${fault.short}` };
-  const unchecked = "line_check" in one && !one.line_check?.passed;
-  const under =
-    one.surveyed === false
-      ? "not surveyed"
-      : unchecked
-        ? "! no line check"
-        : !one.counted
-          ? "none valid yet"
-          : `${one.passed} of ${one.counted} passed`;
-  return { tone, text: `${one.needed - one.counted} to go`, under };
+  const text = `${one.needed - one.counted} to go`;
+  if (fault) return { tone: "bad", text, under: `✕ ${fault.short}` };
+  const lacks = course && (!course.surveyed ? "not surveyed" : !course.line_check && "! no line check");
+  return { tone, text, under: lacks || score };
+}
+
+/** This test's series, with the one whose key is `now` marked. */
+export function scoreMatrix(now, named, series = box.test.series) {
+  const cell = (one) => ({
+    ...scoreCell(one, findCourse(one.marking, one.departure)),
+    href: `#/runs/${one.marking}/${one.departure}`,
+    now: one.key === now,
+  });
+  return series.length > 0 && matrix(series, cell, named);
 }
 
 export function steps() {

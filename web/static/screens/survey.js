@@ -2,7 +2,7 @@
 
 import { box, send, seriesPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, seriesName } from "../format.js";
+import { amount, count, courseName, seriesName } from "../format.js";
 import {
   button,
   card,
@@ -18,7 +18,7 @@ import {
   warnings,
 } from "../ui.js";
 import { demoCard, park } from "./demo.js";
-import { findSeries, matrix } from "./steps.js";
+import { findCourse, matrix } from "./steps.js";
 import { setupFile } from "./vehicle.js";
 
 /** Whether a tap would be taken now. */
@@ -35,14 +35,14 @@ const spread = (mark) => (mark.spread_m == null ? "" : `spread ${amount("small",
 
 function staleCourse(series, opposite, reverse) {
   const { marking, departure } = series;
-  const why = note("bad", "The saved edge was surveyed with a tyre position that has since been changed");
+  const why = note("bad", "The saved edge was surveyed with a tire position that has since been changed");
   if (series.unsaved) return why;
   return [
     why,
     button("Survey it again", () => send(seriesPath(series, "/start-over")), { kind: "main" }),
     opposite?.surveyed &&
       !opposite.stale &&
-      button(`Use the edge of ${marking} ${opposite.departure} in reverse`, () => reverse(series)),
+      button(`Use the edge of ${courseName(opposite)} in reverse`, () => reverse(series)),
     h("a.button", { href: `#/check/${marking}/${departure}` }, "The INS was moved: check the line"),
   ];
 }
@@ -50,7 +50,7 @@ function staleCourse(series, opposite, reverse) {
 function course(series) {
   const { survey: draft, marking, departure } = series;
   const path = (rest) => seriesPath(series, rest);
-  const opposite = findSeries(marking, departure === "left" ? "right" : "left");
+  const opposite = findCourse(marking, departure === "left" ? "right" : "left");
   const hasEdge = draft.count >= 2;
   const point = (mark, index) =>
     h(
@@ -83,7 +83,7 @@ function course(series) {
   const saved = series.surveyed && !series.unsaved && !series.stale;
   const ready = series.unsaved && hasEdge && draft.gate && !draft.problem;
   return {
-    title: `Survey ${marking} ${departure}`,
+    title: `Survey ${courseName(series)}`,
     back: "survey",
     body: [
       series.stale && staleCourse(series, opposite, reverse),
@@ -94,13 +94,13 @@ function course(series) {
         opposite &&
         (!opposite.surveyed || opposite.stale) &&
         !opposite.unsaved &&
-        button(`Use it in reverse for ${marking} ${opposite.departure}`, () => reverse(opposite), {
+        button(`Use it in reverse for ${courseName(opposite)}`, () => reverse(opposite), {
           kind: "main",
         }),
       !draft.count &&
         opposite?.surveyed &&
         !opposite.stale &&
-        button(`Use the edge of ${marking} ${opposite.departure} in reverse`, () => reverse(series), {
+        button(`Use the edge of ${courseName(opposite)} in reverse`, () => reverse(series), {
           kind: "main",
         }),
       demoCard(
@@ -114,7 +114,7 @@ function course(series) {
         "1. The edge",
         !hasEdge &&
           hint(
-            `Face the driving direction. Put the front ${departure} tyre's outer bulge on the marking's edge that faces the lane: once near each end.`,
+            `Face the driving direction. Put the front ${departure} tire's outer bulge on the marking's edge that faces the lane: once near each end.`,
           ),
         draft.count > 0 && h("ul.list", draft.points.map(point)),
         draft.count > draft.points.length && hint(`and ${draft.count - draft.points.length} more`),
@@ -128,7 +128,7 @@ function course(series) {
               sign(draft.problem ? "bad" : "good"),
               h("span.grow", h("b", gate), h("small", spread(draft.gate))),
             )
-          : hint("Park with the front axle centred between the gate's cones."),
+          : hint("Park with the front axle centered between the gate's cones."),
         measure(draft.gate ? "Set the gate again" : "Set the gate", path("/gate"), {
           kind: hasEdge && !draft.gate && "main",
         }),
@@ -136,10 +136,12 @@ function course(series) {
       draft.problem && note("bad", draft.problem),
       warnings(draft.warnings),
       fold(
-        "CSV, or start again",
-        hint('Columns latitude and longitude, in driving order; a row labelled "gate" is the gate.'),
+        "From a file, or start again",
+        hint(
+          'A CSV file has columns latitude and longitude, in driving order; a row labeled "gate" is the gate.',
+        ),
         row(
-          uploader("Import CSV", path("/points.csv")),
+          uploader("Import CSV, KML or GPX", path("/points.csv")),
           series.surveyed && fileLink("Export CSV", path("/points.csv")),
         ),
         row(
@@ -153,7 +155,7 @@ function course(series) {
 }
 
 export function survey(marking, departure) {
-  const series = findSeries(marking, departure);
+  const series = findCourse(marking, departure);
   if (series) return course(series);
   const cell = (one) => ({
     href: `#/survey/${one.marking}/${one.departure}`,
@@ -163,14 +165,19 @@ export function survey(marking, departure) {
         ? { tone: "bad", text: "✕ Stale", under: "survey again" }
         : one.surveyed
           ? { tone: "good", text: "✓ Surveyed", under: amount("far", one.survey.length_m) }
-          : { tone: "none", text: "Survey ›" }),
+          : { tone: "none", text: "Survey ›", under: !one.needed && "not needed" }),
   });
   return {
     title: "Survey the lines",
     back: "steps",
     body: [
       hint("Each marking and departure side needs its edge and its gate."),
-      matrix(box.test.series, cell),
+      box.test.procedure.keeping &&
+        hint(
+          `The rebound is measured where the lane's other edge is surveyed too${box.test.procedure.keeping.rebound_m == null ? "" : ", and this procedure needs it"}. `,
+          "That may be one of these courses, or a further one in a setup file.",
+        ),
+      matrix(box.test.courses, cell),
       setupFile(),
     ],
   };

@@ -2,7 +2,7 @@
 
 import { box, load, send, testPath } from "../box.js";
 import { h } from "../dom.js";
-import { amount, count, figure, kindName } from "../format.js";
+import { amount, count, dates, figure, kindName, warns } from "../format.js";
 import { dialog, field, submit, typed } from "../forms.js";
 import { badge, button, card, facts, fileLink, hint, note, pending, picker, row, uploader } from "../ui.js";
 import { problems } from "./steps.js";
@@ -57,13 +57,7 @@ function stored(one) {
     await send(`/tests/${one.id}/switch`);
     location.hash = "#/steps";
   }
-  const detail = [
-    one.id,
-    one.procedure,
-    count(one.runs, "run"),
-    one.dates.join(" to "),
-    one.closed && "closed",
-  ];
+  const detail = [one.id, one.procedure, count(one.runs, "run"), dates(one.dates), one.closed && "closed"];
   return h(
     "li.item",
     { key: one.id },
@@ -107,7 +101,15 @@ export function tests() {
 
 export function procedure() {
   const { test } = box;
-  const { matrix, speed, lateral_velocity: lateral, warning, yaw_rate: yaw, ...about } = test.procedure;
+  const {
+    matrix,
+    speed,
+    lateral_velocity: lateral,
+    warning,
+    keeping,
+    yaw_rate: yaw,
+    ...about
+  } = test.procedure;
   const options = procedureOptions();
   if (!options.some(([name]) => name === about.name)) options.push([about.name, about.title]);
   const latest = amount("distance", warning.latest_m, true);
@@ -133,13 +135,22 @@ export function procedure() {
             `${amount("lateral", lateral.min_mps)} to ${amount("lateral", lateral.max_mps)}`,
           ],
           yaw && ["Yaw rate", `at most ${amount("yaw", yaw.limit_dps)}`],
-          [
+          keeping && ["Least distance", `at least ${amount("distance", keeping.least_m, true)}`],
+          keeping?.rebound_m != null && [
+            "Rebound",
+            `at least ${amount("distance", keeping.rebound_m, true)}`,
+          ],
+          keeping?.min_radius_m && ["Arc", `at least ${amount("far", keeping.min_radius_m)}`],
+          warns(test.procedure) && [
             "Alert",
             warning.earliest_m == null
               ? `by ${latest}`
               : `${amount("distance", warning.earliest_m, true)} to ${latest}`,
           ],
-          ["Kinds", `${warning.kinds_needed} of: ${warning.kinds.map(kindName).join(", ").toLowerCase()}`],
+          warns(test.procedure) && [
+            "Kinds",
+            `${warning.kinds_needed} of: ${warning.kinds.map(kindName).join(", ").toLowerCase()}`,
+          ],
           [
             "To pass",
             `${matrix.passes_per_series} of ${matrix.runs_per_series} in each series, ${matrix.passes_overall} in all`,

@@ -1,4 +1,4 @@
-// Where the front tyres are. The drawing follows what is typed, so a wrong sign is seen at once.
+// Where the tires are. The drawing follows what is typed, so a wrong sign is seen at once.
 
 import { box, send, testPath } from "../box.js";
 import { h } from "../dom.js";
@@ -8,6 +8,7 @@ import { button, card, fileLink, hint, note, row, tell, uploader, warnings } fro
 import { demoCard } from "./demo.js";
 
 const SIDES = ["left", "right"];
+const REARS = ["rear_left", "rear_right"];
 const AXES = ["forward", "right", "down"];
 const EXAMPLE = { left: [1.6, -0.9, 0.5], right: [1.6, 0.9, 0.5] };
 const PX_PER_M = 42;
@@ -25,21 +26,21 @@ function arrow(x1, y1, x2, y2) {
 /** Only a hint while typing: the box checks the numbers when they are saved. */
 function misplaced(side, [forward, right]) {
   const [outward, sign, other] = side === "left" ? [-1, "negative", "right"] : [1, "positive", "left"];
-  if (right * outward < -SLACK_M) return `That puts the ${side} tyre on the ${other}: make its Right ${sign}`;
-  return forward < -SLACK_M && `That puts the ${side} tyre behind the INS: check the sign of its Forward`;
+  if (right * outward < -SLACK_M) return `That puts the ${side} tire on the ${other}: make its Right ${sign}`;
+  return forward < -SLACK_M && `That puts the ${side} tire behind the INS: check the sign of its Forward`;
 }
 
 function drawing(arms) {
   const ins = { x: 82, y: 128 };
   const wrong = (side) => Boolean(misplaced(side, arms[side]));
-  const tyre = (side) => {
+  const tire = (side) => {
     const x = clamp(ins.x + arms[side][1] * PX_PER_M, 14, 150);
     const y = clamp(ins.y - arms[side][0] * PX_PER_M, 34, 190);
     const outward = side === "left" ? -1 : 1;
     return h(
       "g",
       { class: wrong(side) && "wrong" },
-      h("rect.tyre", { x: x - 5 - outward * 5, y: y - 14, width: 10, height: 28, rx: 3 }),
+      h("rect.tire", { x: x - 5 - outward * 5, y: y - 14, width: 10, height: 28, rx: 3 }),
       h("circle.spot", { cx: x, cy: y, r: 4 }),
       label(x + outward * 12, y - 17, `${wrong(side) ? "✕" : ""}${side[0].toUpperCase()}`),
     );
@@ -52,11 +53,11 @@ function drawing(arms) {
     {
       viewBox: "0 0 320 206",
       role: "img",
-      "aria-label": "The INS and the front tyres, from above and from the side",
+      "aria-label": "The INS and the front tires, from above and from the side",
     },
     label(82, 12, "From above"),
     h("path.body", { d: "M48 200V48q0-26 34-26t34 26v152" }),
-    SIDES.map(tyre),
+    SIDES.map(tire),
     arrow(ins.x, ins.y, ins.x, 98),
     arrow(ins.x, ins.y, 126, ins.y),
     label(82, 93, "+forward", { class: "axis" }),
@@ -67,7 +68,7 @@ function drawing(arms) {
     label(82, 152, "INS"),
     label(246, 12, "From the side"),
     h("path.body", { d: "M176 112V56h62l24 24 44 6q8 2 8 10v16z" }),
-    h("circle.tyre", { cx: 286, cy: ground - 16, r: 16 }),
+    h("circle.tire", { cx: 286, cy: ground - 16, r: 16 }),
     h("path.ground", { d: `M172 ${ground}H320` }),
     h("circle.spot", { cx: 286, cy: ground, r: 4 }),
     h(
@@ -80,7 +81,7 @@ function drawing(arms) {
     label(206, 144, "+down", { class: "axis" }),
     h("circle.spot", { cx: 184, cy: 176, r: 4 }),
     label(194, 180, "the ground under the", { class: "left" }),
-    label(194, 195, "tyre's outer bulge", { class: "left" }),
+    label(194, 195, "tire's outer bulge", { class: "left" }),
   );
 }
 
@@ -108,41 +109,46 @@ const numberIn = (text) => (text.trim() ? Number(text.replace(",", ".").replace(
 function converted({ text, units }) {
   const { length } = box.words;
   const value = numberIn(text.replace(length[units].symbol, ""));
-  return units === prefs.units || !Number.isFinite(value) ? text : editable(length, value * length[units].size);
+  return units === prefs.units || !Number.isFinite(value)
+    ? text
+    : editable(length, value * length[units].size);
 }
 
 export function vehicle() {
   const { test, words, status } = box;
   const units = prefs.units;
-  const prefix = `${test.id}-tyre-`;
+  const prefix = `${test.id}-tire-`;
   const fields = unsavedFields(prefix);
+  const withRears = Boolean(test.procedure.keeping || test.tyres.rear_left);
+  const tires = withRears ? [...SIDES, ...REARS] : SIDES;
+  const named = (side) => `${sentence(side.replace("_", " "))} tire`;
   const texts = (side) =>
     AXES.map((axis, index) => {
       const mine = fields[`${side}_${axis}`];
       return mine ? converted(mine) : editable(words.length, test.tyres[side]?.[index]);
     });
-  const metres = (side) =>
+  const meters = (side) =>
     texts(side).map((text, index) => {
       const value = numberIn(text);
       return Number.isFinite(value) ? value * unitOf(words.length).size : EXAMPLE[side][index];
     });
 
   async function save() {
-    const all = SIDES.flatMap((side) => texts(side).map((text, index) => [`${side}_${AXES[index]}`, text]));
+    const all = tires.flatMap((side) => texts(side).map((text, index) => [`${side}_${AXES[index]}`, text]));
     const reply = await submit(prefix, () =>
       send(testPath("/tyres"), { typed: Object.fromEntries(all), units }),
     );
     unsaved = {};
     remember("tyres", null);
     if (reply.warnings.length) tell(["Saved", ...reply.warnings.map(sentence)].join(". "), "warn");
-    else tell("Tyre positions saved");
+    else tell("Tire positions saved");
   }
 
   const column = (side) =>
     h(
       "div.stack",
-      { role: "group", "aria-label": `${sentence(side)} tyre` },
-      h("h2", `${sentence(side)} tyre`),
+      { role: "group", "aria-label": named(side) },
+      h("h2", named(side)),
       AXES.map((axis, index) =>
         field(`${prefix}${side}_${axis}`, `${sentence(axis)}, ${unitOf(words.length).symbol}`, {
           stored: texts(side)[index],
@@ -152,20 +158,20 @@ export function vehicle() {
         }),
       ),
     );
-  const tape = (side) => status.page.demo[`front_${side}_m`];
+  const tape = (side) => status.page.demo[`${REARS.includes(side) ? "" : "front_"}${side}_m`];
   const copyTape = () =>
-    SIDES.forEach((side) =>
+    tires.forEach((side) =>
       AXES.forEach((axis, index) => {
         const text = editable(words.length, tape(side)[index]);
         keep(`${side}_${axis}`, text);
         type(`${prefix}${side}_${axis}`, text);
       }),
     );
-  const arms = { left: metres("left"), right: metres("right") };
+  const arms = { left: meters("left"), right: meters("right") };
   const mistake = SIDES.map((side) => misplaced(side, arms[side])).find(Boolean);
   const both = SIDES.every((side) => texts(side)[1]);
   return {
-    title: "Tyre positions",
+    title: "Tire positions",
     back: "steps",
     body: [
       demoCard(button("Read the tape measure", copyTape)),
@@ -173,13 +179,19 @@ export function vehicle() {
         null,
         drawing(arms),
         hint(
-          `Measure in ${units === "us" ? "inches" : "metres"} from the INS's output point, wheels straight. To its left is negative.`,
+          `Measure in ${units === "us" ? "inches" : "meters"} from the INS's output point, wheels straight. To its left is negative.`,
         ),
         h("div.columns", SIDES.map(column)),
         mistake
           ? note("bad", mistake)
           : both &&
               hint(`That puts the outer bulges ${amount(words.length, arms.right[1] - arms.left[1])} apart.`),
+        withRears && [
+          hint(
+            "The rear tires are optional. With them, the least distance is that of whichever tire goes farthest. Behind the INS is negative.",
+          ),
+          h("div.columns", REARS.map(column)),
+        ],
         warnings(test.tyre_warnings[units]),
         button("Save the positions", save, { kind: "main" }),
       ),
@@ -190,8 +202,8 @@ export function vehicle() {
 
 export function setupFile() {
   return card(
-    "Set-up file",
-    hint("Tyres, courses and alerts in one TOML file. An upload replaces what it holds and keeps the rest."),
+    "Setup file",
+    hint("Tires, courses and alerts in one TOML file. An upload replaces what it holds and keeps the rest."),
     row(fileLink("Download", testPath("/setup.toml")), uploader("Upload", testPath("/setup.toml"))),
   );
 }
