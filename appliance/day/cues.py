@@ -68,13 +68,19 @@ class Prompter:
         self._lookout = Lookout(station)
         self._mutex = threading.Lock()
         self._fault: tuple[StoredTest | None, Banner | None] = (None, None)
+        self._latest: tuple[Status, Step, Cues] | None = None
 
     def cues(self, stored: StoredTest, status: Status, step: Step) -> Cues:
+        """Worked out once for each status, however many phones ask."""
         with self._mutex:
             if self._fault[0] is not stored:
-                self._fault = (stored, _line_fault(stored))
-            fault = self._fault[1]
-            now = self._lookout.situation(stored, status, step, fault is not None)
+                self._fault, self._latest = (stored, _line_fault(stored)), None
+            if self._latest is None or self._latest[0] is not status or self._latest[1] != step:
+                self._latest = (status, step, self._make(stored, status, step, self._fault[1]))
+            return self._latest[2]
+
+    def _make(self, stored: StoredTest, status: Status, step: Step, fault: Banner | None) -> Cues:
+        now = self._lookout.situation(stored, status, step, fault is not None)
         procedure, aim = stored.test.procedure, now.aim
         banner = _banner(stored, status, now, fault or Banner("warn", "NOT YET", step.text, step))
         return Cues(

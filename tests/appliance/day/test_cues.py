@@ -169,3 +169,11 @@ def test_a_finished_test_is_not_ready(tmp_path):
         assert (cues(bench).banner.title, cues(bench).say[-1].text) == ("ALL RUNS DRIVEN", "All runs driven.")
         lifecycle.set_closed(bench.station, test.id, True)
         assert cues(bench).banner.title == "TEST CLOSED"
+
+
+def test_a_lost_fix_with_hands_off_tells_the_driver_to_void_if_they_steer(tmp_path):
+    with stepped(tmp_path, "eu-2021-646-lane-keep") as bench:
+        bench.start(bench.script(rtk_float=True))
+        bench.until(lambda: bench.station.phase == "run")
+        bench.until(lambda: cues(bench).stage == "not_ready", most_s=3)
+        assert cues(bench).banner.detail.startswith("If you take the wheel, void this run. The fix is")

@@ -3,7 +3,7 @@
 import { box, load, redraw } from "../box.js";
 import { h } from "../dom.js";
 import { count, inOurUnits } from "../format.js";
-import { hint, segments, warnings } from "../ui.js";
+import { hint, note, segments } from "../ui.js";
 import { overlay } from "./overlay.js";
 import { pointCard } from "./points.js";
 import { runView } from "./run.js";
@@ -100,7 +100,12 @@ export function desk(name, part) {
     scoreMatrix(null, true),
     judging(),
     openPoints(name === "points"),
-    warnings(test.unattested.map((text) => `not measured and not attested: ${text}`)),
+    test.unattested.length > 0 &&
+      h(
+        "a.plain",
+        { href: "#/report" },
+        note("warn", `${count(test.unattested.length, "condition")} to attest ›`),
+      ),
     chosen ? h("div.sheet", table.view) : hint("No runs yet."),
     hint(KEYS.map(([keys, what]) => [h("kbd", keys), what])),
   );

@@ -180,7 +180,7 @@ export function runView(number, atDesk) {
     body: [
       verdict(one),
       !atDesk && moves,
-      warnings([...one.advice.slice(1).map(inOurUnits), ...one.warnings]),
+      warnings([...one.advice.slice(1), ...one.warnings].map(inOurUnits)),
       kinds.length > shown.length &&
         segments(
           "Kind of alert",
