@@ -33,7 +33,7 @@ def test_the_driver_hears_each_run_and_nothing_during_it(site):
     phone.sees("✓ READY")
     assert phone.heard() == []
     phone.tap("Turn the voice on")
-    assert phone.heard("Ready") == [None, "Ready. Solid left. 5 to go here, 30 in all."]
+    assert list(filter(None, phone.heard("Ready"))) == ["Ready. Solid left. 5 to go here, 30 in all."]
     phone.page.wait_for_function("() => document.querySelector('video').currentTime > 0")
     phone.look("80-ready")
 

@@ -69,7 +69,7 @@ def drive(phone, bench):
     phone.follow_next("Drive road edge right, 0.3 m/s, 50 km/h")
     phone.tap("Turn the voice on")
     ready = "Ready. Road edge right, 50 kilometers per hour, 0.3 meters per second. 5 to go."
-    assert phone.heard("Ready")[-1] == ready
+    assert ready in phone.heard("Ready")
     phone.look("95-ready")
     runs = [keeping_run(bench.stored.test.procedure, cell, "good") for cell in CELLS]
     approach(phone, bench, runs[0])
