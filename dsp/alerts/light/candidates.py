@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from dsp.alerts.decision import LIKELY, NEAR, SAME_S, SURE, Aspect, Candidate, grade
+from dsp.alerts.decision import LIKELY, NEAR, SAME_S, SURE, Aspect, Candidate, at_least, grade
 from dsp.alerts.light.health import gain
 from dsp.alerts.light.model import LightModel
-from dsp.alerts.light.signal import FADE_S, Channel, Edge
+from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, Edge
 from dsp.alerts.types import Span
 
 _DOUBTED, _UNLIKELY = 0.55, 0.27
@@ -23,14 +23,23 @@ _PLAIN_STRENGTH = (15.0, 30.0)  # for a doubt at any level
 _NEIGHBOR_FACTOR = (9.0, 4.0)
 _SWITCHING_S = (0.09, 0.05)
 _FADE_STRENGTH = (8.0, 16.0)  # a sensor wanders by itself
+_FADING_S = (0.5, 0.33)  # and an icon fades in within 0.4 s from end to end
 _FADE_HELD_S = (0.3, 0.9)
+_FADE_SEEN_S = (0.2, 0.45)  # for a doubt
+_SHADOW_SEEN_S = (0.6, 1.1)  # the same, for a fade that starts as a shadow does
+_FLASH_SEEN_S, _ANY_FLASH_SEEN_S = (0.04, 0.05), (0.055, 0.065)  # and for a flash, with a sample and without
+_OUTLASTS_SHADOW = (0.7, 0.95)  # shares of _SHADOW_S, or of the sample's flash if that is shorter
+_OF_FLASH_HELD = (0.5, 0.75)
 _RISES_HELD = (1.8, 3.3)
 
 _RHYTHM_WORTH, _NO_SAMPLE_WORTH = 1.25, 0.85  # factors on the strength
 _BLUR_S = 0.025  # the smoothing hides differences of time that are smaller
 _SAME_SIZE, _SAME_SIZE_FADING, _SAME_LENGTH = 1.7, 2.2, 1.3  # factors within which two are one icon's
 _BLINK_S = 1.1  # the longest flash or pause of a blinking icon, unless a sample pauses longer
-_LONGEST_ALERT_S = 4.5
+_SHADOW_S, _LONGEST_ALERT_S = 2.0, 4.5
+_LONGER_PAUSE, _LEAST_DUTY = 1.5, 0.2  # of the sample's pause; bursts fill less of their period
+_STATE_RISES = 3  # a change that holds for this many rises, or fades, is a state of the icon
+_FAINTER_SIDE = 4.0  # the factor by which one side of a shadow may be less clear than the other
 _REMEMBERED = 20  # loose edges, which belong to no likely candidate
 
 
@@ -56,7 +65,7 @@ class Expected:
 # them free to start an alert of their own. Last, each candidate is seen beside the sure ones.
 def propose(channel: Channel, edges: list[Edge], expected: Expected, window_s: Span) -> list[Flashes]:
     model = expected.model
-    pause_s = max(_BLINK_S, 1.5 * (model.off_s or 0.0) if model else 0.0)
+    pause_s = max(_BLINK_S, _LONGER_PAUSE * (model.off_s or 0.0) if model else 0.0)
     found: list[Flashes] = []
     loose: list[Edge] = []
     taken: set[int] = set()
@@ -90,9 +99,8 @@ def _rise_match(edge: Edge, rise_s: float) -> float:
 
 
 def _as_large(one: Edge, other: Edge) -> bool:
-    return _factor(abs(one.height), abs(other.height)) < (
-        _SAME_SIZE_FADING if other.rise_s > FADE_S else _SAME_SIZE
-    )
+    limit = _SAME_SIZE_FADING if other.rise_s > FADE_S else _SAME_SIZE
+    return 1 / limit < abs(one.height / other.height) < limit
 
 
 def _as_long(one_s: float, other_s: float) -> bool:
@@ -130,46 +138,66 @@ def _scored(
     cut_short = flashes_s[-1][1] + lengths_s[0] * _SAME_LENGTH > channel.length_s
     if model is None:
         pattern, in_rhythm = _any_pattern(edge, flashes_s, lengths_s, cut_short)
-        pace = 1.0 if in_rhythm or expected.sealed else _any_pace(edge)
     else:
         pattern, in_rhythm = _learned_pattern(edge, flashes_s, lengths_s, cut_short, model)
-        pace = _rise_match(edge, model.rise_s)
+    pace = _pace(edge, lengths_s[0], expected, in_rhythm)
     held = 1.0 if in_rhythm else _held(edge, model)
-    rise = pace * held * grade(edge.flaw, *_FLAW)
-    if model is not None:
-        # The sample's rhythm shows that there is an alert, however disturbed its start. A clean change that
-        # is only too slow or too brief is still what an engineer would take for it.
-        lasting = max(grade(edge.steady_s, *_FADE_HELD_S), pace * (edge.steady_s > 2 * _BLUR_S))
-        rise = max(rise, _DOUBTED if in_rhythm else _UNLIKELY * lasting * grade(edge.flaw, *_FLAW))
-    fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, flashes_s, loose, model)
+    clean = grade(edge.flaw, *_FLAW)
+    # The sample's rhythm shows that there is an alert, however disturbed its start.
+    least = _DOUBTED if in_rhythm and model else _UNLIKELY * clean * _seen(edge, model, pace)
+    fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, loose)
     worth = (_RHYTHM_WORTH if in_rhythm else 1) * (1 if model or expected.sealed else _NO_SAMPLE_WORTH)
+    # The height of a fade decides its onset, so no rhythm makes up for a wrong one.
+    loosely = expected.discrete or (in_rhythm and edge.rise_s <= FADE_S)
     scores: dict[Aspect, float] = {
         "clarity": grade(edge.strength * worth, *_STRENGTH),
-        "rise": rise,
+        "rise": max(pace * held * clean, least),
         "pattern": min(pattern, fresh),
-        "level": 1.0
-        if model is None
-        else _level(channel, edge, model, loosely=in_rhythm or expected.discrete),
+        "level": _level(channel, edge, model, loosely=loosely) if model else 1.0,
     }
     # A shadow, a burst, or a state of the icon that is seen to last.
-    explained = min(pace, held) < NEAR or (pattern < NEAR and edge.steady_s > 3 * max(FADE_S, edge.rise_s))
+    state = pattern < NEAR and edge.steady_s > _STATE_RISES * max(FADE_S, edge.rise_s)
+    explained = min(pace, held) < NEAR or state
     end_s = edge.at_s + edge.rise_s if explained else flashes_s[-1][1]
     return Flashes(
         start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, first=edge, flashes_s=flashes_s
     )
 
 
+def _pace(edge: Edge, length_s: float, expected: Expected, in_rhythm: bool) -> float:
+    """Whether it rises as an icon does. A shadow is slow, has no corner, darkens first and soon passes."""
+    model, darkens = expected.model, edge.height < 0
+    if model is None:
+        faded = _DOUBTED * grade(edge.steady_s, *_FADE_HELD_S) * _any_fade(edge)
+        unsealed = max(grade(edge.rise_s, *_SWITCHING_S), faded * (edge.corner or not darkens))
+        return 1.0 if in_rhythm or expected.sealed else unsealed
+    if in_rhythm or edge.corner or model.rise_s <= FADE_S:
+        return _rise_match(edge, model.rise_s)
+    # The light must be seen to stay dark, after or before this edge, for longer than a shadow keeps it so.
+    dark = length_s / min(_SHADOW_S, model.on_s or math.inf) if darkens else edge.at_s / _SHADOW_S
+    no_shadow = grade(dark, *_OUTLASTS_SHADOW) * (model.shape != "exponential")
+    return _rise_match(edge, model.rise_s) * at_least(_DOUBTED, no_shadow)
+
+
+def _any_fade(edge: Edge) -> float:
+    return grade(edge.strength, *_FADE_STRENGTH) * grade(edge.rise_s, *_FADING_S)
+
+
+def _seen(edge: Edge, model: LightModel | None, pace: float) -> float:
+    """Whether an engineer would take it for the alert, though it is too slow, too quick or too brief."""
+    quick = max(pace, grade(edge.rise_s, *_SWITCHING_S))
+    flash = quick * grade(edge.steady_s, *(_FLASH_SEEN_S if model else _ANY_FLASH_SEEN_S))
+    shadowy = edge.height < 0 and not edge.corner
+    if shadowy and model and model.rise_s <= FADE_S:
+        return flash
+    fade = grade(edge.steady_s, *(_SHADOW_SEEN_S if shadowy else _FADE_SEEN_S))
+    return max(flash, fade * (1 if model else _any_fade(edge)))
+
+
 def _held(edge: Edge, model: LightModel | None) -> float:
     """A glint or a burst of interference turns right round. An icon stays, unless its sample did not."""
-    held = grade(edge.steady_s / min(edge.rise_s + 0.04, 2 * FADE_S), *_RISES_HELD)
-    return max(held, grade(edge.steady_s / model.on_s, 0.5, 0.75)) if model and model.on_s else held
-
-
-def _any_pace(edge: Edge) -> float:
-    """Without a sample a fade is never sure. A shadow starts without a corner, and darkens first."""
-    switched = grade(edge.rise_s * (0.7 if edge.corner else 1), *_SWITCHING_S)
-    faded = _DOUBTED if edge.height > 0 or edge.corner else _UNLIKELY
-    return max(switched, faded * grade(edge.steady_s, *_FADE_HELD_S) * grade(edge.strength, *_FADE_STRENGTH))
+    held = grade(edge.steady_s / min(edge.rise_s + SMOOTH_S, 2 * FADE_S), *_RISES_HELD)
+    return max(held, grade(edge.steady_s / model.on_s, *_OF_FLASH_HELD)) if model and model.on_s else held
 
 
 def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) -> float:
@@ -185,7 +213,7 @@ def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
     """Two equal flashes, which fill more of their period than bursts of interference do."""
     if len(flashes_s) < 2 or lengths_s[0] > _BLINK_S:
         return False
-    return _as_long(*lengths_s[:2]) and flashes_s[1][0] - flashes_s[0][0] < 5 * lengths_s[0]
+    return _as_long(*lengths_s[:2]) and lengths_s[0] > _LEAST_DUTY * (flashes_s[1][0] - flashes_s[0][0])
 
 
 def _any_pattern(
@@ -193,7 +221,7 @@ def _any_pattern(
 ) -> tuple[float, bool]:
     """Without a sample: the score, and whether the icon blinks evenly."""
     many = len(flashes_s) > 2
-    if (many or cut_short) and _blinks(flashes_s, lengths_s):
+    if (many or (cut_short and edge.rise_s < FADE_S)) and _blinks(flashes_s, lengths_s):
         return 1.0, True
     lit_before_blinking = many and lengths_s[0] > max(2 * lengths_s[1], _BLINK_S / 2)
     # A long dark stretch is rather the rest between two alerts, of which the first opened the recording.
@@ -213,15 +241,14 @@ def _learned_pattern(
     # An icon that is already lit blinks by going dark first, but so does daylight between two shadows.
     right = _as_long(length_s, model.on_s) or (not same_way and _as_long(length_s, model.off_s))
     if right and len(flashes_s) > 1 and lengths_s[1] < _SAME_LENGTH * length_s + SAME_S:
-        return 1.0 if same_way or edge.rise_s <= FADE_S else _DOUBTED, True
+        return 1.0 if same_way else at_least(_DOUBTED, grade(edge.rise_s, FADE_S, _SWITCHING_S[1])), True
     if right and same_way and cut_short and math.isfinite(flashes_s[0][1]):
         return 1.0, False
     # A flash on its own or another rhythm is in doubt. A change that outlasts two flashes is no blinking.
-    longest_s = max(2 * model.on_s + SAME_S, _BLINK_S if math.isfinite(flashes_s[0][1]) else 0.0)
+    longest_s = max(2 * model.on_s + SAME_S, _BLINK_S if same_way and math.isfinite(flashes_s[0][1]) else 0.0)
     brief = grade(length_s, longest_s, _SAME_LENGTH * model.on_s)
-    return (_DOUBTED if same_way else _UNLIKELY) * (
-        1.0 if right or _blinks(flashes_s, lengths_s) else brief
-    ), False
+    like = 1.0 if right or _blinks(flashes_s, lengths_s) else brief
+    return (_DOUBTED if same_way else _UNLIKELY) * like, False
 
 
 def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
@@ -231,21 +258,14 @@ def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
     return _DOUBTED if any(abs(one.height / edge.height) > 1 / _SAME_SIZE for one in quick) else 1.0
 
 
-def _fresh(edge: Edge, flashes_s: list[Span], loose: list[Edge], model: LightModel | None) -> float:
+def _fresh(edge: Edge, loose: list[Edge]) -> float:
     """An edge that only undoes an earlier one may be the far side of a shadow, or the end of a state."""
-    any_rise = model is None and math.isinf(flashes_s[0][1])
-    clear = [
-        one for one in loose if one.rise_s <= FADE_S or one.strength > max(_STRENGTH[1], edge.strength / 4)
-    ]
-    clear = [one for one in clear if one.steady_s > FADE_S]
-    alike = [
-        one for one in clear if _as_large(one, edge) and (any_rise or _rise_match(one, edge.rise_s) > 0.5)
-    ]
+    least = max(_STRENGTH[1], edge.strength / _FAINTER_SIDE)
+    clear = [one for one in loose if one.steady_s > FADE_S and (one.rise_s <= FADE_S or one.strength > least)]
+    alike = [one for one in clear if _as_large(one, edge) and _rise_match(one, edge.rise_s) > LIKELY]
+    undone = [one.height * edge.height < 0 for one in alike]
     # Whole shadows cancel out.
-    if (
-        sum(1 if one.height * edge.height < 0 else -1 for one in alike) <= 0
-        or alike[-1].height * edge.height > 0
-    ):
+    if 2 * sum(undone) <= len(undone) or not undone[-1]:
         return 1.0
     return _DOUBTED if edge.rise_s < _SWITCHING_S[1] and edge.at_s - alike[-1].at_s > _BLINK_S else _UNLIKELY
 

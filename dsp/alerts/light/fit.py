@@ -9,7 +9,7 @@ import numpy as np
 from dsp.alerts.light.signal import SMOOTH_HZ, hann, rise
 from dsp.alerts.types import Floats
 
-Baseline = Literal["flat", "bent", "curved"]
+Baseline = Literal["bent", "curved"]
 BEFORE, AFTER = 35, 50
 """The widest window about a peak of change."""
 _RISES = (0.25, 3, 5, 7, 9, 11, 14, 17, 20, 25, 31, 40, 50, 65)
@@ -44,7 +44,7 @@ def fit_rise(light: Floats, peak: int, before: int, after: int, baseline: Baseli
     best = int(np.argmax(match**2 / energy))
     height = float(match[best] / energy[best])
     weights = unmix @ (part @ basis - height * overlap[best])
-    base, slope, bend = np.append(weights, (0.0, 0.0))[:3].tolist()
+    base, slope, bend = [*weights.tolist(), 0.0, 0.0][:3]
     length, tenth, corner = _bank()[1][best]
     misfit = float(np.sqrt(max(rest @ rest - height * match[best], 0) / len(part)))
     return Fit(length, tenth, height, base + slope * tenth, slope, bend, misfit, corner)
@@ -77,7 +77,7 @@ def _design(before: int, after: int, baseline: Baseline) -> tuple[Floats, ...]:
         t,
         (t / _FOR_SLOPE) ** 2 if baseline == "curved" else np.maximum(t / _FOR_SLOPE, 0),
     ]
-    count = 1 if baseline == "flat" or before < _FOR_SLOPE else 2 if after < _FOR_BEND else 3
+    count = 1 if before < _FOR_SLOPE else 2 if after < _FOR_BEND else 3
     basis, triangle = np.linalg.qr(np.stack(terms[:count], axis=1))
     overlap = curves @ basis
     energy = np.einsum("ij,ij->i", curves, curves) - np.einsum("ij,ij->i", overlap, overlap) + 1e-9

@@ -3,22 +3,27 @@
 import numpy as np
 
 from dsp.alerts.light.model import LightModel
-from dsp.alerts.light.signal import SMOOTH_S, Channel, Edge, blocks, cut, missing_s, runs
+from dsp.alerts.light.signal import PULSE_S, SMOOTH_S, Channel, Edge, blocks, cut, missing_s, runs, values
 from dsp.alerts.types import Floats, Signal, Span
 
 BLIND_S = 0.05  # missing samples for this long could hide a flash
-_BLOCK_S, _STUCK_BLOCKS = 0.05, 4
+CLIPPED = 0.1  # the share of samples on a rail, or on one value, that spoils a rise
+_BLOCK_S, _STUCK_BLOCKS, _ALIVE_BLOCKS = 0.05, 4, 6  # flat for 0.2 s, after noise for 0.3 s
 _RAIL = 0.001  # of the input's range
-_FAR = 10.0  # times darker or brighter than the sample
+_LEVEL_S, _NOISE_S = 0.3, 2.0  # how long a level is looked at, and the noise
+_FEW_VALUES, _TURNS = 4, 0.1  # a last bit or two gives no more values; noise turns round in more of its steps
+_FLAT_TOP = 4.0  # times as many samples on the top as on the background's commonest value
+_FAR, _FARTHEST = 10.0, 50.0  # times darker or brighter than the sample; the same where the noise follows
+_LIT, _LIT_NOISES = 0.3, 20.0  # a background that tells the gain, over the alert and over the noise
+_SAME_NOISE, _MORE_NOISE = 3.0, 5.0  # factors: the noise follows a gain; it shows one by itself
 _LEAST_CONTRAST = 9.0  # the alert over the noise, for its edge to be likely
+_NEAR_ACTIVE = 1.2  # a line within this factor of its active level is active
 
 
 def noise_level(channel: Channel, start_s: float, end_s: float) -> float:
     """Rms of the smoothed light about its drift, little moved by a few edges or spikes."""
-    part, lag = (
-        cut(channel.smooth, channel.smooth_hz, start_s, end_s),
-        round(0.8 * SMOOTH_S * channel.smooth_hz),
-    )
+    part = cut(channel.smooth, channel.smooth_hz, start_s, end_s)
+    lag = round(0.8 * SMOOTH_S * channel.smooth_hz)  # far enough for the smoothed values to be unrelated
     if len(part) <= 2 * lag:
         return 0.0
     change = part[lag:] - part[:-lag]
@@ -27,7 +32,7 @@ def noise_level(channel: Channel, start_s: float, end_s: float) -> float:
 
 
 def noise_before(channel: Channel, at_s: float) -> float:
-    return noise_level(channel, at_s - 2, at_s - SMOOTH_S)
+    return noise_level(channel, at_s - _NOISE_S, at_s - SMOOTH_S)
 
 
 def gain(channel: Channel, level: float, at_s: float, model: LightModel) -> float:
@@ -43,27 +48,27 @@ def gap(channel: Channel, span_s: Span) -> str:
     return f"{lost_s:.2f} s of the signal is missing: check the recorder" if lost_s >= BLIND_S else ""
 
 
-def railed(values: Floats, rails: Span | None) -> float:
+def railed(part: Floats, rails: Span | None) -> float:
     """The share of the samples at either end of the input's range."""
-    if rails is None or len(values) == 0:
+    if rails is None or len(part) == 0:
         return 0.0
     margin = _RAIL * (rails[1] - rails[0])
-    return float(np.mean((values <= rails[0] + margin) | (values >= rails[1] - margin)))
+    return float(np.mean((part <= rails[0] + margin) | (part >= rails[1] - margin)))
 
 
 def clipped(channel: Channel, edge: Edge, end_s: float, rails: Span | None) -> bool:
     """Whether the alert's first flash runs into the end of the converter's or the amplifier's range."""
-    start_s = edge.at_s + edge.rise_s + 0.01
-    lit = cut(channel.raw, channel.rate_hz, start_s, max(min(end_s, start_s + 0.3), start_s + 0.02))
-    before = cut(channel.raw, channel.rate_hz, edge.at_s - 0.2, edge.at_s - 0.02)
-    if len(lit) < 4:
+    start_s, least_s = edge.at_s + edge.rise_s + PULSE_S, SMOOTH_S / 2
+    lit = cut(channel.raw, channel.rate_hz, start_s, min(max(end_s, start_s + least_s), start_s + _LEVEL_S))
+    before = cut(channel.raw, channel.rate_hz, edge.at_s - _LEVEL_S, edge.at_s - least_s)
+    if len(lit) < _FEW_VALUES:
         return False
-    if railed(lit[(lit - edge.base) / edge.height > 0.5], rails) > 0.1:
+    if railed(lit[(lit - edge.base) / edge.height > 0.5], rails) > CLIPPED:
         return True
     # Below the converter's range, clipping shows as a top without the noise that the background has.
     top = lit.max() if edge.height > 0 else lit.min()
     commonest = np.unique(before, return_counts=True)[1].max(initial=0) / max(1, len(before))
-    return bool(np.mean(lit == top) > max(0.15, 4 * commonest) and 0 < commonest < 0.2)
+    return bool(np.mean(lit == top) > max(CLIPPED, _FLAT_TOP * commonest) and 0 < commonest < 2 * CLIPPED)
 
 
 def stuck(channel: Channel, span_s: Span, rails: Span | None) -> str:
@@ -80,24 +85,22 @@ def stuck(channel: Channel, span_s: Span, rails: Span | None) -> str:
         if (np.diff(runs(high | (low & (rails[0] < 0)))) >= least).any():
             return "the light signal is at the end of its range: shade the sensor or lower its gain"
     for start, end in runs(top == bottom):
-        if min(end, last) - max(start, first) >= least and _noisy(
-            rows[max(0, start - 8) : max(0, start - 2)]
-        ):
+        alive = rows[max(0, start - 2 - _ALIVE_BLOCKS) : max(0, start - 2)]  # short of the edge that led here
+        if min(end, last) - max(start, first) >= least and _noisy(alive):
             return "the light signal went flat: check the sensor's cable, supply and gain"
     return ""
 
 
 def _noisy(rows: Signal) -> bool:
     """More than a last bit or two, and back and forth, as neither an ideal edge nor a quiet converter is."""
-    steps = np.diff(rows.ravel())
-    return len(np.unique(rows)) > 4 and float(np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]) < 0)) > 0.1
+    steps = np.sign(np.diff(rows.ravel()))
+    return len(np.unique(rows)) > _FEW_VALUES and float(np.mean(steps[1:] * steps[:-1] < 0)) > _TURNS
 
 
 def dead(channel: Channel) -> str:
     """For a recording without any edge: nothing but one value, or the converter's last bit."""
-    if len(np.unique(channel.raw[:: max(1, len(channel.raw) // 4001)])) <= 3:
-        return "the light signal is flat: check the sensor's cable and supply"
-    return ""
+    flat = len(values(channel.raw)) < _FEW_VALUES
+    return "the light signal is flat: check the sensor's cable and supply" if flat else ""
 
 
 def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
@@ -106,15 +109,17 @@ def unlike_sample(channel: Channel, span_s: Span, model: LightModel) -> str:
     if len(light) == 0:
         return ""
     noise = noise_level(channel, *span_s)
-    levels: Floats = np.median(blocks(light, min(len(light), round(0.5 * channel.smooth_hz))), axis=1)
+    size = min(len(light), round(2 * _LEVEL_S * channel.smooth_hz))
+    levels: Floats = np.median(blocks(light, size), axis=1)
     usual, least, most = float(np.median(levels)), float(np.abs(levels).min()), float(np.abs(levels).max())
     learned = abs(model.background)
-    lit = learned > max(0.3 * model.level, 20 * model.noise)
+    lit = learned > max(_LIT * model.level, _LIT_NOISES * model.noise)
     ratio = abs(usual) / learned if lit else 1.0
-    same_noise = model.noise > 0 and 1 / 3 < noise / model.noise / max(ratio, 1e-30) < 3
-    if lit and least < learned / _FAR * (ratio if same_noise and ratio > 0.02 else 1):
+    same_noise = noise / _SAME_NOISE < ratio * model.noise < noise * _SAME_NOISE
+    amplified = same_noise or (not lit and noise > _MORE_NOISE * model.noise)
+    if lit and least < learned / _FAR * (ratio if same_noise and ratio > 1 / _FARTHEST else 1):
         return "the light sensor is far darker than in the sample: check its cable and that it is on the icon"
-    if most > _FAR * max(learned, model.level) and not (same_noise or (not lit and noise > 5 * model.noise)):
+    if most > _FAR * max(learned, model.level) and not amplified:
         return "the light sensor is far brighter than in the sample: check that it is still on the icon"
     if model.level * max(ratio, 1) < _LEAST_CONTRAST * noise:
         return "the light signal is too noisy to show the learned alert: check the sensor's cable and shade"
@@ -129,8 +134,8 @@ def held_on(channel: Channel, span_s: Span, model: LightModel) -> str:
     level = float(np.median(line))
     active = model.background + model.polarity * model.level
     # Judged by the nearer end on a ratio scale where the idle level is the higher, to allow for another gain.
-    if abs(model.background) > abs(active):
-        wrong = abs(level) < max(0.1 * abs(model.background), 1.2 * abs(active)) < abs(model.background)
+    if (idle := abs(model.background)) > abs(active):
+        wrong = abs(level) < max(idle / _FAR, _NEAR_ACTIVE * abs(active)) < idle
     else:
         wrong = (level - model.background) * model.polarity > 0.5 * model.level
     return "the on/off line is not at its idle level: check its wiring and supply" if wrong else ""

@@ -41,12 +41,14 @@ def learn(
     if not discrete and (alert.scores["clarity"] < SURE or abs(edge.height) < _LEAST_CONTRAST * noise):
         raise SampleError(f"the alert in the sample is too weak: {_CLOSER}")
     timing = found.time(edge, 0.5)
+    # A fade is learned as a run will measure it, since the fine fit takes bends in the daylight for its rise.
+    measured = edge if edge.rise_s > FADE_S else timing
     model = LightModel(
         polarity=1 if edge.height > 0 else -1,
-        level=abs(timing.height),
+        level=abs(measured.height),
         background=edge.base,
         noise=noise,
-        rise_s=min(timing.rise_s, 1.0, edge.rise_s + FADE_S),
+        rise_s=min(measured.rise_s, 1.0),
         shape=timing.shape,
         on_s=max(0.0, end_s - start_s) if math.isfinite(end_s) else None,
         off_s=max((max(0.0, two[0] - one[1]) for one, two in pairwise(alert.flashes_s)), default=None),
@@ -55,7 +57,7 @@ def learn(
     notes = []
     if not discrete and edge.strength < _FAINT:
         notes.append(f"the alert is faint: {_CLOSER}")
-    if timing.rise_s > FADE_S:
+    if model.rise_s > FADE_S:
         notes.append("the icon changes as slowly as a shadow: seal the sensor against daylight")
     if sum(one.score >= LIKELY for one in found.candidates) > 1:
         notes.append(f"the sample holds more than one alert: the one at {timing.refined_s:.1f} s was learned")
@@ -76,7 +78,7 @@ def _look(channel: Channel, discrete: bool, rails: Span | None) -> tuple[Survey,
 def _why_no_alert(found: Survey, rails: Span | None) -> str:
     if found.expected.discrete:
         return "the sample holds no alert: record the line at rest, then switching on"
-    if health.railed(found.channel.fine, rails) > 0.2:
+    if health.railed(found.channel.fine, rails) > 2 * health.CLIPPED:
         return "the sample is clipped: shade the light sensor or lower its gain, and record it again"
     if health.dead(found.channel):
         return "the sample holds no alert, only a flat signal: check the light sensor's cable and supply"

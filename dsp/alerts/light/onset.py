@@ -8,26 +8,30 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dsp.alerts.light.model import LightModel, Shape
-from dsp.alerts.light.signal import FADE_S, FINE_HZ, SHAPES, Channel, Edge, rise
+from dsp.alerts.light.signal import FADE_S, FINE_HZ, SHAPES, SMOOTH_HZ, SMOOTH_S, Channel, Edge, rise
 from dsp.alerts.types import Floats, Span
 
-_DRAWS = 40  # from the likelihood: the outermost lie near its 1st and 99th percentiles
-_LEAD, _LEAD_S = (
-    0.4,
-    0.012,
-)  # no shape starts more than this share of its rise, or this blur, before its tenth
-_RIPPLE_S, _FITTED_S = (
-    0.7,
-    0.16,
-)  # how much of the light before the edge its flicker and its rise are fitted on
-_ZOOMS = (1.9, 1.45)  # each search tries rises within this factor of the last one's best
+# Set on the benchmark's development cases, unless a line says otherwise.
+_TENTH = 0.1  # the refined onset's share of the peak, by definition
+_LEAD, _LEAD_S = 0.4, 0.012  # no shape starts more than this share of its rise, plus blur, before its tenth
+_TAIL = 1.5  # rises after its tenth, by which every shape is all but complete
+_RIPPLE_S, _NEAR_S = 0.7, 0.1  # the long look and the short look at the flicker before the edge
+_BEFORE_S, _AFTER_S = 0.16, 0.2  # the level ground that the rise is fitted on
+_BLUR_S = 0.025  # how far the smoothing spreads a step
+_STRAY, _STRAY_RMS = 0.3, 3.0  # light this far off its level, in heights plus noise, is another event
+_REACH_S, _REACH_NOISE_S = 0.008, 0.3  # a rough edge is off by the first, plus the second over its strength
+_RISES, _ZOOM, _ZOOM_AGAIN = 12, 1.6, 1.3  # a search tries this many rises, within this factor of the best
+_MARGIN_S, _MARGIN = 0.002, 0.25  # and reaches this far, plus this share of the rise, past the likely places
 _LIKELY = 14  # variances of squared error: a likelihood of a thousandth of the best
-_MOST_LINES, _LOWEST_HZ = 32, 25.0
-_LINE_OVER_NOISE, _LINE_SHARE = 3.6, 0.003  # a line stands above the noise, and above the window's leakage
-_STEP_S = 0.0002
-_LEAST_UNCERTAINTY_S = 0.0004
-_UNCERTAIN_SHARE, _UNCERTAIN_SHARE_FADING = 0.015, 0.06  # of the rise, for 95 % cover in the benchmark
+_DRAWS = 40  # from the likelihood: the outermost lie near its 1st and 99th percentiles
+_MOST_LINES, _LOWEST_HZ, _LEAST_PERIODS = 32, 25.0, 2.2  # of flicker: anything slower passes for the rise
+_LINE_OVER_NOISE, _FAINTEST_LINE = 3.6, 0.003  # a line stands above the noise, and above the window's leakage
+_SAG_GAIN, _SAG_VARIANCES = 0.04, 12  # a sag must remove this share of the error, and more than chance does
+_DARK, _RESIDUE = 0.15, 0.3  # of the peak: PWM that dips under the first is off, below the second
 _RISE_SPREAD, _OTHER_RISE, _OTHER_SHAPE = 0.25, 0.03, 0.3  # the prior that a sample gives
+_STEP_S, _DECIMATION_BLUR = 0.0002, 1.2  # the finest time tried; a decimated step's width in samples
+# For 95 % cover: the least uncertainty, the factor on the draws' spread, and shares of the rise.
+_LEAST_S, _SPREAD, _OFF_SHAPE, _OFF_SHAPE_FADING = 0.0004, 1.2, 0.025, 0.06
 
 
 @dataclass(frozen=True)
@@ -74,104 +78,79 @@ class _Grid:
 # Every shape, rise time and position is scored. Draws from that likelihood are run forward to the first
 # instant at which rise * lit reaches a given share of its peak: their median is the onset, and their spread
 # its uncertainty. On a PWM-lit icon that instant is the first pulse bright enough, as an eye would get it.
-def time_edge(
-    channel: Channel, edge: Edge, room_s: Span, model: LightModel | None, threshold: float
-) -> Timing:
-    """`room_s` is the stretch around the edge that is free of other edges."""
+def time_edge(channel: Channel, edge: Edge, model: LightModel | None, threshold: float) -> Timing:
     fades = edge.rise_s > FADE_S
     series, rate_hz = (channel.smooth, channel.smooth_hz) if fades else (channel.fine, channel.fine_hz)
-    start_s, end_s = _undisturbed_s(channel, edge, room_s)
+    start_s, end_s = _undisturbed_s(channel, edge)
     index = np.arange(max(0, round(start_s * rate_hz)), min(len(series), round(end_s * rate_hz)))
     t = index / rate_hz - edge.at_s
     light = (series[index] - channel.baseline(edge, t)) / edge.height
     quiet = t < -_LEAD_S - _LEAD * edge.rise_s
-    ripple = _flicker(t[quiet], light[quiet], rate_hz, None)
-    near = t > -_FITTED_S - edge.rise_s
+    ripple = _flicker(t[quiet], light[quiet], rate_hz)
+    near = t > -_BEFORE_S - edge.rise_s
     t, quiet = t[near], quiet[near]
     light = light[near] - ripple.at(t)
-    scatter = float(np.std(np.diff(light[quiet]))) / math.sqrt(2) if quiet.sum() > 4 else None
     # Lines too close to tell apart beat, so what the long look leaves is measured again near the edge.
-    last = quiet & (t > -0.1 - _LEAD * edge.rise_s)
-    light -= _flicker(t[last], light[last], rate_hz, None).at(t)
-    steady = t > min(0.01 + edge.rise_s, t[-1] - 0.03)
-    pulses = _flicker(t[steady], light[steady], rate_hz, scatter)
+    last = quiet & (t > -_NEAR_S - _LEAD * edge.rise_s)
+    light -= _flicker(t[last], light[last], rate_hz).at(t)
+    steady = t > min(_LEAD_S + edge.rise_s, t[-1] - _BLUR_S)
+    pulses = _flicker(t[steady], light[steady], rate_hz)
     flicker = pulses.at(t)
 
-    alert, lit, height = light, 1 + flicker, 1.0
-    reach_s = min(0.02, 0.008 + 0.3 / edge.strength) + 0.35 * edge.rise_s
-    rises_s = np.geomspace(max(_STEP_S, (edge.rise_s - 0.025) / 2), 1.6 * edge.rise_s + 0.02, 12)
-    grid = _search(t, alert, lit, (-reach_s, reach_s), rises_s, SHAPES[::3], rate_hz)
-    for ratio in _ZOOMS:
+    reach_s = min(_BLUR_S, _REACH_S + _REACH_NOISE_S / edge.strength) + _LEAD * edge.rise_s
+    rises_s = np.geomspace(max(_STEP_S, (edge.rise_s - _BLUR_S) / 2), _ZOOM * edge.rise_s + _BLUR_S, _RISES)
+    grid = _search(t, light, 1 + flicker, (-reach_s, reach_s), rises_s, SHAPES[::3], rate_hz)
+    for zoom in (_ZOOM, _ZOOM_AGAIN) if fades else (_ZOOM,):
         shape, rise_s, tenth_s = grid.pick(int(grid.cost.argmin()))
         curve = rise(shape, (t - tenth_s) / rise_s)
         alert, lit, height = _separate(t - tenth_s, light, curve, flicker, rise_s)
         variance = _variance(alert - curve * lit, t - tenth_s, rise_s, rate_hz)
         likely = grid.cost - grid.cost.min() < _LIKELY * variance
-        tried_s = grid.rises_s[likely.any(axis=1)]
-        rises_s = np.geomspace(min(rise_s / ratio, tried_s.min()), max(rise_s * ratio, tried_s.max()), 11)
-        margin_s = 0.002 + 0.25 * rise_s
+        tried_s, margin_s = grid.rises_s[likely.any(axis=1)], _MARGIN_S + _MARGIN * rise_s
+        rises_s = np.geomspace(min(rise_s / zoom, tried_s.min()), max(rise_s * zoom, tried_s.max()), _RISES)
         span_s = (grid.tenths_s[likely].min() - margin_s, grid.tenths_s[likely].max() + margin_s)
         grid = _search(t, alert, lit, span_s, rises_s, SHAPES, rate_hz)
 
-    draws = _draw(grid, variance, model)
-    shape, rise_s, tenth_s = grid.pick(int(grid.cost.argmin()))
-    shares = (0.1, threshold)
-    refined_s, standard_s = _crossings(draws, pulses, height, shares, float(t[-1]))
-    misfits_s = [
-        _misfit_s(t, alert, lit, (shape, rise_s, tenth_s), share, variance, rate_hz) for share in shares
-    ]
-    # Decimation spreads an instant step over about one fine sample, which is no part of the alert.
-    blur_s = 1.2 / rate_hz if rate_hz < channel.rate_hz else 0.0
+    shape, rise_s, _ = grid.pick(int(grid.cost.argmin()))
+    crossings_s = _crossings(_draw(grid, variance, model), pulses, height, (_TENTH, threshold), float(t[-1]))
+    refined_s, standard_s = (edge.at_s + np.median(crossings_s, axis=1)).tolist()
+    spread_s = float(np.sort(np.abs(edge.at_s + crossings_s[0] - refined_s))[-2])
+    blur_s = _DECIMATION_BLUR / rate_hz if rate_hz < channel.rate_hz else 0.0
     own_rise_s = math.sqrt(max(rise_s**2 - blur_s**2, 0))
-    onset_s = float(np.median(refined_s))
-    spread_s = float(np.sort(np.abs(refined_s - onset_s))[-2])
-    unmodeled_s = (_UNCERTAIN_SHARE_FADING if fades else _UNCERTAIN_SHARE) * rise_s
-    refined = edge.at_s + onset_s + misfits_s[0] + (rise_s - own_rise_s) / 2
-    standard = edge.at_s + float(np.median(standard_s)) + misfits_s[1]
-    return Timing(
-        max(standard, refined) if threshold >= 0.1 else standard,
-        refined,
-        math.hypot(1.2 * spread_s, _LEAST_UNCERTAINTY_S, unmodeled_s, 0.5 * misfits_s[0]),
-        own_rise_s,
-        shape,
-        height * edge.height,
-    )
+    refined_s += (rise_s - own_rise_s) / 2
+    standard_s = max(standard_s, refined_s) if threshold >= _TENTH else standard_s
+    off_shape_s = (_OFF_SHAPE_FADING if fades else _OFF_SHAPE) * rise_s
+    uncertainty_s = math.hypot(_SPREAD * spread_s, _LEAST_S, off_shape_s)
+    return Timing(standard_s, refined_s, uncertainty_s, own_rise_s, shape, height * edge.height)
 
 
-def _undisturbed_s(channel: Channel, edge: Edge, room_s: Span) -> Span:
+def _undisturbed_s(channel: Channel, edge: Edge) -> Span:
     """The stretch around the edge in which the light stays near its level before, and after."""
-    t = np.arange(-_RIPPLE_S, 0.2 + 2 * edge.rise_s, 0.004)
-    index = np.clip(np.rint((edge.at_s + t) * channel.smooth_hz).astype(int), 0, len(channel.smooth) - 1)
-    light = (channel.smooth[index] - channel.baseline(edge, t)) / edge.height
-    allowed = 0.3 + 3 / edge.strength
-    earlier = t[(t < -0.03) & (np.abs(light) > allowed)].max(initial=-np.inf) + 0.03
-    later = t[(t > 0.03 + edge.rise_s) & (np.abs(light - 1) > allowed)].min(initial=t[-1] + 0.02) - 0.02
-    return (
-        min(max(room_s[0], edge.at_s + max(earlier, t[0])), edge.at_s - 0.045 - _LEAD * edge.rise_s),
-        max(min(room_s[1], edge.at_s + later), edge.at_s + 0.04 + edge.rise_s),
-    )
+    t = np.arange(-_RIPPLE_S, _AFTER_S + 2 * edge.rise_s + _BLUR_S, 1 / SMOOTH_HZ)
+    index = np.rint((edge.at_s + t) * channel.smooth_hz).astype(int)
+    light = (channel.smooth.take(index, mode="clip") - channel.baseline(edge, t)) / edge.height
+    strays = t[np.abs(light - (t > 0)) > _STRAY + _STRAY_RMS / edge.strength]
+    start_s = strays[strays < -_BLUR_S].max(initial=t[0]) + _BLUR_S + edge.rise_s / 2
+    end_s = strays[strays > _BLUR_S + edge.rise_s].min(initial=t[-1]) - _BLUR_S - edge.rise_s / 2
+    start_s, end_s = min(start_s, -SMOOTH_S - _LEAD * edge.rise_s), max(end_s, SMOOTH_S + edge.rise_s)
+    return edge.at_s + start_s, edge.at_s + end_s
 
 
-def _flicker(t: Floats, light: Floats, rate_hz: float, scatter: float | None) -> _Flicker:
-    """The spectral lines of a stretch. `scatter` is the rms noise, if known from elsewhere."""
-    if len(t) < max(8, 0.02 * rate_hz):
+def _flicker(t: Floats, light: Floats, rate_hz: float) -> _Flicker:
+    """The spectral lines of a stretch, each placed by a parabola through the top of its peak."""
+    if len(t) < max(8, rate_hz / (2 * _LOWEST_HZ)):
         return _Flicker(np.empty(0), np.empty(0, dtype=complex), 0.0)
-    u = np.linspace(-1, 1, len(t))
-    window = 0.42 + 0.5 * np.cos(np.pi * u) + 0.08 * np.cos(2 * np.pi * u)
+    u, window = np.linspace(-1, 1, len(t)), np.blackman(len(t))
     rest = light - light @ window / window.sum() - u * (light @ (u * window)) / (u @ (u * window))
     size = 1 << (4 * len(t)).bit_length()
     spectrum = np.fft.rfft(rest * window, size) * 2 / window.sum()
     level = np.abs(spectrum) + 1e-12
-    noise = float(np.median(level))
-    if scatter is not None:
-        noise = min(noise, 2.4 * scatter / math.sqrt(len(t)))
     # Mirrored, so that a line at half the sample rate is a peak too.
     log = np.log(np.append(level, level[-2]))
     peaks = 1 + np.flatnonzero((log[1:-1] > log[:-2]) & (log[1:-1] >= log[2:]))
-    peaks = peaks[peaks * rate_hz / size > max(_LOWEST_HZ, 2.2 * rate_hz / len(t))]
-    peaks = peaks[
-        level[peaks] > max(_LINE_OVER_NOISE * noise, _LINE_SHARE * float(level[peaks].max(initial=0)), 0.002)
-    ]
+    peaks = peaks[peaks * rate_hz / size > max(_LOWEST_HZ, _LEAST_PERIODS * rate_hz / len(t))]
+    least = max(_LINE_OVER_NOISE * np.median(level), _FAINTEST_LINE * level[peaks].max(initial=1))
+    peaks = peaks[level[peaks] > least]
     peaks = peaks[np.argsort(-level[peaks], kind="stable")[:_MOST_LINES]]
     below, top, above = log[peaks - 1], log[peaks], log[peaks + 1]
     offset = 0.5 * (below - above) / (below - 2 * top + above)
@@ -190,7 +169,7 @@ def _search(
     rate_hz: float,
 ) -> _Grid:
     """Scores each rise with its first tenth anywhere in the span, half a millisecond apart or closer."""
-    part = (t > span_s[0] - 0.003 - _LEAD * rises_s[-1]) & (t < span_s[1] + 0.012 + 1.5 * rises_s[-1])
+    part = (t > span_s[0] - _MARGIN_S - _LEAD * rises_s[-1]) & (t < span_s[1] + _LEAD_S + _TAIL * rises_s[-1])
     t, alert, lit = t[part], alert[part], lit[part]
     shifts = math.ceil((span_s[1] - span_s[0]) * rate_hz) + 1
     phases_s = np.arange(phases := math.ceil(FINE_HZ / rate_hz)) / (phases * rate_hz)
@@ -216,28 +195,25 @@ def _separate(
 ) -> tuple[Floats, Floats, float]:
     """Given the rise: the light less its drift, the lit level at each instant, and the mean height."""
     sag = np.maximum(t - rise_s, 0)
-    terms = np.stack([curve, np.ones(len(t)), t, curve * sag, t**2, curve * sag**2], axis=1)
+    terms = np.stack([curve, np.ones(len(t)), t, curve * sag], axis=1)
     target = light - curve * flicker
     gram, moments = terms.T @ terms, target @ terms
-    # Sag (AC coupling) and curved drift cost precision, so they are fitted only where they show. Over a
-    # fade they would pass for a part of the rise.
-    weights, error = np.zeros(6), math.inf
-    for count in (3,) if rise_s > FADE_S else (3, 4, 6):
+    # A sag (AC coupling) costs precision, so it is fitted only where it shows. Over a fade it would pass for
+    # a part of the rise. A fit that halves or doubles the height has found something else.
+    weights, error = np.array([1.0, 0, 0, 0]), math.inf
+    for count in (3,) if rise_s > FADE_S else (3, 4):
         trial = np.linalg.lstsq(gram[:count, :count], moments[:count])[0]
         left = float(np.sum((target - terms[:, :count] @ trial) ** 2))
-        if left < error * (1 - max(0.04, 12 / len(t))) and 0.5 < trial[0] < 2:
+        if left < error * (1 - max(_SAG_GAIN, _SAG_VARIANCES / len(t))) and 1 / 2 < trial[0] < 2:
             weights[:count], error = trial, left
-    if error == math.inf:
-        return light, 1 + flicker, 1.0
-    alert: Floats = light - weights[1] - weights[2] * t - weights[4] * t**2
-    return alert, weights[0] + weights[3] * sag + weights[5] * sag**2 + flicker, float(weights[0])
+    return light - weights[1] - weights[2] * t, weights[0] + weights[3] * sag + flicker, float(weights[0])
 
 
 def _variance(rest: Floats, t: Floats, rise_s: float, rate_hz: float) -> float:
     """Of the white noise that would disturb a rise of this length as much as the residue does."""
-    count = max(1, min(round(0.4 * rise_s * rate_hz), len(rest) // 8))
+    count = max(1, min(round(_LEAD * rise_s * rate_hz), len(rest) // 8))
     means = np.convolve(rest, np.ones(count) / count, "same")
-    close = np.abs(t) < 0.04 + 2 * rise_s
+    close = np.abs(t) < SMOOTH_S + 2 * rise_s
     return count * max(float(np.mean(means**2)), float(np.mean(means[close] ** 2)), 1e-8)
 
 
@@ -246,18 +222,14 @@ def _draw(grid: _Grid, variance: float, model: LightModel | None) -> list[tuple[
     weights = np.exp((grid.cost.min() - grid.cost) / (2 * variance))
     if model is not None:
         # A display slows in the cold, so the sample's rise is a preference that clear data overrules.
-        slower = np.log((grid.rises_s + 0.001) / (model.rise_s + 0.001))
-        same = np.array([shape == model.shape for shape in grid.shapes])
-        weights *= (
-            (np.exp(-0.5 * (slower / _RISE_SPREAD) ** 2) + _OTHER_RISE) * np.where(same, 1, _OTHER_SHAPE)
-        )[:, None]
+        slower = np.log((grid.rises_s + 2 / FINE_HZ) / (model.rise_s + 2 / FINE_HZ))
+        shaped = np.where([shape == model.shape for shape in grid.shapes], 1, _OTHER_SHAPE)
+        weights *= (shaped * (np.exp(-0.5 * (slower / _RISE_SPREAD) ** 2) + _OTHER_RISE))[:, None]
     order = np.flatnonzero(weights > 1e-6 * weights.max())
     order = order[np.argsort(grid.tenths_s.ravel()[order], kind="stable")]
     total = np.cumsum(weights.ravel()[order])
-    return [
-        grid.pick(int(i))
-        for i in order[np.searchsorted(total, (np.arange(_DRAWS) + 0.5) / _DRAWS * total[-1])]
-    ]
+    drawn = order[np.searchsorted(total, (np.arange(_DRAWS) + 0.5) / _DRAWS * total[-1])]
+    return [grid.pick(flat) for flat in drawn.tolist()]
 
 
 def _crossings(
@@ -267,50 +239,18 @@ def _crossings(
     shapes = np.array([draw[0] for draw in draws])
     rises_s, tenths_s = np.array([draw[1:] for draw in draws]).T
     first_s = (tenths_s - _LEAD * rises_s).min()
-    last_s = (tenths_s + (1 if max(shares) < 0.8 else 2.5) * rises_s).max() + _LEAD_S
+    last_s = (tenths_s + (1 if max(shares) <= 1 / 2 else 2 * _TAIL) * rises_s).max() + _LEAD_S
     t = np.arange(first_s, max(min(last_s, end_s), first_s + _LEAD_S), _STEP_S)
     lit = height + pulses.at(t)
     peak = float(np.median(lit[lit >= (lit.mean() + lit.max()) / 2 - 1e-9]))
-    if lit.min() < 0.15 * peak:
+    if lit.min() < _DARK * peak:
         # Between pulses the lines cancel only roughly.
-        lit[lit < 0.3 * peak] = 0
+        lit[lit < _RESIDUE * peak] = 0
     alerts = np.empty((len(draws), len(t)))
-    for shape in SHAPES:
+    for shape in {draw[0] for draw in draws}:
         rows = shapes == shape
         alerts[rows] = rise(shape, (t - tenths_s[rows, None]) / rises_s[rows, None]) * lit
     tops = alerts.max(axis=1, keepdims=True)
     firsts = [np.argmax(alerts >= np.minimum(share * peak, tops), axis=1) for share in shares]
     crossings_s: Floats = t[np.array(firsts)] - _STEP_S / 2
     return crossings_s
-
-
-def _misfit_s(
-    t: Floats,
-    alert: Floats,
-    lit: Floats,
-    best: tuple[Shape, float, float],
-    share: float,
-    variance: float,
-    rate_hz: float,
-) -> float:
-    """How much later than the best curve the data passes this share, where that stands out from the noise.
-
-    A real display follows none of the shapes exactly, and a clean trace needs no model to be read."""
-    shape, rise_s, tenth_s = best
-    if rise_s * rate_hz < 4:
-        return 0.0
-    curve = rise(shape, (t - tenth_s) / rise_s)
-    rest = alert - curve * lit
-    slope = np.gradient(curve) * rate_hz * lit
-    weights = np.exp(-0.5 * ((curve - share) / 0.06) ** 2) * slope
-    pull = float(weights @ slope)
-    if pull <= 0:
-        return 0.0
-    quiet = t < tenth_s - _LEAD * rise_s
-    if quiet.sum() > 16:
-        variance = _variance(rest[quiet], np.zeros(quiet.sum()), rise_s / 4, rate_hz)
-    later_s = -float(weights @ rest) / pull
-    doubt_s = 3 * math.sqrt(variance * float(weights @ weights)) / pull
-    if abs(later_s) <= doubt_s:
-        return 0.0
-    return float(np.clip(later_s * (1 - (doubt_s / later_s) ** 2), -0.2 * rise_s, 0.2 * rise_s))

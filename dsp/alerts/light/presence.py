@@ -6,21 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.alerts import decision
-from dsp.alerts.decision import NEAR, SURE, Plot
+from dsp.alerts.decision import NEAR, SAME_S, SURE, Plot
 from dsp.alerts.light import health
 from dsp.alerts.light.candidates import Expected, Flashes, propose
 from dsp.alerts.light.discrete import find_switchings, settled, time_switching
-from dsp.alerts.light.edges import HALF_SPAN, SLOWER, change, find_edges, slowed
+from dsp.alerts.light.edges import HALF_SPAN, SLOWER, change, find_edges
 from dsp.alerts.light.model import LightModel
 from dsp.alerts.light.onset import Timing, time_edge
-from dsp.alerts.light.signal import FADE_S, Channel, Edge, missing_s, prepare, running_median
+from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, Edge, missing_s, prepare, running_median
 from dsp.alerts.types import Finding, Floats, Signal, Span, Trace
 
 _UNREADABLE = "the signal is missing or shorter than 0.1 s: check the recorder"
-_ROUGH_S = 0.02
-"""Edges are placed only this well, so one just past the window is kept until it has been timed."""
-_OFF_LEVEL = 0.15
-"""In volts or of full scale: no logic level that means on is nearer to zero."""
+_ROUGH_S = 0.02  # edges are placed only this well, so one just past the window is kept until it is timed
+_OFF_LEVEL = 0.15  # in volts or of full scale: no logic level that means on is nearer to zero
+_BURST_S = 0.35  # a running median this long clears the plot of bursts, unless the sample's flash is shorter
+_AGREE_S, _AGREE = 0.012, 0.2  # the rough fit and the fine agree within this, plus this share of the rise
+_AT_ONSET_S, _LOST_S = 0.005, 0.002  # this near the onset, this much missing signal raises a doubt
+_DAYLIGHT_STEPS = 51  # 2 s
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,9 @@ class Survey:
     candidates: list[Flashes]
 
     def time(self, edge: Edge, threshold: float) -> Timing:
-        """From the stretch that the neighboring edges leave undisturbed."""
-        others = [one for one in self.edges if one is not edge and abs(one.height) > 0.25 * abs(edge.height)]
-        earlier_s = [one.at_s + 1.5 * one.rise_s + 0.005 for one in others if one.at_s < edge.at_s]
-        start_s = earlier_s[-1] if earlier_s else 0.0
         if self.expected.discrete:
-            return time_switching(self.channel, edge, min(start_s, edge.at_s), threshold)
-        later_s = [one.at_s - 0.3 * one.rise_s - 0.008 for one in others if one.at_s > edge.at_s]
-        room_s = (start_s, min(later_s, default=math.inf))
-        return time_edge(self.channel, edge, room_s, self.expected.model, threshold)
+            return time_switching(self.channel, edge, threshold)
+        return time_edge(self.channel, edge, self.expected.model, threshold)
 
 
 def survey(channel: Channel, expected: Expected, window_s: Span, rails: Span | None) -> Survey:
@@ -95,7 +91,7 @@ def trace(
     channel, alert = channels[0], None
     if (onset_s := finding.refined_s) is not None:
         surveys = [
-            survey(one, Expected(model, discrete), (onset_s - 0.1, math.inf), None) for one in channels
+            survey(one, Expected(model, discrete), (onset_s - SAME_S, math.inf), None) for one in channels
         ]
         pairs = [(one.channel, alert) for one in surveys for alert in one.candidates if alert.score >= NEAR]
         if pairs:
@@ -123,9 +119,11 @@ def _columns(signal: Signal, model: LightModel | None) -> list[Signal]:
 
 def _plot(channel: Channel, model: LightModel) -> Plot:
     """What an engineer reads off the light: how far it steps the sample's way, within the sample's rise."""
-    light, rate_hz = channel.smooth - channel.drift, channel.smooth_hz
-    if model.rise_s > FADE_S:
-        light, rate_hz = slowed(light), rate_hz / SLOWER
+    rate_hz = channel.smooth_hz / SLOWER
+    flash = round(min(model.on_s or math.inf, _BURST_S) * rate_hz)
+    light = running_median((channel.smooth - channel.drift)[::SLOWER], flash | 1)
+    if model.rise_s <= FADE_S:
+        light, rate_hz = np.repeat(light, SLOWER), channel.smooth_hz
     usual = health.gain(channel, float(np.median(channel.smooth)), channel.length_s, model)
     shown = 1 / max(1.0, model.rise_s * rate_hz / (2 * HALF_SPAN))
     return Plot(model.polarity * change(light), rate_hz, model.level * usual * shown)
@@ -142,7 +140,7 @@ def _judge(found: Survey, span_s: Span, rails: Span | None, threshold: float) ->
     if alert is None or timing is None or timing.refined_s > span_s[1]:
         return _absence(found, span_s, rails, doubt)
     edge, first_end_s = alert.first, alert.flashes_s[0][1]
-    watched_s = (min(span_s[0], edge.at_s - 0.1), edge.at_s + edge.rise_s + _ROUGH_S)
+    watched_s = (min(span_s[0], edge.at_s - SAME_S), edge.at_s + edge.rise_s + _ROUGH_S)
     fault = health.gap(channel, watched_s)
     if not discrete:
         fault = fault or health.stuck(channel, (watched_s[0], edge.at_s), rails)
@@ -154,8 +152,10 @@ def _judge(found: Survey, span_s: Span, rails: Span | None, threshold: float) ->
             doubt = "the alert is clipped, so its onset reads early: lower the light sensor's gain"
     if fault:
         return Finding("sensor_fault", detail=fault)
-    lost_s = missing_s(channel, (timing.refined_s - 0.005, timing.standard_s + 0.005))
-    if lost_s > 0.002:
+    if abs(timing.refined_s - edge.at_s) > _AGREE_S + _AGREE * edge.rise_s:
+        doubt = doubt or "the alert's start is disturbed: check the plot"
+    lost_s = missing_s(channel, (timing.refined_s - _AT_ONSET_S, timing.standard_s + _AT_ONSET_S))
+    if lost_s > _LOST_S:
         doubt = "samples are missing at the onset: check the recorder"
         lost_s = missing_s(channel, (timing.refined_s - health.BLIND_S, timing.standard_s + health.BLIND_S))
     onsets_s = float(timing.standard_s), float(timing.refined_s)
@@ -186,16 +186,16 @@ def _absence(found: Survey, span_s: Span, rails: Span | None, doubt: str) -> Fin
 
 def _daylight(channel: Channel, alert: Flashes | None, t: Floats) -> Floats:
     """The running median of the light over 2 s, which is held at the level before it across the alert."""
-    step = round(0.04 * channel.smooth_hz)
+    step = round(SMOOTH_S * channel.smooth_hz)
     light = channel.smooth[::step]
     times_s = np.arange(len(light)) * step / channel.smooth_hz
     sides, level = [times_s >= 0], np.zeros(len(light))
     if alert is not None:
         edge = alert.first
-        sides = [times_s < edge.at_s - 0.03, times_s > alert.end_s + 0.05 + 2 * edge.rise_s]
+        sides = [times_s < edge.at_s - SMOOTH_S, times_s > alert.end_s + SMOOTH_S + 2 * edge.rise_s]
         level += edge.base
     for side in sides:
         if side.any():
-            level[side] = running_median(light[side], 51)
+            level[side] = running_median(light[side], _DAYLIGHT_STEPS)
     daylight: Floats = np.interp(t, times_s, level)
     return daylight

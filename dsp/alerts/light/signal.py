@@ -22,7 +22,9 @@ FADE_S = 0.1
 _SPIKE_BLOCKS = 7
 _DRIFT_STEP, _SLOPES_A_TERM, _MOST_TERMS = 16, 28, 14
 """A slope every 64 ms and a term every 1.8 s, which is too stiff to follow a fade."""
-_STEADIER = 0.85
+_DRIFT_ROUNDS, _OUTLIER = 4, 1.5  # a slope this many median errors off the drift has half weight
+_STEADIER = 0.85  # the outline replaces the mean light if its unrest is under this share
+_LEAST_S, _LEAST_SAMPLES = 0.1, 16
 SHAPES: tuple[Shape, ...] = ("exponential", "second-order", "ramp", "cosine")
 
 
@@ -38,8 +40,8 @@ class Channel:
     fine_hz: float
     smooth: Floats
     smooth_hz: float
-    outline: Floats
-    """As smooth, but from the tops and bottoms of the flicker alone."""
+    beat: Floats
+    """The part of smooth that the tops and bottoms of the flicker do not follow."""
     drift: Floats
     """The part of smooth that daylight, or a sensor that settles, accounts for."""
 
@@ -90,6 +92,11 @@ def blocks(series: Signal, size: int) -> Signal:
     return series[: len(series) // size * size].reshape(-1, size)
 
 
+def values(raw: Signal) -> Floats:
+    """The distinct values among some thousands of samples, which are spaced so as not to follow a flicker."""
+    return np.unique(raw[:: max(1, len(raw) // 2001)]).astype(float)
+
+
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """First index and one past the last of each stretch of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
@@ -125,16 +132,13 @@ def hann(rate_hz: float) -> Floats:
 def prepare(column: Signal, rate_hz: float) -> Channel | None:
     """None when under a tenth of a second holds numbers."""
     known = np.isfinite(column)
-    if np.count_nonzero(known) < max(16, 0.1 * rate_hz):
+    if np.count_nonzero(known) < max(_LEAST_SAMPLES, _LEAST_S * rate_hz):
         return None
     raw = np.array(column, dtype=np.result_type(column.dtype, np.float32), order="C", copy=None)
     gaps = np.empty((0, 2), dtype=np.intp)
     if not known.all():
-        gaps = runs(~known)
-        ends = np.unique(np.clip(gaps - (1, 0), 0, len(raw) - 1))
-        ends = ends[known[ends]]
-        raw = raw.copy()
-        raw[~known] = np.interp(np.flatnonzero(~known), ends, raw[ends])
+        gaps, raw = runs(~known), raw.copy()
+        raw[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), raw[known])
     step = max(1, int(rate_hz / FINE_HZ))
     fine_hz = rate_hz / step
     fine, size = _decimate(raw, step), max(2, round(PULSE_S * fine_hz))
@@ -147,11 +151,11 @@ def prepare(column: Signal, rate_hz: float) -> Channel | None:
     duty = np.clip((fine.mean() - bottom.mean()) / (np.mean(top - bottom) or np.inf), 0, 1)
     window = hann(smooth_hz)
     places = ((np.arange(len(smooth) + len(window) - 1) - len(window) // 2) * step - (size - 1) / 2) / size
-    outline = np.convolve(
-        np.interp(places, np.arange(len(top)), bottom + duty * (top - bottom)), window, "valid"
-    )
+    means = np.interp(places, np.arange(len(top)), bottom + duty * (top - bottom))
+    outline = np.convolve(means, window, "valid")
     smooth = outline if _unrest(outline) < _STEADIER * _unrest(smooth) else smooth
-    return Channel(raw, rate_hz, gaps / rate_hz, fine, fine_hz, smooth, smooth_hz, outline, _drift(smooth))
+    beat = smooth - outline
+    return Channel(raw, rate_hz, gaps / rate_hz, fine, fine_hz, smooth, smooth_hz, beat, _drift(smooth))
 
 
 def _smoothed(fine: Floats, window: Floats, step: int) -> Floats:
@@ -175,9 +179,9 @@ def _drift(smooth: Floats) -> Floats:
         return np.zeros(len(smooth))
     terms = legvander(np.linspace(-1, 1, len(slopes)), min(2 + len(slopes) // _SLOPES_A_TERM, _MOST_TERMS))
     fitted: Floats = np.full(len(slopes), np.median(slopes))
-    for _ in range(4):
+    for _ in range(_DRIFT_ROUNDS):
         errors = np.abs(slopes - fitted)
-        scale = 1.5 * np.sort(errors)[len(errors) // 2] + 1e-6 * errors.max() + 1e-300
+        scale = _OUTLIER * np.sort(errors)[len(errors) // 2] + 1e-6 * errors.max() + 1e-300
         weighted = terms.T / (1 + (errors / scale) ** 2)
         fitted = np.asarray(terms @ np.linalg.solve(weighted @ terms, weighted @ slopes))
     each = np.interp(np.arange(len(smooth)), (np.arange(len(slopes)) + 0.5) * _DRIFT_STEP, fitted)

@@ -16,6 +16,12 @@ from tests.bench.onsets.material import SEEDS, Case, Row
 SWITCHED_S = 0.015
 RUN_S, SAMPLE_S, LASTING_S = 8.0, 5.0, 99.0
 AMBIENT = 5.0
+FIRST = {"develop": 0, "report": 10_000}
+"""Where each split's case numbers start. Move the reported ones on once their failures have been studied."""
+
+
+def _numbers(split, *span):
+    return [FIRST[split] + number for number in range(*span)]
 
 
 def _half_s(icon, start_s):
@@ -27,7 +33,7 @@ def _mixed(split, count, *, snr_db, learned):
     for kind in ("real", "synthetic"):
         for present in (True, False):
             for x, rate_hz, sample, start_s, icon in light_cases.scenes(
-                kind, split, range(learned, count // 2, 2), snr_db, present
+                kind, split, _numbers(split, learned, count // 2, 2), snr_db, present
             ):
                 onset_s = start_s and icon.reaches_s(start_s)
                 yield Case(x, rate_hz, sample, None, onset_s, f"{kind} {icon}", half_s=_half_s(icon, start_s))
@@ -84,7 +90,7 @@ def _plain(rng, icon, t, at_s):
 
 
 def _told(story, split, count, *, snr_db=20, shadows=True, learned=True, color=False, gains=(1, 1)):
-    for number in range(count):
+    for number in _numbers(split, count):
         rng = np.random.default_rng([number, SEEDS[split], *story.__name__.encode()])
         kind = ("real", "synthetic")[number % 2]
         rate_hz, noise = float(rng.choice([2000, 4000, 16000])), 10 ** (-snr_db / 20)
@@ -108,7 +114,7 @@ def _told(story, split, count, *, snr_db=20, shadows=True, learned=True, color=F
 
 def _line(split, count):
     """A relay that bounces or a filtered logic line, either way up, with hum and glitches."""
-    for number in range(count):
+    for number in _numbers(split, count):
         rng = np.random.default_rng([number, SEEDS[split]])
         rate_hz, swing = float(rng.choice([1000, 16000])), rng.uniform(1, 4.5)
         icon = replace(random_icon(rng, rate_hz), rise_s=rng.uniform(0, 0.003), pwm_hz=0.0, duty=1.0)

@@ -317,6 +317,28 @@ def test_a_clear_change_the_samples_way_is_never_a_plain_none(shown):
     assert find(lit(shown, noise=0.002), model_of(Icon())).marginal
 
 
+@pytest.mark.parametrize("polarity", [1, -1])
+@pytest.mark.parametrize("rise_s", [0, 0.01, 0.02])
+@pytest.mark.parametrize("on_s", [0.07, 0.1, 0.13])
+def test_a_single_brief_flash_without_a_sample_is_never_a_plain_none(polarity, rise_s, on_s):
+    assert answer(lit(Icon(polarity, rise_s, on_s=on_s).shown(T, 3.0))) != (None, False)
+
+
+def test_a_change_far_quicker_than_the_samples_is_never_a_plain_none():
+    assert find(lit(Icon(rise_s=0, on_s=0.4).shown(T, 3.0)), model_of(Icon(rise_s=0.08))).marginal
+
+
+@pytest.mark.parametrize(("polarity", "start_s"), [(-1, 3.0), (-1, 5.0), (1, -0.5)])
+def test_a_shadow_is_never_surely_the_learned_fade(polarity, start_s):
+    model = learn(lit(Icon(polarity, 0.2, "cosine", on_s=9).shown(T, 2.5), seed=9))[0]
+    onset_s, marginal = answer(lit(-shadow(T, start_s, 0.34, 0.9)), model)
+    assert onset_s is None or marginal
+
+
+def test_two_shadows_at_the_end_are_no_blinking():
+    assert find(lit(-shadow(T, 3, 0.3, 0.55), -shadow(T, 4.8, 0.3, 0.55))).state == "none"
+
+
 def test_a_small_blinking_on_a_white_icon_is_what_is_learned():
     assert learn(lit(20 * white(1.0), BLINKING.shown(T, 3.0)))[1] == pytest.approx(3.0, abs=2e-3)
 
