@@ -52,7 +52,7 @@ def parse_procedure(data: bytes, name: str) -> Procedure:
 def _limits(procedure: Procedure) -> dict[str, Any]:
     """All that bears on a verdict, so that a copy printed by an earlier release is still the original."""
     fields = msgspec.to_builtins(procedure)
-    wording = ("version", "name", "clause")
+    wording = ("version", "name", "clause", "lasting_caveat")
     return {
         key: {k: v for k, v in value.items() if k not in wording} if isinstance(value, dict) else value
         for key, value in fields.items()

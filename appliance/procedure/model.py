@@ -213,6 +213,8 @@ class Procedure(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     source: Text
     caveat: Annotated[str, Meta(max_length=1000)] = ""
     """What is unconfirmed or left out. It is shown wherever the procedure is chosen or reported."""
+    lasting_caveat: Annotated[str, Meta(max_length=1000)] = ""
+    """The part of it that the report keeps after the lab has checked the limits."""
     matrix: Matrix
     course: Layout
     speed: Speed

@@ -49,19 +49,20 @@ def outcome(subject: Subject) -> str:
 
 
 def caveat(subject: Subject) -> str:
-    """What the procedure file leaves unconfirmed, until the lab has checked it."""
-    return "" if subject.limits_checked else subject.procedure.caveat
+    """Checking the limits settles what was unconfirmed, but not what is left out."""
+    return subject.procedure.lasting_caveat if subject.limits_checked else subject.procedure.caveat
 
 
 def introduction(subject: Subject) -> list[Block]:
     procedure, summary = subject.procedure, subject.stored.summary
     kinds = words.joined(subject.kind_name(kind) for kind in subject.kinds)
     alerts = f"Alerts were measured by {kinds}. " if kinds else "No alert has been set up. " * procedure.warns
-    limits = f"The limits are those of the {procedure.title} ({procedure.source}). {caveat(subject)}"
+    limits = f"The limits are those of the {procedure.title} ({procedure.source}). "
     if checked := subject.limits_checked:
         limits += (
-            f"They were checked against the procedure's text by {checked[0]} on {words.day(checked[1])}."
+            f"They were checked against the procedure's text by {checked[0]} on {words.day(checked[1])}. "
         )
+    limits = (limits + caveat(subject)).strip()
     blocks: list[Block] = [
         Part(),
         heading(1, "I. Introduction"),

@@ -120,3 +120,9 @@ def test_choosing_cells_is_audited_and_never_drops_a_counted_run(bench):
     assert bench.stored.changes()[-1].new == "solid left, 0.5 m/s; solid right, 0.5 m/s"
     assert len(bench.stored.summary.series) == 2
     store.save_test(test_id, procedure=procedure, cells=())
+
+
+def test_checked_limits_still_say_what_the_test_leaves_out(bench, read):
+    details = {"limits_checked_by": "An engineer", "limits_checked_on": "2026-06-01"}
+    text = read(samples.with_test(samples.without_runs(bench.stored), details=details))
+    assert text.count("The override force (5.3.2)") == 2 and "the regulation has none" not in text
