@@ -9,7 +9,7 @@ from dsp.alerts.light.model import LightModel
 from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, Edge
 from dsp.alerts.types import Span
 
-_DOUBTED, _UNLIKELY = 0.55, 0.27
+_DOUBTED, _UNLIKELY = 0.55, 1.35 * NEAR
 """Scores that make, on their own, a marginal alert and a marginal "none"."""
 
 # Where each score reaches 0 and where it reaches 1, set on the benchmark's development cases.
@@ -206,7 +206,8 @@ def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) ->
     factor = min(_factor(abs(edge.height), one * model.level) for one in gains)
     alike = _within(factor, _LEVEL_FACTOR_LOOSE if loosely else _LEVEL_FACTOR)
     plain = _UNLIKELY * grade(edge.strength, *_PLAIN_STRENGTH)
-    return max(alike, _DOUBTED * _within(factor, _LEVEL_FACTOR_SLIPPED), plain)
+    slipped = _within(factor, _LEVEL_FACTOR_SLIPPED) * (_any_fade(edge) if edge.rise_s > FADE_S else 1)
+    return max(alike, _DOUBTED * slipped, plain)
 
 
 def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
