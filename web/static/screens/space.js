@@ -1,7 +1,6 @@
 // Freeing space on the card: export a test to a stick, then remove it. The box keeps running.
 
 import { box, every, load, send } from "../box.js";
-import { h } from "../dom.js";
 import { bytes, count, dates } from "../format.js";
 import { dialog } from "../forms.js";
 import { button, card, hint, note, pending, progress, row } from "../ui.js";
