@@ -2,4 +2,4 @@
 
 
 class InputError(Exception):
-    """Input cannot be used. The text is one line that names the file, the cause and the mend."""
+    """Input cannot be used. The text is one line that names the file, the cause and the fix."""

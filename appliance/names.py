@@ -1,4 +1,4 @@
-"""The fixed vocabulary of set-ups, procedures and results, and how each word is shown."""
+"""The fixed vocabulary of setups, procedures and results, and how each word is shown."""
 
 from typing import Literal, get_args
 

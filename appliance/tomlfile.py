@@ -168,7 +168,7 @@ def choose(word: str, choices: Collection[Word]) -> Word | None:
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
-    """The mend for a word that is not among the choices."""
+    """The fix for a word that is not among the choices."""
     close = difflib.get_close_matches(word.casefold()[:80], choices, 1, 0.7)
     close = close or [choice for choice in choices if len(word) > 2 and choice.startswith(word.casefold())]
     return f'did you mean "{close[0]}"?' if len(close) == 1 else f"use one of {', '.join(choices)}"

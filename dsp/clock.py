@@ -126,13 +126,13 @@ def find_pulses(signal: NDArray[np.floating], rate_hz: float, edge: Literal["fal
 
     middle = idle + sign * heights[sign] / 2
     duty = np.count_nonzero(signal > middle if sign > 0 else signal < middle) / len(signal)
-    # In a square wave neither level is the pulse, so the set-up's word stands.
+    # In a square wave neither level is the pulse, so the setup's word stands.
     direction = asked if duty > _SQUARE_DUTY else sign
     positions = edges(sign, direction > 0)
     if not 0 < len(positions) <= _MAX_PULSES_PER_S * (len(seconds) + 1):
         return nothing
 
-    # The edge asked for may end a wide pulse. Then the set-up or the wiring is wrong, by that width.
+    # The edge asked for may end a wide pulse. Then the setup or the wiring is wrong, by that width.
     width_s = 0.0
     if direction != asked:
         width_s = duty * len(signal) / len(positions) / rate_hz
@@ -143,7 +143,7 @@ def find_pulses(signal: NDArray[np.floating], rate_hz: float, edge: Literal["fal
     doubt = ""
     if BOUNCE_S < width_s <= _SQUARE_DUTY:
         doubt = (
-            f"the set-up's {edge} edge ends a PPS pulse of {width_s * 1000:.0f} ms, but a second starts one"
+            f"the setup's {edge} edge ends a PPS pulse of {width_s * 1000:.0f} ms, but a second starts one"
         )
     return Pulses(
         positions, "rising" if direction > 0 else "falling", idle, sign * heights[sign], duty, doubt

@@ -21,7 +21,7 @@ Floats = NDArray[np.float64]
 EARTH_RADIUS_M = 6_371_000.0
 
 DIRECTION_BASE_M = 20.0
-"""An edge's direction is taken over at least this length: at 20 m/s, a centimetre of survey error
+"""An edge's direction is taken over at least this length: at 20 m/s, a centimeter of survey error
 between points 3 m apart would otherwise read as 0.07 m/s of lateral velocity."""
 
 _CHUNK = 256
@@ -127,7 +127,7 @@ class Edge:
         self._curvatures, self._curvature_doubts = curvatures(points, self._stations, DIRECTION_BASE_M)
 
     def locate(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> tuple[Floats, Floats]:
-        """Metres along the edge from its first point, and to its right, in the shape of the input."""
+        """Meters along the edge from its first point, and to its right, in the shape of the input."""
         station, right, _ = self._nearest(self._plane(lat_deg, lon_deg).reshape(-1, 2))
         return station.reshape(np.shape(lat_deg)), right.reshape(np.shape(lat_deg))
 

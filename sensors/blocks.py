@@ -22,7 +22,7 @@ class SampleFormat:
     rate_hz: float
     """Nominal scans a second; the PPS gives the true rate."""
     channels: tuple[int, ...]
-    """The channel in each column, counted from 1 as in a set-up file (the ADC's CH0 is 1)."""
+    """The channel in each column, counted from 1 as in a setup file (the ADC's CH0 is 1)."""
     dtype: str
     """How raw values are stored: "<u2", "<i2" or "<f4"."""
     gain: float

@@ -47,7 +47,7 @@ class _SteppedFeed:
 
 
 class Bench:
-    """`Bench(folder)` has a test with the demo's set-up; `procedure=None` leaves the box empty."""
+    """`Bench(folder)` has a test with the demo's setup; `procedure=None` leaves the box empty."""
 
     def __init__(self, root, procedure="ncap-2013", *, config=None, rt_range=False, speed=None, seed=0):
         config = config or Config(page=PageConfig(port=0), rcom=RcomConfig(enabled=rt_range))

@@ -1,4 +1,4 @@
-"""Real recordings live beside the checkout, because their licences keep them out of it."""
+"""Real recordings live beside the checkout, because their licenses keep them out of it."""
 
 from pathlib import Path
 

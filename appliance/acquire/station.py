@@ -129,7 +129,7 @@ class Station:
         if stored.test.simulated != self.simulated:
             return "Real and simulated runs never share a test: create another"
         if missing := stored.setup.missing(alert=False):
-            return f"The set-up still needs {' and '.join(missing)}"
+            return f"The setup still needs {' and '.join(missing)}"
         if self.archivist.waiting >= MAX_WAITING:
             return "Too many runs are waiting for the disk: free some space"
         return ""
@@ -171,7 +171,7 @@ class Station:
         self.notices.append(Notice(self._noticed, self.gps_s(), capitalized(text)))
 
     def _follow_test(self) -> None:
-        """A run under way keeps the test and set-up that it began with."""
+        """A run under way keeps the test and setup that it began with."""
         if self._job:
             return
         stored, old = self.store.current(), self._stored

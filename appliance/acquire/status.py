@@ -59,7 +59,7 @@ class Level(Struct, frozen=True, kw_only=True):
 
 
 class Place(Struct, frozen=True, kw_only=True):
-    """The departure-side tyre relative to one course."""
+    """The departure-side tire relative to one course."""
 
     marking: Marking
     departure: Departure

@@ -21,7 +21,7 @@ _LATEST_GPS_S = 4e9
 def inspect(file: Path, as_json: bool) -> None:
     """List a logger's channels, or the OxTS units in a recording.
 
-    The format is told from the content: WAV, CSV, LVM, VBO, MAT, MDF4, TDMS, NCOM, pcap or XCOM. A set-up
+    The format is told from the content: WAV, CSV, LVM, VBO, MAT, MDF4, TDMS, NCOM, pcap or XCOM. A setup
     and `onset --channel` take a channel by the name or number shown here.
 
     \b

@@ -16,6 +16,6 @@ def plain(values: NDArray[Any], places: int) -> Curve:
 
 
 def buckets(values: NDArray[Any], most: int) -> NDArray[Any]:
-    """At most so many rows of neighbouring values; a peak survives as its row's highest."""
+    """At most so many rows of neighboring values; a peak survives as its row's highest."""
     size = max(1, math.ceil(len(values) / most))
     return values[: len(values) // size * size].reshape(-1, size)

@@ -27,7 +27,7 @@ class FieldError(InputError):
 
 
 class NotYetError(InputError):
-    """Nothing is wrong that a few seconds would not mend, so the page tries again by itself."""
+    """Nothing is wrong that a few seconds would not fix, so the page tries again by itself."""
 
 
 def typed_text(field: str, text: str, long: bool = False) -> str:

@@ -1,6 +1,6 @@
 """Learning the vehicle's alerts from a recording made while parked, or from a run that the operator picks.
 
-What is found waits as a proposal, with its plots, until the operator accepts it into the set-up.
+What is found waits as a proposal, with its plots, until the operator accepts it into the setup.
 """
 
 import secrets

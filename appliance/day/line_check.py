@@ -80,7 +80,7 @@ class LineChecker:
             self._read(stored, marking, departure),
         )
         if second.distance_m < SECOND_PLACE_M:
-            raise InputError(f"park with the tyre at least {SECOND_PLACE_M:g} m inside the lane")
+            raise InputError(f"park with the tire at least {SECOND_PLACE_M:g} m inside the lane")
         misses_m = {
             line: max(abs(one.theirs_m[line] - one.distance_m) for one in (first, second))
             for line in first.theirs_m
@@ -90,7 +90,7 @@ class LineChecker:
         if best is None or misses_m[best] > _MATCH_M:
             raise InputError(
                 f"none of the RT-Range's distances follows ours within {_MATCH_M:g} m: check that its map "
-                f"has this line, and that one of its measuring points is at the front {departure} tyre"
+                f"has this line, and that one of its measuring points is at the front {departure} tire"
             )
 
         def matched(setup: Setup) -> Setup:

@@ -20,11 +20,11 @@ from appliance.storage.stored import StoredTest
 
 __all__ = ["differs", "outdated_runs", "waiting_runs"]
 
-_OVERRIDDEN = "the operator went ahead without a line check that confirms the new set-up"
+_OVERRIDDEN = "the operator went ahead without a line check that confirms the new setup"
 
 
 def unconfirmed(stored: StoredTest, numbers: Sequence[int]) -> list[str]:
-    """The series in which judging these runs again would move distances, by a tyre position or an edge
+    """The series in which judging these runs again would move distances, by a tire position or an edge
     that no line check has borne out: neither a new one, nor the run's own that failed and now passes."""
     stale, names = stale_courses(stored), []
     for run in map(stored.run, numbers):
@@ -111,7 +111,7 @@ def judge_runs(
             with editing(store, test_id) as stored:
                 run = stored.run(number)
                 if (run.marks, stored.test.setup_id) != (old.marks, seen.test.setup_id):
-                    raise InputError(f"run {number} or the set-up was changed meanwhile: judge again")
+                    raise InputError(f"run {number} or the setup was changed meanwhile: judge again")
                 new = structs.replace(run, setup_id=setup_id, judgement=judgement, software=VERSION)
                 change = Change(what=JUDGED_AGAIN, old=_outcome(run), new=_outcome(new), reason=why)
                 store.save_run(test_id, new, [change])

@@ -8,7 +8,7 @@ from appliance.procedure.model import Procedure
 from appliance.units import utc_from_gps
 
 AHEAD_DEG = 45.0
-"""To each side of the heading. No procedure gives a figure; a windscreen camera sees about this much."""
+"""To each side of the heading. No procedure gives a figure; a windshield camera sees about this much."""
 _SET_DEG = -0.8
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 

@@ -80,7 +80,7 @@ class Surveyor:
         return next((d for d in self._drafts if (d.test, d.marking, d.departure) == wanted), None)
 
     def add_point(self, test_id: str, marking: Marking, departure: Departure) -> None:
-        """The departure-side front tyre stands on the edge. Points may be taken in any order."""
+        """The departure-side front tire stands on the edge. Points may be taken in any order."""
         with self._mutex:
             draft, setup, fixes = self._standing(test_id, marking, departure)
             found = parked.spot(fixes, setup.tyre_m(departure))
@@ -96,7 +96,7 @@ class Surveyor:
             self._keep(structs.replace(draft, edge=edge, facing=nose))
 
     def set_gate(self, test_id: str, marking: Marking, departure: Departure) -> None:
-        """The middle of the front axle stands in the gate's centre."""
+        """The middle of the front axle stands in the gate's center."""
         with self._mutex:
             draft, setup, fixes = self._standing(test_id, marking, departure)
             left, right = setup.tyre_m("left"), setup.tyre_m("right")
@@ -152,7 +152,7 @@ class Surveyor:
             self._save(draft, SURVEYED if parked_on else "saved with no new edge point")
 
     def drop_points(self, test_id: str, sides: Collection[Departure]) -> list[str]:
-        """Discard the drafts with points that were taken with these tyres. Gives their names."""
+        """Discard the drafts with points that were taken with these tires. Gives their names."""
         with self._mutex:
             gone = [
                 draft

@@ -132,8 +132,8 @@ def _reworded(text: str) -> str:
         ("rear_left_m", "the rear left tire"),
         ("rear_right_m", "the rear right tire"),
         ("the first number is forward, so it is", "its Forward is"),
-        ("give forward, right and down in metres", "check the unit"),
-        ("that it is in metres, not feet", "the unit"),
+        ("give forward, right and down in meters", "check the unit"),
+        ("that it is in meters, not feet", "the unit"),
     ):
         text = text.replace(key, words)
     return text

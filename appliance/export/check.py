@@ -165,7 +165,7 @@ def _check_listing(check: Check, stored: StoredTest) -> None:
     for name, setup in stored.setups.items():
         path = names.STORED + setup_file(name)
         if name not in (setup.fingerprint(), listed.get(path, "")[: len(name)]):
-            found.append(f"{path} has changed: it is not the set-up that its name stands for")
+            found.append(f"{path} has changed: it is not the setup that its name stands for")
     # A run that a full disk or a damaged card swallowed leaves the same gap as one taken out.
     for what, numbers in (
         ("run", {run.number for run in stored.runs}),

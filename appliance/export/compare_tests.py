@@ -33,7 +33,7 @@ class Comparison(Struct, frozen=True, kw_only=True):
     distance_min_m: float | None
     distance_max_m: float | None
     lead_time_s: float | None
-    """Mean time from the deciding alert until the tyre reached the edge; negative when already over."""
+    """Mean time from the deciding alert until the tire reached the edge; negative when already over."""
     light_after_sound_s: float | None
     light_after_sound_m: float | None
     light_after_vibration_s: float | None

@@ -80,7 +80,7 @@ def write_contents(
     An export may be the only way to get a test off a failing card. So a recording that is gone or
     damaged, or a file that cannot be made, does not stop it: the manifest lists it as lost.
     """
-    # A snapshot may still hold superseded set-ups, which the same test read back from the bundle will not.
+    # A snapshot may still hold superseded setups, which the same test read back from the bundle will not.
     stored = replace(stored, setups={n: stored.setups[n] for n in setups_named(stored.test, stored.runs)})
     packer = _Packer(put)
     progress(0.0, "Building the report")

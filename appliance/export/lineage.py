@@ -14,7 +14,7 @@ from msgspec import structs
 from appliance.storage.records import Change, Run, Test
 from appliance.storage.stored import StoredTest
 
-_TEST_RECORD = "the forms, set-up or line checks"
+_TEST_RECORD = "the forms, setup or line checks"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Whether a run's record is the record of its recording.
 
-A result recomputes from whatever set-up, procedure and marks the record names. So those must be the
+A result recomputes from whatever setup, procedure and marks the record names. So those must be the
 ones in the recording's own header, or else the audit trail must lead from those to these.
 """
 
@@ -80,9 +80,9 @@ def _setup(stored: StoredTest, run: Run, header: Header) -> Iterator[Finding]:
     same = stored.setups[run.setup_id] == header.setup
     last = steps[-1] if steps and isinstance(steps[-1].new, dict) else None
     if last and last.new.get("set-up") != run.setup_id:
-        yield "its set-up is not the one by which the audit trail last judged it", False
+        yield "its setup is not the one by which the audit trail last judged it", False
     elif not same:
-        yield _finding("it is judged by another set-up than it was recorded with", last)
+        yield _finding("it is judged by another setup than it was recorded with", last)
 
 
 def _mark(run: Run, what: str, value: str | None, said: str) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""Each alert of a run: whether it came, when, where the tyre was, and how sure that is."""
+"""Each alert of a run: whether it came, when, where the tire was, and how sure that is."""
 
 import math
 from dataclasses import dataclass

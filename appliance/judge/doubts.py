@@ -150,7 +150,7 @@ def _between_kinds(scene: Scene, alerts: Mapping[Kind, AlertResult]) -> Iterator
             yield f"the kinds of alert would give different verdicts: no {KIND_LABELS[kind]} alert was seen"
     if alerts and not set(alerts) & set(limits.kinds):
         wanted = " or ".join(KIND_LABELS[kind] for kind in limits.kinds)
-        yield f"{scene.procedure.name} asks for {wanted}, and the set-up has no such alert"
+        yield f"{scene.procedure.name} asks for {wanted}, and the setup has no such alert"
     if scene.setup.steering and not limits.steering:
         yield f"{scene.procedure.name} does not count the vehicle's steering as a warning"
 

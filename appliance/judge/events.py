@@ -17,7 +17,7 @@ _GATE_REACH_M = 5.0
 
 @dataclass(frozen=True)
 class Path:
-    """GPS seconds. None is a distance that the tyre never reached."""
+    """GPS seconds. None is a distance that the tire never reached."""
 
     start: float
     gate: float
@@ -25,7 +25,7 @@ class Path:
     over: float | None
     """At the course's `end_m`."""
     deepest: float
-    """The same, or for an abandoned run the instant at which the tyre got farthest."""
+    """The same, or for an abandoned run the instant at which the tire got farthest."""
 
 
 def drift_ends(events: Mapping[str, float]) -> float | None:
@@ -34,7 +34,7 @@ def drift_ends(events: Mapping[str, float]) -> float | None:
 
 
 def reaches(track: Track, after_gps_s: float, distance_m: float) -> float | None:
-    """When the tyre first gets as far as a distance."""
+    """When the tire first gets as far as a distance."""
     times = crossings(track.gps_s, -track.distance_m, -distance_m)
     times = times[times >= after_gps_s]
     return float(times[0]) if len(times) else None

@@ -88,7 +88,7 @@ def sample_checks(timebase: Timebase, limits: DataQuality, span: Span, interrupt
     loss = "the recording was interrupted" if interrupted else timebase.loss(*span)
     samples = plain("data_gap", "Samples", loss, "drive the run again", "none lost")
     stretch = timebase.stretch
-    mend = "check the PPS cable and the set-up's PPS channel"
+    mend = "check the PPS cable and the setup's PPS channel"
     if stretch is None or stretch.fit is None:
         problem = stretch.problem if stretch else "there is no PPS signal"
         if "edge ends" in problem:

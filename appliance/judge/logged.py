@@ -61,7 +61,7 @@ def review(
 
 
 def ins_error_m(fix: np.void, setup: Setup, arm_m: Arm) -> float:
-    """One standard deviation of a tire's place, by what the INS says of itself or else by the set-up."""
+    """One standard deviation of a tire's place, by what the INS says of itself or else by the setup."""
     logged = setup.signals.stated.navigation
     stated = logged or Navigation()
     position_m, heading_rad = np.fmax(fix["north_acc_m"], fix["east_acc_m"]), fix["heading_acc_rad"]
@@ -73,14 +73,14 @@ def ins_error_m(fix: np.void, setup: Setup, arm_m: Arm) -> float:
 
 
 def as_stated(checks: list[Check], recording: Recording, setup: Setup) -> list[Check]:
-    """What only the set-up vouches for is never shown as measured."""
+    """What only the setup vouches for is never shown as measured."""
     source, navigation = recording.header.source, setup.signals.stated.navigation
     stated = {
         "GNSS fix": source and navigation and not navigation.fix,
         "Clock": source and source.on_time,
     }
     return [
-        structs.replace(check, state="not_measured", detail="stated in the set-up")
+        structs.replace(check, state="not_measured", detail="stated in the setup")
         if check.state == "ok" and stated.get(check.label)
         else check
         for check in checks

@@ -50,7 +50,7 @@ def _gate(scene: Scene, gps_s: float) -> Check:
     side = "left" if (miss_m > 0) == (course.departure == "left") else "right"
     mend, offset_m = "drive between the cones, and steer after them", gate_place(course)[1]
     if abs(offset_m - layout.gate_offset_m) > _ODD_GATE_M:
-        mend += f", or survey the gate again, which the set-up puts {offset_m:.2f} m from the edge"
+        mend += f", or survey the gate again, which the setup puts {offset_m:.2f} m from the edge"
     advice = f"Passed {abs(miss_m):.2f} m {side} of the gate's center: {mend}."
     limits = (-layout.gate_tolerance_m, layout.gate_tolerance_m)
     check = limited("gate", "Offset at the gate", miss_m, limits, "m", (gps_s, gps_s), advice)

@@ -50,7 +50,7 @@ class Onset(Struct, frozen=True):
 
 
 class Budget(Struct, frozen=True):
-    """The error of a distance at about 95 % confidence, in metres; `total_m` is the root sum of squares."""
+    """The error of a distance at about 95 % confidence, in meters; `total_m` is the root sum of squares."""
 
     ins_m: float
     survey_m: float

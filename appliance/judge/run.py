@@ -1,4 +1,4 @@
-"""Judge one run. The result depends on the recording, set-up, procedure and marks, and on nothing else."""
+"""Judge one run. The result depends on the recording, setup, procedure and marks, and on nothing else."""
 
 from collections.abc import Iterable
 
@@ -46,7 +46,7 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
     course = setup.course(marking, departure)
     interrupted = recording.ending is None
     if course is None:
-        return unjudged("incomplete", f"the set-up has no {marking} {departure} course", marks, interrupted)
+        return unjudged("incomplete", f"the setup has no {marking} {departure} course", marks, interrupted)
     fixes, offset_s = decode_fixes(recording)
     if len(fixes) < 2 or offset_s is None:
         return unjudged("data_gap", "the recording holds no NCOM positions", marks, interrupted)
@@ -167,8 +167,8 @@ def _interruption() -> Check:
 
 
 def unjudged(code: str, problem: str, marks: Marks, interrupted: bool = False) -> Judgement:
-    """The judgement of a run with too little in it to measure."""
-    checks = [integrity.plain(code, "Recording", problem, "check the set-up and drive the run again")]
+    """The judgment of a run with too little in it to measure."""
+    checks = [integrity.plain(code, "Recording", problem, "check the setup and drive the run again")]
     if interrupted:
         checks.append(_interruption())
     if marks.void:

@@ -24,7 +24,7 @@ class Source(Struct, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class StatedFit(ClockFit):
-    """A clock that rests on the set-up's word, and on no pulses."""
+    """A clock that rests on the setup's word, and on no pulses."""
 
     def error_s(self, sample: float) -> float:
         return self.doubt_s

@@ -147,7 +147,7 @@ def align(
 
 
 def _as_stated(stretch: Stretch, source: Source, logger: Logger) -> Stretch:
-    """Allow for what the set-up says of a logger. Positions that it stamped late are met by moving the
+    """Allow for what the setup says of a logger. Positions that it stamped late are met by moving the
     samples as much later, so that the track keeps the times of its packets."""
     fit = stretch.fit
     if fit and (source.on_time or logger.navigation):

@@ -1,4 +1,4 @@
-"""NCOM fixes turned into the departure-side tyre's motion relative to a course."""
+"""NCOM fixes turned into the departure-side tire's motion relative to a course."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -169,7 +169,7 @@ def follow(
     fixes: Fixes, setup: Setup, course: Course, procedure: Procedure | None = None, arm_m: Arm | None = None
 ) -> Track:
     """Track usable, ordered fixes. With a procedure, the turn rates get its yaw-rate filter: on a real
-    vehicle, vibration alone would add 0.05 m/s to the tyre's lateral velocity. `arm_m` is the front tire's,
+    vehicle, vibration alone would add 0.05 m/s to the tire's lateral velocity. `arm_m` is the front tire's,
     unless another is given."""
     gps_s = np.ascontiguousarray(fixes["gps_s"])
     rates = np.stack([fixes[name] for name in ("wx_rps", "wy_rps", "wz_rps", "yaw_rate_rps")], axis=1)

@@ -120,7 +120,7 @@ def _completion(scene: Scene, recording: Recording, path: Path, complete: bool) 
     layout = scene.procedure.course
     goal_m = scene.procedure.warning.latest_m if layout.ends_at_alert else layout.end_m
     why = recording.ending.why if recording.ending and recording.ending.why else "the run stopped short"
-    mend = f"keep drifting until the tyre is {-goal_m:g} m over the edge"
+    mend = f"keep drifting until the tire is {-goal_m:g} m over the edge"
     if layout.ends_at_alert:
         return integrity.plain("incomplete", "Completion", "" if complete else why, mend, "reached its end")
     reached_m = goal_m if complete else scene.track.at(scene.track.distance_m, path.deepest)

@@ -51,7 +51,7 @@ _NOT_STATED = ("north_acc_m", "east_acc_m", "heading_acc_rad", "velocity_acc_mps
 
 
 def navigation_of(log: Log, given: Navigation | None) -> Navigation:
-    """The set-up's table, which for a VBO file is filled in with its standard channels."""
+    """The setup's table, which for a VBO file is filled in with its standard channels."""
     named = given or Navigation()
     if log.format == "VBO":
         usual = {key: name for key, name in _VBO.items() if not getattr(named, key) and log.matches(name)}
@@ -67,7 +67,7 @@ def navigation_of(log: Log, given: Navigation | None) -> Navigation:
     moves = named.speed or (named.north_velocity and named.east_velocity)
     if not (named.latitude and named.longitude and named.heading and moves):
         raise InputError(
-            f"{log.name}: the set-up needs [navigation] with the channels for latitude, longitude, heading, "
+            f"{log.name}: the setup needs [navigation] with the channels for latitude, longitude, heading, "
             f"yaw_rate, and speed or north_velocity and east_velocity; it has {log.listed(log.channels)}"
         )
     return named

@@ -136,7 +136,7 @@ def _check_place(name: str, setup: Setup, places: np.ndarray, any_runs: bool) ->
     far = [course for course in setup.courses if away_m(*course.gate) > _FAR_M]
     for course in far:
         if cause := mistake(course):
-            raise InputError(f"the set-up's {course.name} course is far from the path in {name}, and {cause}")
+            raise InputError(f"the setup's {course.name} course is far from the path in {name}, and {cause}")
     if len(far) == len(setup.courses) and not any_runs:
         nearest_km = min(away_m(*course.gate) for course in far) / 1000
         raise InputError(

@@ -1,4 +1,4 @@
-"""Whether a log's navigation channels mean what the set-up says: a wrong unit or sign looks like driving."""
+"""Whether a log's navigation channels mean what the setup says: a wrong unit or sign looks like driving."""
 
 import math
 

@@ -27,7 +27,7 @@ class Reel:
     scans: Scans
     clock: WavClock
     on_time: bool
-    """The clock is exact by the set-up's word; else it only names the seconds that the PPS marks."""
+    """The clock is exact by the setup's word; else it only names the seconds that the PPS marks."""
     doubt: str = ""
 
     @property
@@ -38,7 +38,7 @@ class Reel:
     def warnings(self) -> list[str]:
         if self.clock.pulseless:
             return [
-                f"{self.scans.name} has no PPS on the set-up's channel: correct pps under [signals], or if "
+                f"{self.scans.name} has no PPS on the setup's channel: correct pps under [signals], or if "
                 'the logger kept GPS time, put clock = "gps" there and give --start exactly'
             ]
         return [
@@ -75,7 +75,7 @@ class Reel:
 
 
 def scans_of(log: Log, setup: Setup) -> Scans:
-    """The channels that the set-up uses, once it is clear that they can serve."""
+    """The channels that the setup uses, once it is clear that they can serve."""
     signals = setup.signals
     uses = [(signals.pps, "the PPS")] if signals.stated.clock == "pps" else []
     uses += [(number, f"the {alert.kind} alert") for alert in setup.alerts for number in alert.channels]

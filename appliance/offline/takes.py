@@ -60,7 +60,7 @@ class Take:
 
 
 def open_takes(files: Files, setup: Setup, required: bool, stack: ExitStack) -> tuple[Setup, list[Take]]:
-    """Also the set-up as it applies to these files: with the clock in use, and any channels left to them.
+    """Also the setup as it applies to these files: with the clock in use, and any channels left to them.
 
     `required` is whether the verdict rests on the alerts' signals.
     """

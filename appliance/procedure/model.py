@@ -66,7 +66,7 @@ class Layout(Table, frozen=True, kw_only=True):
     approach_s: Annotated[float, Meta(ge=0, le=8)] | None = None
     """...or this long before steering starts."""
     end_m: Annotated[float, Meta(ge=-5, lt=0)]
-    """The recording ends when the tyre is at this distance."""
+    """The recording ends when the tire is at this distance."""
     ends_at_alert: bool = False
     """The test is complete at the deciding alert, so the driver may steer back from there."""
     capture_kph: Small = 12.0
@@ -111,7 +111,7 @@ class LateralVelocity(Table, frozen=True, kw_only=True):
     steady_mps: Lateral | None = None
     """Once reached, the nearest target must be held this closely until the alert."""
     no_alert_at_m: Metres
-    """With no alert, the tyre's passing this distance stands in for it."""
+    """With no alert, the tire's passing this distance stands in for it."""
 
     def target_mps(self, velocity_mps: float) -> float:
         return min(self.targets_mps, key=lambda target: abs(target - velocity_mps))
@@ -128,10 +128,10 @@ class WarningLimits(Table, frozen=True, kw_only=True):
     kinds_needed: Annotated[int, Meta(ge=1, le=4)] = 1
     """The alert that makes up this many kinds decides."""
     directional_kinds: tuple[Kind, ...] = ()
-    """One of these is enough by itself when the set-up marks it as showing the direction."""
+    """One of these is enough by itself when the setup marks it as showing the direction."""
     disagreement_m: Small = 0.25
     steering: bool = False
-    """The vehicle's own correction counts as a haptic warning, where the set-up has a steering alert."""
+    """The vehicle's own correction counts as a haptic warning, where the setup has a steering alert."""
 
 
 NO_WARNING = WarningLimits(clause="No warning is asked for.", latest_m=-5.0, kinds=())
@@ -167,7 +167,7 @@ class DataQuality(Table, frozen=True, kw_only=True):
     max_pps_phase_s: Annotated[float, Meta(ge=0.02, le=0.2)] = 0.05
     """How far the PPS may lie from where NCOM's arrival puts the second, beyond a serial link's delay."""
     max_position_error_m: Small = 0.1
-    """The INS's own estimate, where it gives one: an integer fix alone does not prove centimetres."""
+    """The INS's own estimate, where it gives one: an integer fix alone does not prove centimeters."""
     min_rate_hz: Annotated[float, Meta(ge=0, le=1000)] = 0.0
     line_check_m: Small = 0.05
     line_check_valid_h: Annotated[float, Meta(gt=0, le=10_000)] = 12.0
@@ -261,7 +261,7 @@ class Procedure(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         )
 
     def attestations(self, steering: bool) -> tuple[Attestation, ...]:
-        """What the operator must vouch for. `steering` says that the set-up has a steering alert."""
+        """What the operator must vouch for. `steering` says that the setup has a steering alert."""
         listed = any(item.code == HANDS_OFF.code for item in self.attest)
         rests_on_it = self.keeping is not None or (steering and self.warning.steering)
         return (HANDS_OFF, *self.attest) if rests_on_it and not listed else self.attest

@@ -1,6 +1,6 @@
 """A judged run as the panels of a time-history page, for one kind of alert or for lane keeping.
 
-Every envelope comes from a check of the run's own judgement, so a page cannot disagree with the log.
+Every envelope comes from a check of the run's own judgment, so a page cannot disagree with the log.
 """
 
 import math

@@ -235,7 +235,7 @@ def _in_metres(
     unit = reading.unit or heading_unit or rules.unit
     if unit is None:
         raise InputError(
-            f"{entry.where}: the log does not say whether its distances are in feet or metres: "
+            f"{entry.where}: the log does not say whether its distances are in feet or meters: "
             "add (ft) or (m) to the heading, or give --unit"
         )
     distance_m = reading.value * M_PER_UNIT[unit] * rules.titles.sign + 0.0

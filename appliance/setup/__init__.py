@@ -1,1 +1,1 @@
-"""The set-up of a test: where the tyres, lines and sensors are."""
+"""The setup of a test: where the tires, lines and sensors are."""

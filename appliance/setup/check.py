@@ -1,4 +1,4 @@
-"""Whether a set-up makes physical sense. What cannot be right is refused; what is odd draws a warning."""
+"""Whether a setup makes physical sense. What cannot be right is refused; what is odd draws a warning."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -23,12 +23,12 @@ MAX_GATE_ALONG_M = 2000.0
 MIN_EDGE_M = 1.0
 
 _SAME_POINT_M = 0.005
-# At 72 km/h and 0.5 m/s, the tyre meets the line about this far after the gate.
+# At 72 km/h and 0.5 m/s, the tire meets the line about this far after the gate.
 _CROSSING_M = 60.0
 
 
 def check_setup(setup: Setup) -> list[str]:
-    """Warnings for a whole or partial set-up. Raises InputError for one that cannot be right."""
+    """Warnings for a whole or partial setup. Raises InputError for one that cannot be right."""
     warnings = check_vehicle(setup.vehicle)
     names = [course.name for course in setup.courses]
     for course in setup.courses:
@@ -58,29 +58,29 @@ def _same_place(one: Course, other: Course) -> bool:
 
 
 def check_vehicle(vehicle: Vehicle, length: Callable[[float], str] = "{:.2f} m".format) -> list[str]:
-    """`length` words a number of metres for the reader."""
+    """`length` words a number of meters for the reader."""
     warnings = []
     left, right = vehicle.front_left_m, vehicle.front_right_m
     if left and right and left[1] > right[1]:
         raise InputError(
             "front_left_m lies to the right of front_right_m: "
-            "the second number is to the right, so it is negative for the left tyre"
+            "the second number is to the right, so it is negative for the left tire"
         )
     for side, arm, outward in (("left", left, -1), ("right", right, 1)):
         if arm is None:
             continue
         key = f"front_{side}_m"
-        # An INS may be set to give its output at a tyre or on the ground, so zero is allowed.
+        # An INS may be set to give its output at a tire or on the ground, so zero is allowed.
         if arm[1] * outward < -0.15:
             sign = "negative" if outward < 0 else "positive"
             raise InputError(
-                f"{key}: the second number is to the right, so make it {sign} for the {side} tyre"
+                f"{key}: the second number is to the right, so make it {sign} for the {side} tire"
             )
         if arm[2] < -0.15:
             raise InputError(f"{key}: the third number is down to the ground, so make it positive")
         if abs(arm[0]) > 8 or abs(arm[1]) > WIDTH_M[1] or arm[2] > 4:
             raise InputError(
-                f"{key}: the tyre is too far from the INS: give forward, right and down in metres"
+                f"{key}: the tire is too far from the INS: give forward, right and down in meters"
             )
         if arm[0] < -0.15:
             warnings.append(
@@ -90,22 +90,22 @@ def check_vehicle(vehicle: Vehicle, length: Callable[[float], str] = "{:.2f} m".
         far_m = max((arm[axis] for arm in (left, right) if arm), default=0.0)
         if far_m > most_m:
             warnings.append(
-                f"a front tyre is put {length(far_m)} {way} the INS, where over {length(most_m)} is unusual "
-                "for a car: check that it is in metres, not feet"
+                f"a front tire is put {length(far_m)} {way} the INS, where over {length(most_m)} is unusual "
+                "for a car: check that it is in meters, not feet"
             )
     if left and right:
         width_m = right[1] - left[1]
-        apart = f"front_left_m and front_right_m put the tyres {length(width_m)} apart"
+        apart = f"front_left_m and front_right_m put the tires {length(width_m)} apart"
         if not WIDTH_M[0] <= width_m <= WIDTH_M[1]:
             raise InputError(
-                f"{apart}: give forward, right and down in metres, with the left tyre's right negative"
+                f"{apart}: give forward, right and down in meters, with the left tire's right negative"
             )
         if not USUAL_WIDTH_M[0] <= width_m <= USUAL_WIDTH_M[1]:
             warnings.append(f"{apart}, which is unusual for a car: measure to each outer bulge again")
         for axis, way in ((0, "forward"), (2, "down")):
             differ_m = abs(left[axis] - right[axis])
             problem = (
-                f"front_left_m and front_right_m differ by {length(differ_m)} {way}, though the tyres "
+                f"front_left_m and front_right_m differ by {length(differ_m)} {way}, though the tires "
                 "share an axle: "
                 "check the signs and measure again"
             )
@@ -188,12 +188,12 @@ def _check_edge(edge: Sequence[Point]) -> list[str]:
             f"the edge doubles back at point {i + 2}: list its points once each, in driving order"
         )
 
-    # Each inner point's distance from the straight line through its two neighbours.
+    # Each inner point's distance from the straight line through its two neighbors.
     chords_m = np.linalg.norm(steps[:-1] + steps[1:], axis=1)
     off_m = np.linalg.norm(np.cross(steps[:-1], steps[1:]), axis=1) / chords_m
     if len(off_m) and off_m.max() > 0.25:
         return [
-            f"edge point {off_m.argmax() + 2} lies {off_m.max():.2f} m off the line through its neighbours: "
+            f"edge point {off_m.argmax() + 2} lies {off_m.max():.2f} m off the line through its neighbors: "
             "check it, or survey more points if the line bends"
         ]
     return []
@@ -213,7 +213,7 @@ def _check_gate(course: Course) -> list[str]:
     if not GATE_OFFSET_M[0] <= abs(inside_m) <= GATE_OFFSET_M[1]:
         raise InputError(
             f"the gate lies {abs(inside_m):.2f} m to the side of the edge: "
-            "give the gate's centre, about 1.8 m inside the lane, to 7 decimals"
+            "give the gate's center, about 1.8 m inside the lane, to 7 decimals"
         )
     if inside_m < 0:
         other = "right" if course.departure == "left" else "left"

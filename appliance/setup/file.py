@@ -1,4 +1,4 @@
-"""The set-up file: what a lab types, and what the page offers for download."""
+"""The setup file: what a lab types, and what the page offers for download."""
 
 import re
 from collections.abc import Callable
@@ -96,7 +96,7 @@ Learner = Callable[[_Alert], tuple[Profile, list[str]]]
 
 
 def load_setup(path: Path | str, needs_alert: bool = True) -> tuple[Setup, list[str]]:
-    """A whole set-up with its samples learned, and warnings."""
+    """A whole setup with its samples learned, and warnings."""
     path = Path(path)
 
     def learned(alert: _Alert) -> tuple[Profile, list[str]]:
@@ -108,14 +108,14 @@ def load_setup(path: Path | str, needs_alert: bool = True) -> tuple[Setup, list[
     setup, warnings = _read(tomlfile.read_toml_bytes(path), str(path), learned)
     if missing := setup.missing(needs_alert):
         raise InputError(
-            f"{path}: it lacks {' and '.join(missing)}: a set-up needs [vehicle] with front_left_m and "
+            f"{path}: it lacks {' and '.join(missing)}: a setup needs [vehicle] with front_left_m and "
             "front_right_m, a [[course]] and an [[alert]]"
         )
     return setup, warnings
 
 
 def parse_setup(data: bytes, name: str) -> tuple[Setup, list[str]]:
-    """An uploaded set-up, which may be partial, and warnings. No other file is read."""
+    """An uploaded setup, which may be partial, and warnings. No other file is read."""
 
     def unlearned(alert: _Alert) -> tuple[Profile, list[str]]:
         absent = f"its sample {shown(alert.sample)} does not come with an upload"
@@ -125,17 +125,17 @@ def parse_setup(data: bytes, name: str) -> tuple[Setup, list[str]]:
 
     setup, warnings = _read(data, name, unlearned)
     if setup == Setup():
-        raise InputError(f"{name}: there is no set-up in it: check that it is the right file")
+        raise InputError(f"{name}: there is no setup in it: check that it is the right file")
     if setup.signals.stated.names:
         warnings.append(f"{name}: it names a logger's channels, and the box's own go by number")
     return setup, warnings
 
 
 def dump_setup(setup: Setup) -> str:
-    """A file that is whole in itself and reads back as the same set-up."""
+    """A file that is whole in itself and reads back as the same setup."""
     blocks = [
         f"version = {setup.version}\n",
-        "[vehicle]\n# INS output point to the ground under each front tyre's outer bulge: "
+        "[vehicle]\n# INS output point to the ground under each front tire's outer bulge: "
         "forward, right, down\n" + _lines(msgspec.to_builtins(setup.vehicle)),
     ]
     for course in setup.courses:
@@ -217,7 +217,7 @@ def _without_steering(table: dict[str, Any], name: str) -> tuple[dict[str, Any],
 
 def _wiring(typed: _File) -> tuple[Signals, list[tuple[int, ...]]]:
     """The signals, and each alert's channels. A name stands under a number far above the box's own, which
-    follows from its use, so that a stored recording still fits when the set-up is edited."""
+    follows from its use, so that a stored recording still fits when the setup is edited."""
     names: dict[int, str] = {}
     numbers = set()
 
@@ -312,4 +312,4 @@ def _beside(setup_path: Path, sample: str) -> Path:
             return found
     except OSError:
         pass
-    raise InputError(f"there is no sample {path}: give its path from the set-up file's folder")
+    raise InputError(f"there is no sample {path}: give its path from the setup file's folder")

@@ -1,4 +1,4 @@
-"""A set-up as stored and judged by. It is whole in itself: samples have become profiles."""
+"""A setup as stored and judged by. It is whole in itself: samples have become profiles."""
 
 import hashlib
 from typing import Annotated, Literal
@@ -34,7 +34,7 @@ class Part(Struct, frozen=True, forbid_unknown_fields=True):
 class Vehicle(Part, frozen=True):
     name: Annotated[str, Meta(max_length=200)] = ""
     front_left_m: Arm | None = None
-    """INS output point to the ground under the tyre's outer bulge: forward, right, down."""
+    """INS output point to the ground under the tire's outer bulge: forward, right, down."""
     front_right_m: Arm | None = None
     accuracy_m: Accuracy = 0.005
     """How well those were measured, as one standard deviation."""
@@ -98,10 +98,10 @@ class Navigation(Part, frozen=True, omit_defaults=True):
 
 
 class Logger(Part, frozen=True, omit_defaults=True):
-    """What a set-up says of another logger's files. It has no bearing on a run that the box records."""
+    """What a setup says of another logger's files. It has no bearing on a run that the box records."""
 
     names: tuple[tuple[Channel, Name], ...] = ()
-    """The set-up's channel numbers that stand for named channels."""
+    """The setup's channel numbers that stand for named channels."""
     clock: Clock = "pps"
     clock_accuracy_s: Annotated[float, Meta(ge=0, le=1)] = 0.005
     """How well signals and navigation agree in time when no PPS shows it, as one standard deviation."""
@@ -118,7 +118,7 @@ class Signals(Part, frozen=True):
         return self.logger or Logger()
 
     def named(self, channel: int) -> int | str:
-        """A channel as the set-up file gives it."""
+        """A channel as the setup file gives it."""
         return dict(self.stated.names).get(channel, channel)
 
     def stating(self, logger: Logger) -> "Signals":
@@ -145,7 +145,7 @@ class Setup(Part, frozen=True):
     """May be partly filled while a test is being prepared; `missing` says what a run still needs."""
 
     version: Literal[1, 2] = 1
-    """The lowest that can hold it, whatever was given: a set-up is named by a hash of its encoding."""
+    """The lowest that can hold it, whatever was given: a setup is named by a hash of its encoding."""
     vehicle: Vehicle = Vehicle()
     courses: tuple[Course, ...] = ()
     signals: Signals = Signals()
@@ -161,7 +161,7 @@ class Setup(Part, frozen=True):
         structs.force_setattr(self, "version", VERSION if is_new else 1)
 
     def unshown(self) -> tuple[str, ...]:
-        """What another logger's files cannot show, and so rests on the set-up's word."""
+        """What another logger's files cannot show, and so rests on the setup's word."""
         logger, navigation = self.signals.stated, self.signals.stated.navigation
         said = []
         if logger.clock != "pps" and self.alerts:
@@ -180,7 +180,7 @@ class Setup(Part, frozen=True):
     def missing(self, alert: bool = True) -> list[str]:
         """`alert` is whether the procedure asks for one."""
         needs = {
-            "the tyre positions": self.vehicle.front_left_m and self.vehicle.front_right_m,
+            "the tire positions": self.vehicle.front_left_m and self.vehicle.front_right_m,
             "a course": self.courses,
             "an alert": self.alerts or self.steering or not alert,
         }
@@ -189,7 +189,7 @@ class Setup(Part, frozen=True):
     def tyre_m(self, departure: Departure) -> Arm:
         arm = self.vehicle.tyre_m(departure)
         if arm is None:
-            raise InputError(f"the set-up has no position for the front {departure} tyre: measure it first")
+            raise InputError(f"the setup has no position for the front {departure} tire: measure it first")
         return arm
 
     def course(self, marking: str | None, departure: str | None) -> Course | None:

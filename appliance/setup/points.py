@@ -36,7 +36,7 @@ class _Layout:
 
 
 def parse_points(data: bytes, name: str) -> tuple[tuple[Point, ...], Point | None]:
-    """The edge's points in the file's order, and the point labelled "gate" if there is one."""
+    """The edge's points in the file's order, and the point labeled "gate" if there is one."""
     with as_input_error():
         text.check_size(len(data), name, MAX_BYTES)
         data = drawings.unzipped(data, MAX_BYTES)
@@ -67,7 +67,7 @@ def dump_points(course: Course) -> str:
 
 
 def _degrees(value: float) -> str:
-    """Nine decimals are a tenth of a millimetre; more are kept so that the point reads back the same."""
+    """Nine decimals are a tenth of a millimeter; more are kept so that the point reads back the same."""
     return f"{value:.9f}" if float(f"{value:.9f}") == value else repr(value)
 
 
@@ -93,7 +93,7 @@ def _headed(line: Line) -> _Layout | None:
 
 
 def _unheaded(lines: list[Line]) -> _Layout | None:
-    """Without headings, the position is the first two neighbouring cells as fine as only degrees are."""
+    """Without headings, the position is the first two neighboring cells as fine as only degrees are."""
     for line in lines:
         angles = [
             _angle(cell) if re.search(r"[.,]\d{4}|[\u00b0\u00ba]", cell) else None
@@ -143,7 +143,7 @@ def _course(points: Iterable[tuple[str, bool, Point]], name: str) -> tuple[tuple
             gate = point
         else:
             raise InputError(
-                f"{where}: this is a second gate: keep one course in a file, with its gate's centre"
+                f"{where}: this is a second gate: keep one course in a file, with its gate's center"
             )
     if len(edge) < 2:
         raise InputError(

@@ -66,7 +66,7 @@ def fixes(motion: Motion, first_gps_s: float, rng: np.random.Generator) -> NDArr
 
 
 def lanes(motion: Motion, first_gps_s: float) -> NDArray[Any]:
-    """Point A is the INS, B and C the left and right tyres. A line to a point's right is positive."""
+    """Point A is the INS, B and C the left and right tires. A line to a point's right is positive."""
     rows = blank_lanes(len(motion))
     rows["gps_s"] = first_gps_s + np.arange(len(motion)) * STEP_S
     facing = np.sign(np.cos(motion.heading_rad))

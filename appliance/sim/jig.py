@@ -9,7 +9,7 @@ from sensors.emulated.gpio import FakeGpio
 
 LIGHT_DELAY_S = 0.0006
 SOUND_DELAY_S = 0.0029
-"""A metre of air."""
+"""A meter of air."""
 _BUZZER_HZ = 2700
 
 

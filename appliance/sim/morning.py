@@ -1,4 +1,4 @@
-"""What the simulated operator has done before the first run: set-up, data sheets and line checks."""
+"""What the simulated operator has done before the first run: setup, data sheets and line checks."""
 
 from collections.abc import Iterator
 

@@ -109,7 +109,7 @@ def stopping(pose: Pose) -> Motion:
 
 
 def parked_on(side: Departure, tyre: complex) -> Pose:
-    """Facing along that side's course, with that side's tyre on a point."""
+    """Facing along that side's course, with that side's tire on a point."""
     heading = 0.0 if side == "left" else math.pi
     return Pose(tyre - complex(standing(Pose(0j, heading), 0.05).tyre(side)[0]), heading)
 
@@ -159,7 +159,7 @@ def transfer(start: Pose, goal: Pose) -> Motion:
     motion = _drive(
         start.position, _smooth(heading, 1.0).real, _smooth(np.interp(times, arrival_s, speed), 0.4).real
     )
-    # Smoothing cuts the corners by some centimetres, which the driver makes up along the way.
+    # Smoothing cuts the corners by some centimeters, which the driver makes up along the way.
     share = np.linspace(0, 1, len(times))
     miss = goal.position - motion.end().position
     return Motion(
@@ -189,7 +189,7 @@ def _arcs(
 def departure(
     script: Script, gate_offset_m: float, approach_m: float, end_m: float, rng: np.random.Generator
 ) -> Motion:
-    """From the start of the approach until the tyre is well over the line, or back in the lane."""
+    """From the start of the approach until the tire is well over the line, or back in the lane."""
     way, speed_mps = site.way(script.departure), script.speed_mps
     gate_s = approach_m / speed_mps
     times = np.arange(0, gate_s + 12 + (gate_offset_m + script.start_m - end_m) / script.lateral_mps, STEP_S)

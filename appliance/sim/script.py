@@ -44,7 +44,7 @@ class Script:
     speed_mps: float
     lateral_mps: float
     alert_m: float | None
-    """Where the tyre is when the vehicle decides to warn; None when it never does."""
+    """Where the tire is when the vehicle decides to warn; None when it never does."""
     result: Result = "pass"
     reasons: tuple[str, ...] = ()
     yaw_dps: float = 0.62
@@ -75,9 +75,9 @@ class Truth:
     script: Script
     gate_gps_s: float
     end_gps_s: float
-    """When the tyre was farthest over, or reached the end of the run."""
+    """When the tire was farthest over, or reached the end of the run."""
     alerts: dict[Kind, tuple[float, float]]
-    """GPS time and the tyre's distance as each output starts."""
+    """GPS time and the tire's distance as each output starts."""
     least_m: float | None = None
     intervention_gps_s: float | None = None
     """By bulletin CA 004's rule on the noise-free yaw rate."""

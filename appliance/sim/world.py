@@ -69,7 +69,7 @@ class World:
     def park(
         self, marking: Marking, departure: Departure, spot: Spot, gate_offset_m: float, off_m: float = 0.0
     ) -> None:
-        """Set the vehicle down at once, with a tyre `off_m` inside an edge or centred in a gate."""
+        """Set the vehicle down at once, with a tire `off_m` inside an edge or centered in a gate."""
         y_m = site.edge_y_m(marking) + off_m
         if spot == "gate":
             pose = paths.parked_in(departure, complex(site.GATE_X_M[departure], y_m + gate_offset_m))

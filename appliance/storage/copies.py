@@ -1,4 +1,4 @@
-"""Every record is kept twice, as a file and in the database, and each copy mends the other.
+"""Every record is kept twice, as a file and in the database, and each copy fixes the other.
 
 The file is written first, so it is the newer whenever a cut falls between the two. The database's
 copy has a checksum, so it is believed when both claim the same revision and differ.
@@ -75,7 +75,7 @@ class Copies:
     def choose(
         self, test_id: str, name: str, kind: type[T], mirrored: bytes | None
     ) -> tuple[T, bytes] | None:
-        """The better copy of a record, with the file mended if it was the worse."""
+        """The better copy of a record, with the file fixed if it was the worse."""
         path = self.folder(test_id) / name
         filed = None
         with suppress(OSError), path.open("rb") as file:
@@ -108,7 +108,7 @@ class Copies:
         self._db = None
 
     def _use(self, action: Callable[[database.Database], T]) -> T | None:
-        """The files are enough to go on with, so trouble here is mended or reported, never raised."""
+        """The files are enough to go on with, so trouble here is fixed or reported, never raised."""
         for _ in range(2):
             try:
                 self._db = self._db or database.Database(self._root, self._writable)

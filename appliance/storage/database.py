@@ -102,7 +102,7 @@ class Database:
 
 
 def is_damage(error: Exception) -> bool:
-    """As against a full, busy or read-only disk, which a new database would not mend."""
+    """As against a full, busy or read-only disk, which a new database would not fix."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
     passing = (
         sqlite3.SQLITE_FULL,

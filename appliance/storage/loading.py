@@ -94,7 +94,7 @@ def unlogged_runs(stored: StoredTest) -> Iterator[tuple[Run, Setup]]:
 
 
 def judged_run(folder: Path, number: int, setup: Setup, procedure: Procedure) -> tuple[Run, Setup]:
-    """A run's first record, from what its file really holds, and the set-up that it names.
+    """A run's first record, from what its file really holds, and the setup that it names.
 
     `setup` only stands in when the recording is cut before its own.
     """

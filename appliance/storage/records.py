@@ -114,7 +114,7 @@ class Test(Versioned, frozen=True, kw_only=True):
     id: TestId
     procedure: Procedure
     setup_id: SetupId
-    """The set-up for runs still to come. Each run names the one that it was judged by."""
+    """The setup for runs still to come. Each run names the one that it was judged by."""
     simulated: bool = False
     closed: bool = False
     details: dict[str, str | float | bool] = {}

@@ -83,7 +83,7 @@ def move_onset(store: Store, test_id: str, number: int, kind: Kind, gps_s: float
 
 
 def change_setup(store: Store, test_id: str, setup: Setup, reason: str = "") -> None:
-    """Use a checked set-up for the runs to come. Those already judged keep their own."""
+    """Use a checked setup for the runs to come. Those already judged keep their own."""
     with store.editing(test_id) as stored:
         if setup.fingerprint() != stored.test.setup_id:
             changes = [

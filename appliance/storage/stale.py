@@ -1,6 +1,6 @@
-"""Which courses were surveyed with a tyre position that has since been changed.
+"""Which courses were surveyed with a tire position that has since been changed.
 
-An edge point is where the set-up put the tyre, so a wrong position moves the edge with it and the two
+An edge point is where the setup put the tire, so a wrong position moves the edge with it and the two
 errors cancel in every distance. Correcting the position alone undoes that. The audit trail tells which
 position each point was first taken with, also when the point has since been reused in reverse.
 """
@@ -42,7 +42,7 @@ def _tyres(stored: StoredTest) -> dict[Departure, Arm | None]:
 
 
 def _origins(stored: StoredTest) -> dict[Point, tuple[Departure, Arm] | None]:
-    """The trail is read backwards from the present tyres, so a point's first appearance has the last word."""
+    """The trail is read backwards from the present tires, so a point's first appearance has the last word."""
     tyres = _tyres(stored)
     origins: dict[Point, tuple[Departure, Arm] | None] = {}
     for change in reversed(stored.test.changes):

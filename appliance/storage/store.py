@@ -208,7 +208,7 @@ class Store:
     def save_test(
         self, test_id: str, changes: Iterable[Change] = (), setup: Setup | None = None, **fields: Any
     ) -> StoredTest:
-        """Replace `fields` of the test, or its set-up, and add to its audit trail, all in one write."""
+        """Replace `fields` of the test, or its setup, and add to its audit trail, all in one write."""
         with self.editing(test_id) as stored:
             if setup:
                 stored = self._with_setup(stored, setup)

@@ -11,7 +11,7 @@ MAX_TEXT_BYTES = 65_536
 
 
 class UnusableError(Exception):
-    """A file cannot be used. The message gives the cause and the mend."""
+    """A file cannot be used. The message gives the cause and the fix."""
 
 
 def find(boot: Path, name: str) -> Path | None:

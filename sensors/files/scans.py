@@ -35,7 +35,7 @@ class Scans:
         span_s: tuple[float, float] | None = None,
         exact: bool = False,
     ) -> None:
-        """`channels` go by their numbers in the set-up. Scans of states alone cover `span_s`.
+        """`channels` go by their numbers in the setup. Scans of states alone cover `span_s`.
 
         Values are given as a recording stores them, or with `exact` as 64-bit floats.
         """

@@ -38,7 +38,7 @@ def seeds():
     return {
         "run log": (score_bytes, encoded(test_runlog_forms.FORMS.values())),
         "workbook": (score_bytes, [book]),
-        "set-up": (parse_setup, encoded([test_setup.TEXT])),
+        "setup": (parse_setup, encoded([test_setup.TEXT])),
         "procedure": (parse_procedure, encoded([dump_procedure(load_procedure("euro-ncap-2026"))])),
         "points": (parse_points, encoded([test_points.PLAIN, test_points.BARE])),
         "signal": (parse_csv_signal, encoded(test_csv_signal.FORMS.values())),

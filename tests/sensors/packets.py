@@ -21,7 +21,7 @@ def ncom_packet(
     velocity=(0, 0, 0),
     angles=(0, 0, 0),
 ):
-    """The triples are raw 24-bit counts, but for the position in degrees and metres."""
+    """The triples are raw 24-bit counts, but for the position in degrees and meters."""
 
     def i24(counts):
         return b"".join(count.to_bytes(3, "little", signed=True) for count in counts)

@@ -155,7 +155,7 @@ def learn_the_alerts(phone):
         "s => Number(document.body.innerText.match(/Recording, (\\d+) s/)[1]) >= s", arg=began_s + 3
     )
     phone.do("Stop and look")
-    phone.sees(re.compile(r"Centre frequency16[45]\d Hz"))
+    phone.sees(re.compile(r"Center frequency16[45]\d Hz"))
     phone.look("14-lesson")
     for kind in ("sound", "vibration", "light"):
         phone.do(f"Accept the {kind} alert")

@@ -1,4 +1,4 @@
-"""The page where a set-up is mistyped and corrected."""
+"""The page where a setup is mistyped and corrected."""
 
 import re
 

@@ -47,7 +47,7 @@ def test_a_new_test_takes_lab_and_courses_but_never_from_a_simulation_to_a_real_
     new = lifecycle.create(bench.station, "Next car", old.test.procedure)
     assert (new.test.details, new.test.simulated) == ({"lab_name": "typed"}, True)
     assert new.setup.courses == old.setup.courses
-    assert new.setup.missing() == ["the tyre positions", "an alert"]
+    assert new.setup.missing() == ["the tire positions", "an alert"]
 
     bench.station.simulated = False
     with pytest.raises(InputError, match="never share"):

@@ -1,4 +1,4 @@
-"""A tyre position that is corrected after the lines were surveyed with it."""
+"""A tire position that is corrected after the lines were surveyed with it."""
 
 from functools import partial
 

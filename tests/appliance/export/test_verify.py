@@ -199,7 +199,7 @@ def test_audited_changes_are_only_noted_and_unaudited_ones_differ(data, tmp_path
     for name in (RUN, "test/test.json"):
         edit_json(out / name, lambda record: record.update(changes=[]))
     forge(out)
-    assert_differs(out, "another set-up than it was recorded with, and the audit", "its vehicle is Renamed")
+    assert_differs(out, "another setup than it was recorded with, and the audit", "its vehicle is Renamed")
 
 
 @pytest.mark.parametrize("kept_bytes", [0, 20, 900_000])

@@ -255,7 +255,7 @@ class Drive:
         return np.stack([np.where((times + 0.5 / RATE_HZ) % 1 < 0.008, 0.0, 3.3), wheel], axis=1).astype("f4")
 
     def judged(self, procedure=None, noise=None):
-        """The marking and the judgement of each run that the product finds."""
+        """The marking and the judgment of each run that the product finds."""
         procedure, fixes = procedure or load_procedure(self.procedure), self.fixes(noise)
         finder = RunFinder(self.setup, procedure)
         events = [e for piece in np.array_split(fixes, len(fixes) // 100) for e in finder.feed(piece)]

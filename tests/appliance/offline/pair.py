@@ -35,7 +35,7 @@ def places(along_m, right_m):
 
 
 def course_toml(marking="solid", departure="left", gate_m=0.0, surveyed_m=(-50, 250)):
-    """The lane's centre is the axis, so a left and a right course share their gate."""
+    """The lane's center is the axis, so a left and a right course share their gate."""
     side = -GATE_M if departure == "left" else GATE_M
     edge = [place(gate_m + along_m, side) for along_m in surveyed_m]
     names = f'marking = "{marking}"\ndeparture = "{departure}"'

@@ -28,7 +28,7 @@ from tests.appliance.report.readers import (
 
 
 def logged(stored):
-    """Each valid run's row of distances, worked out afresh from the stored metres."""
+    """Each valid run's row of distances, worked out afresh from the stored meters."""
 
     def shown(alert):
         if alert.state != "detected":

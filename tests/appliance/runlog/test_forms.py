@@ -83,7 +83,7 @@ FORMS = {
     "ditto words": dittoed("ditto"),
     "ditto marks in csv": as_csv(line.split("\t") for line in dittoed('"').splitlines()),
     "dashes for blanks": tsv([HEADER, *([cell or "-" for cell in row] for row in ROWS)]),
-    "every row labelled": tsv([HEADER, *FILLED]),
+    "every row labeled": tsv([HEADER, *FILLED]),
     "one series column": tsv(
         [["Run", "Series", *HEADER[3:]], *([r[0], f"{r[1]} {r[2]}", *r[3:]] for r in ROWS)]
     ),

@@ -154,7 +154,7 @@ def series(*runs):
 
 
 def test_a_voided_series_that_is_driven_again():
-    text = tsv([HEADER, ["1-7", "Solid", "Left", "N", "", "", "", "Wrong set-up"]])
+    text = tsv([HEADER, ["1-7", "Solid", "Left", "N", "", "", "", "Wrong setup"]])
     summary = scored(text + series(*((n, "0.1") for n in range(61, 68))))
     assert [row.run for row in summary.runs if row.counted] == [61, 62, 63, 64, 65]
     assert (len(summary.runs), summary.series[0].result, summary.overall) == (14, "pass", "incomplete")

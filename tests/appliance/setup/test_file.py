@@ -40,7 +40,7 @@ def write_chime(path, channels=1):
 
 
 def course(origin, azimuth, points, gate, departure="left"):
-    """From (along, right) in metres, laid out by another geodesy library."""
+    """From (along, right) in meters, laid out by another geodesy library."""
 
     def place(along, right):
         foot = Geodesic.WGS84.Direct(*origin, azimuth, along)
@@ -97,12 +97,12 @@ def test_other_encodings_and_spellings(data):
         ("[3]", "[0]", "channels: 0 is out of range"),
         ("[vehicle]", "version = 3\nnew = 1\n[vehicle]", "version 3.*upgrade"),
         (f"gate = {GATE}", "", "gate is missing"),
-        ("-0.95", "0.95", "negative for the left tyre"),
-        ("-0.95", "0.85", "negative for the left tyre"),
-        ("0.89", "-0.89", "positive for the right tyre"),
+        ("-0.95", "0.95", "negative for the left tire"),
+        ("-0.95", "0.85", "negative for the left tire"),
+        ("0.89", "-0.89", "positive for the right tire"),
         ("0.48", "-0.48", "down to the ground"),
         ("[1.62, 0.89", "[-1.62, 0.89", "differ by 3.24 m forward"),
-        ("[1.62, -0.95, 0.48]", "[5.31, -3.12, 1.57]", "in metres"),
+        ("[1.62, -0.95, 0.48]", "[5.31, -3.12, 1.57]", "in meters"),
         (EDGE, "[[-118.1602, 35.0501], [-118.1571, 35.0528]]", "edge point 1.*swapped"),
         (GATE, "[-118.15927, 35.05089]", "gate.*swapped"),
         (GATE, "[35.05089, 118.15927]", "wrong sign"),
@@ -124,7 +124,7 @@ def test_other_encodings_and_spellings(data):
         ("delay_s = 0.0015", """profile = '{"kind":"audible","frequency_hz":900}'""", "differs"),
         ("1650", "[" * 5000, "too deeply"),
         ("pps = 1", "a." * 50_000 + "a = 1", "too many dots"),
-        (TEXT, "# nothing\n", "no set-up in it"),
+        (TEXT, "# nothing\n", "no setup in it"),
         (TEXT, "#" * 4_000_001, "limit of 4 MB"),
     ],
     ids=lambda value: value[:20],
@@ -170,9 +170,9 @@ def test_odd_courses_warn(points, gate, warning):
 def test_partial_set_ups_are_checked_as_far_as_they_go(tmp_path):
     assert check_setup(Setup()) == check_vehicle(Vehicle(front_left_m=(0, 0, 0))) == []
     assert "ahead of the front axle" in check_vehicle(Vehicle(front_left_m=(-1.6, -0.9, 0.5)))[0]
-    assert parsed(COURSE)[0].missing() == ["the tyre positions", "an alert"]
+    assert parsed(COURSE)[0].missing() == ["the tire positions", "an alert"]
     (tmp_path / "s.toml").write_text(COURSE)
-    with pytest.raises(InputError, match="lacks the tyre positions and an alert"):
+    with pytest.raises(InputError, match="lacks the tire positions and an alert"):
         load_setup(tmp_path / "s.toml")
 
 

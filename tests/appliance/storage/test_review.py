@@ -44,7 +44,7 @@ def test_a_void_run_stays_in_the_log_and_can_be_restored(store, shown):
 def test_restoring_a_series_leaves_a_run_that_was_voided_by_itself(store, shown):
     review.void_run(store, shown.test.id, 1, "cone strike")
     for side in ("left", "right"):
-        review.void_series(store, shown.test.id, "solid", side, "wrong set-up")
+        review.void_series(store, shown.test.id, "solid", side, "wrong setup")
     assert results(store) == [("invalid", "operator")] * 2
     for side in ("left", "right"):
         review.restore_series(store, shown.test.id, "solid", side, "it was right")
