@@ -140,6 +140,6 @@ def _check_place(name: str, setup: Setup, places: np.ndarray, any_runs: bool) ->
     if len(far) == len(setup.courses) and not any_runs:
         nearest_km = min(away_m(*course.gate) for course in far) / 1000
         raise InputError(
-            f"{name} never comes within {nearest_km:.0f} km of a course in the set-up: "
+            f"{name} never comes within {nearest_km:.0f} km of a course in the setup: "
             "check that they belong together"
         )

@@ -45,7 +45,7 @@ class Tonal(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     kind: Kind
     frequency_hz: Hertz | None = None
-    """Centre of the standard filter."""
+    """Center of the standard filter."""
     tonal: Tonal | None = None
     light: LightModel | None = None
     version: int = 1
@@ -68,7 +68,7 @@ def describe(profile: Profile) -> list[tuple[str, str]]:
     """What was learned, as (label, text)."""
     if profile.light:
         return light.describe(profile.light)
-    rows = [("Centre frequency", f"{_hertz(profile.frequency_hz)} Hz")] if profile.frequency_hz else []
+    rows = [("Center frequency", f"{_hertz(profile.frequency_hz)} Hz")] if profile.frequency_hz else []
     tonal = profile.tonal
     if tonal is None:
         return [*rows, ("Sample", "none")]
