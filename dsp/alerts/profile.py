@@ -1,6 +1,6 @@
 """What is learned about one alert from a sample, in a form that can be saved. Cheap to import."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -49,6 +49,9 @@ class Profile(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     tonal: Tonal | None = None
     light: LightModel | None = None
     version: int = 1
+    start: Literal["noisy", "unclear"] | msgspec.UnsetType = msgspec.UNSET
+    """Sound, and not encoded unless set. Noise may have hidden the sample's first note or passed for one,
+    and if it is unclear there were signs of that."""
 
     def __post_init__(self) -> None:
         if self.version > VERSION:

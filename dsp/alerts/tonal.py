@@ -19,6 +19,7 @@ _ROUGH_S = 0.1  # a candidate's start may lie this far after its onset
 _SHORTEST_ALERT_S = 0.05
 _HEALTH_S = 0.5  # a shorter stretch says nothing of a sensor
 _MASKING_DB, _WRONG_GAIN_DB = -6.0, 35.0  # of the background over the sample's alert
+_UNCLEAR = "it is unclear where the alert began in its sample: teach it again, parked or in quiet"
 
 
 class Listener(Protocol):
@@ -69,6 +70,8 @@ class _Search:
             earlier = [one for one in candidates if one.start_s < decided.alert.start_s]
             decided = decision.decide(earlier, (opens_s, closes_s - _ROUGH_S), plot, offset_s)
             onset = listener.onset(decided.alert) if decided.alert else None
+        if self.profile.start == "unclear":
+            decided = replace(decided, doubt=_UNCLEAR)
         if decided.alert is None or onset is None:
             found = self._absence(raw, (opens_s, closes_s), plot, decided.doubt)
             return replace(found, frequency_hz=listener.center_hz)

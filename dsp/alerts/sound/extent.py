@@ -22,7 +22,7 @@ _OVER_MEAN, _OVER_CEILING = 8, 3
 _CEILING = 0.98  # the quantile of the background that says how loud it gets
 _CEILING_BINS = 4  # to each side
 _LOWEST_NOTE = 0.2  # of the tone's pitch
-_NARROW, _ABOUT_BINS = 12, 8  # how far a note stands over the median of so many bins to each side
+_NARROW, _ABOUT_BINS = 8, 8  # how far a note stands over the median of so many bins to each side
 _FAINTEST = 0.004  # share of the power: the onset is at a hundredth, and one bin holds only part
 _NOTE = round(0.04 / HOP_S)  # anything shorter is a click
 _KEPT_OVER_MEAN, _KEPT_CELLS = 8, 2  # a cell that is not noise, and how many about it are kept with it
@@ -47,22 +47,23 @@ class Extent:
         self._least[spec.hz < lowest_note_hz(tone.pitch_hz)] = np.inf
         self._own = np.abs(spec.hz - tone.pitch_hz) <= HALF_BAND["audible"] * tone.pitch_hz / 2 + spec.bin_hz
 
-    def new(self, first: int, last: int, bar: float = 1) -> Floats:
-        """The power of some frames, with zero in each cell that is not new. A lower bar takes hints too."""
+    def _held(self, first: int, last: int) -> Singles:
         from scipy.ndimage import uniform_filter1d
 
-        power = self._spec.power[first:last]
-        return np.asarray(
-            power * (uniform_filter1d(power, _NOTE, axis=0) > bar * self._least), dtype=np.float64
-        )
+        return np.asarray(uniform_filter1d(self._spec.power[first:last], _NOTE, axis=0))
+
+    def new(self, first: int, last: int, bar: float = 1) -> Floats:
+        """The power of some frames, with zero in each cell that is not new. A lower bar takes hints too."""
+        return np.asarray(self._spec.power[first:last] * (self._held(first, last) > bar * self._least), float)
 
     def _sounding(self, first: int, last: int, bar: float = 1) -> Mask:
         from scipy.ndimage import binary_opening
 
-        new = self.new(first, last, bar)
+        held = self._held(first, last)
+        new = held * (held > bar * self._least)
         about = np.argmax(new, axis=1)[:, None] + np.arange(-_ABOUT_BINS, _ABOUT_BINS + 1)
-        beside = np.take_along_axis(self._spec.power[first:last], about.clip(0, new.shape[1] - 1), axis=1)
-        loud = new.max(axis=1) > np.maximum(_FAINTEST * self._tone.power, _NARROW * np.median(beside, axis=1))
+        beside = np.median(np.take_along_axis(held, about.clip(0, new.shape[1] - 1), axis=1), axis=1)
+        loud = new.max(axis=1) > np.maximum(_FAINTEST * self._tone.power, bar * _NARROW * beside)
         return np.asarray(binary_opening(loud, np.ones(_NOTE + self._spec.reach, bool)))
 
     def start_s(self, pause_s: float, within_s: float, bar: float = 1) -> float:

@@ -5,6 +5,7 @@ alert. The notes about it are added, the noise is taken out, and the beginning o
 """
 
 import numpy as np
+from msgspec.structs import replace as changed
 
 from dsp.alerts import health
 from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, peaks, spectrogram, tone_spectrum
@@ -40,6 +41,7 @@ _ENOUGH_QUIET_S, _ADDED_S, _FILLER_S = 0.7, 1.0, 0.03
 _HUSHED, _CLEAN = 0.02, 1e-3  # of the peak; of a note's power
 _SHORT_LEAD_BAR = 4  # times the power that an earlier note needs, when little is known of the noise
 _MELODY_S, _QUIET_SHARE = 2.0, 0.4  # a melody may have begun this early, but not in this share of the lead
+_NOISY_DB = 32.0  # under this, talk can hide a first note that is 10 dB softer
 _NOISY_PAUSE_S = 0.15  # in a noisy sample, a note that ends earlier than this may be another sound
 _WAVEFORM_S, _WAVEFORM_SAMPLES, _RING_S = 0.75, 20_000, 0.15
 _PULSE = 0.1  # share of the highest power
@@ -216,14 +218,17 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
         row[round(start_s * rate_hz) : round(min(end_s, start_s + _LONGEST_S) * rate_hz)], rate_hz
     )
     shown = hz >= min(center_hz, *tones_hz) / 2  # the road's rumble would dwarf the alert
-    notes = [_OTHERS] if _has_others(spec, tone, (start_s, end_s)) else []
-    if extent.start_s(GAP_S, _MELODY_S, HINT) < start_s - SAME_S:
-        notes.append(_EARLIER)
+    others = _has_others(spec, tone, (start_s, end_s))
+    hinted = extent.start_s(GAP_S, _MELODY_S, HINT) < start_s - SAME_S
+    profile = Profile("audible", center_hz, tonal)
+    if tone.snr_db < _NOISY_DB:
+        unclear = hinted or (others and start_s < tone.start_s - SAME_S)
+        profile = changed(profile, start="unclear" if unclear else "noisy")
     return Learned(
-        Profile("audible", center_hz, tonal),
+        profile,
         max(0.0, onset_s - added_s),
         tone.snr_db,
-        notes,
+        [_OTHERS] * others + [_EARLIER] * hinted,
         hz[shown],
         10 * np.log10(power[shown] / power[shown].max()),
     )

@@ -26,6 +26,7 @@ _PITCH_OFF = (0.05, 0.028)
 _UNDERTONE_DB = (3.0, -6.0)  # of a note at a half, a third or a quarter of the pitch
 _HEAD_THERE = (0.35, 0.7)  # the first note's size, over what the whole match predicts
 _SOFT_HEAD, _PLAIN = (0.1, 0.3), (2.0, 4.0)  # the same if it is plain; its size over the background's
+_PLAIN_ENOUGH = (1.5, 3.0)  # the latter again, after a noisy sample
 _JUST_BEFORE = (0.9, 0.45)  # what sounded like the first note just before it, over the note itself
 _A_PULSE_BEFORE = (1.0, 0.6)  # the same, at the loudest, as far back as an earlier pulse could lie
 _CLARITY_DB, _PERFECT = (-1.0, 11.0), (0.9, 0.99)
@@ -43,6 +44,8 @@ LOUDER = 1.25
 class Match(Candidate):
     peak: float
     """Of its waveform, in the recording's unit."""
+    power: float
+    """Of its strongest tone."""
 
 
 def _pattern(fitter: Fitter, fit: Fit) -> float:
@@ -73,7 +76,7 @@ def _spectrum(fitter: Fitter, fit: Fit) -> float:
     return grade(abs(PITCHES[fit.pitch] - 1), *_PITCH_OFF) * alone
 
 
-def _rise(fitter: Fitter, fit: Fit) -> float:
+def _rise(fitter: Fitter, fit: Fit, noisy: bool) -> float:
     pattern, tonal, frames = fitter.pattern, fitter.chime.tonal, HEAD + fitter.spec.reach
     head = pattern.size[fit.pitch, pattern.lead :][:frames].mean(axis=0, keepdims=True)
     weight = 1 / (fitter.noise + MODEL_ERROR * (fit.gain * head.max()) ** 2)
@@ -92,6 +95,7 @@ def _rise(fitter: Fitter, fit: Fit) -> float:
     ].max()
     return (
         max(grade(own / fit.gain, *_HEAD_THERE), soft)
+        * (at_least(_MAYBE_MASKED, grade(1 / usual, *_PLAIN_ENOUGH)) if noisy else 1)
         * at_least(
             _MAYBE_MASKED, grade(along[fit.frame + QUIET // 2 : fit.frame + QUIET].mean(), *_JUST_BEFORE)
         )
@@ -122,7 +126,8 @@ def _is_outdone(fitter: Fitter, fit: Fit) -> bool:
     )
 
 
-def matches(fitter: Fitter) -> list[Match]:
+def matches(fitter: Fitter, noisy: bool) -> list[Match]:
+    """If the sample was noisy its first note may have been a syllable, so that note must be plain here."""
     hop_s = fitter.spec.hop_s
     found: list[Match] = []
     for rough in fitter.fits:
@@ -140,9 +145,17 @@ def matches(fitter: Fitter) -> list[Match]:
             "clarity": _clarity(fitter, fit),
             "pattern": _pattern(fitter, fit),
             "spectrum": _spectrum(fitter, fit),
-            "rise": _rise(fitter, fit),
+            "rise": _rise(fitter, fit, noisy),
             "level": at_least(_OTHER_GAIN, grade(level_off_db, *_LEVEL_OFF_DB)),
         }
         start_s = (fit.frame + fit.between) * hop_s
-        found.append(Match(start_s=start_s, end_s=fit.last * hop_s, scores=scores, peak=fit.gain))
+        found.append(
+            Match(
+                start_s=start_s,
+                end_s=fit.last * hop_s,
+                scores=scores,
+                peak=fit.gain,
+                power=(fit.gain * fitter.pattern.top) ** 2,
+            )
+        )
     return found

@@ -129,3 +129,19 @@ def test_a_chime_recorded_on_the_road_is_learned_from_a_short_lead(lead_s):
     assert (one.onset_s, one.profile.frequency_hz) == pytest.approx((lead_s, 588), rel=0.02)
     found = find_alert(x[RATE_HZ:], RATE_HZ, one.profile, search_s=(lead_s - 0.05, 2))
     assert (found.standard_s, found.marginal) == (pytest.approx(lead_s, abs=0.015), False)
+
+
+def test_a_first_note_that_a_noisy_sample_lost_raises_a_doubt_in_the_run():
+    second = TWO_NOTES * (np.arange(len(TWO_NOTES)) >= 0.25 * RATE_HZ)
+    profile = learn(cabin(3, (1.5, second), hz=555, snr_db=22), RATE_HZ, "audible").profile
+    assert not find(profile, second, 555).marginal
+    assert "does not start" in find(profile, TWO_NOTES, 555).detail
+
+
+def test_a_noisy_sample_with_an_unclear_start_makes_every_answer_marginal():
+    x = cabin(3, (1.1, 0.4 * burst(1100, 0.08, 0.004)), (1.5, beeps()), snr_db=22)
+    one = learn(x, RATE_HZ, "audible")
+    assert any("softer note" in note for note in one.notes)
+    profile = msgspec.json.decode(msgspec.json.encode(one.profile), type=Profile)
+    for wave in (beeps(), np.zeros(1)):
+        assert "teach it again" in find(profile, wave, 1650).detail
