@@ -68,16 +68,18 @@ class Listener:
         if self._chime:
             _, rate_hz, spec = self._frames
             found = _beside_the_sure(matches(Fitter(self._chime, spec, rate_hz), self._noisy))
-            return [self._unless_preceded(one, found) for one in found] if self._noisy else found
+            return [self._unless_preceded(one) for one in found] if self._noisy else found
         return [self._from_first_note(tone) if tone.score >= LIKELY else tone for tone in self._tones]
 
     @cached_property
     def _tones(self) -> list[Tone]:
         return _beside_the_sure(Band(*self._frames, self.center_hz).tones())
 
-    def _unless_preceded(self, match: Match, found: list[Match]) -> Match:
+    def _unless_preceded(self, match: Match) -> Match:
         """A noisy sample may have lost its first note, so any note just before a match raises a doubt."""
-        if match.score < SURE:
+        spec = self._frames[2]
+        quiet = spec.power[: spec.frame(match.start_s - GAP_S)]
+        if match.score < SURE or len(quiet) < spec.frame(_RINGS_S):
             return match
         tone = Tone(
             start_s=match.start_s,
@@ -87,13 +89,13 @@ class Listener:
             power=match.power,
             snr_db=0,
         )
-        preceded = self._extent(tone, found).start_s(GAP_S / 2, GAP_S, HINT) < match.start_s - SAME_S
+        preceded = Extent(spec, tone, quiet).start_s(GAP_S / 2, GAP_S, HINT) < match.start_s - SAME_S
         return _lowered(match, "rise", _MAYBE_ANOTHER_START) if preceded else match
 
-    def _extent(self, tone: Tone, found: list[Match] | list[Tone]) -> Extent:
+    def _extent(self, tone: Tone) -> Extent:
         spec = self._frames[2]
         quiet = np.ones(len(spec.power), dtype=bool)
-        for other in found:
+        for other in self._tones:
             if other.score >= min(tone.score, LIKELY):
                 quiet[spec.frame(other.start_s - _MELODY_S) : spec.frame(other.end_s + _RINGS_S)] = False
         if quiet.sum() < spec.frame(_RINGS_S):  # a short recording
@@ -102,7 +104,7 @@ class Listener:
 
     def _from_first_note(self, tone: Tone) -> Tone:
         """A tone with the notes or the glide that lead into it."""
-        spec, extent = self._frames[2], self._extent(tone, self._tones)
+        spec, extent = self._frames[2], self._extent(tone)
         start_s = extent.start_s(_NOTE_PAUSE_S, _MELODY_S)
         hinted_s = min(extent.start_s(GAP_S, _MELODY_S), extent.start_s(GAP_S / 2, _MELODY_S, HINT))
         unsure = hinted_s < start_s - SAME_S
@@ -129,7 +131,7 @@ class Listener:
             x, slow_hz, _ = self._frames
             span_s = (tone.start_s, min(tone.end_s, tone.start_s + _PEAK_S))
             slow = loudest_channel(x, slow_hz, self.center_hz, span_s)[0].astype(np.float64)
-            clean = self._extent(tone, self._tones).cleaned(slow, slow_hz, span_s)
+            clean = self._extent(tone).cleaned(slow, slow_hz, span_s)
             peak *= float(np.clip(np.abs(clean).max() / peak, *_PEAK_RANGE))
         at_s, within_s = onset.unlearned(
             row, rate_hz, tone.start_s, tone.first_hz or tone.pitch_hz, peak, whole=whole

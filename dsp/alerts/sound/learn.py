@@ -176,9 +176,10 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
     real_s = added_s if noisy and tone.start_s > added_s + _RING_S else 0
     quiet_s = max(tone.start_s - _MELODY_S, real_s + _QUIET_SHARE * (tone.start_s - real_s))
     extent = Extent(spec, tone, spec.power[spec.frame(real_s) : spec.frame(quiet_s) + 1])
+    bar = _SHORT_LEAD_BAR if real_s else 1
     pause_s = GAP_S if tone.snr_db >= WEAK_DB else _NOISY_PAUSE_S
     start_s, end_s = (
-        extent.start_s(pause_s, _MELODY_S, _SHORT_LEAD_BAR if real_s else 1),
+        extent.start_s(pause_s, _MELODY_S, bar),
         extent.end_s(pause_s),
     )
 
@@ -219,7 +220,7 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
     )
     shown = hz >= min(center_hz, *tones_hz) / 2  # the road's rumble would dwarf the alert
     others = _has_others(spec, tone, (start_s, end_s))
-    hinted = extent.start_s(GAP_S, _MELODY_S, HINT) < start_s - SAME_S
+    hinted = extent.start_s(GAP_S, _MELODY_S, HINT * bar) < start_s - SAME_S
     profile = Profile("audible", center_hz, tonal)
     if tone.snr_db < _NOISY_DB:
         unclear = hinted or (others and start_s < tone.start_s - SAME_S)
