@@ -1,10 +1,10 @@
 """`ldwbox report`."""
 
-import os
 from pathlib import Path
 
 import click
 
+from appliance import priority
 from appliance.cli.options import data_option, stored_test, test_option
 from appliance.cli.procedures import procedure_option
 from appliance.cli.progress import progress
@@ -39,8 +39,7 @@ def report(data: Path, out: Path, test_id: str | None, procedure: str | None, in
     from appliance.report.build import build_report, check_target
 
     check_target(out)
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
+    priority.give_way(_NICENESS)
     stored = stored_test(data, test_id, procedure)
     with progress("Report") as advance:
         build_report(stored, out, invalid_plots=invalid_plots, progress=advance)

@@ -5,12 +5,13 @@ low priority and a ceiling on memory, and the size is checked before a pixel is 
 """
 
 import math
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from PIL import Image, ImageOps, UnidentifiedImageError
+
+from appliance import priority
 
 MAX_PIXELS = 25_000_000
 MAX_JPEG_PIXELS = 210_000_000
@@ -120,10 +121,10 @@ def _pdf(source: Path) -> Iterator[Image.Image]:
 
 
 def _hold_back() -> None:
+    priority.give_way(15)
     if sys.platform == "linux":
         import resource
 
-        os.nice(15)
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
 
 

@@ -9,6 +9,8 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from appliance import priority
+
 _PR_SET_PDEATHSIG = 1
 
 
@@ -30,7 +32,7 @@ def main() -> None:
 
 def _give_way() -> None:
     """Last in line for the processor, first to go when memory runs out, and gone when the box is."""
-    os.setpriority(os.PRIO_PROCESS, 0, 19)
+    priority.give_way()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":
         with suppress(OSError):

@@ -1,7 +1,6 @@
 """The lab template, and edits to the forms in the audit trail."""
 
 import io
-import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -130,8 +129,7 @@ def test_every_edit_joins_the_trail_and_only_corrections_are_reported(lab):
     ]
 
 
-def test_the_template_travels_with_a_bundle_to_the_same_report(lab, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "nice", lambda _: None)
+def test_the_template_travels_with_a_bundle_to_the_same_report(lab, tmp_path):
     test_id, picture = lab.new(), io.BytesIO()
     lab.enter(test_id, notice="Issued by {lab}.", lab_name="Ours", **CHECKED)
     Image.new("RGB", (60, 20), "blue").save(picture, "PNG")

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 import psutil
 import pytest
 
+from appliance import priority
 from appliance.config import SystemConfig
 from appliance.errors import InputError
 from appliance.export.jobs import Exporter
@@ -45,17 +46,24 @@ def finished(exporter):
     return until(lambda: (status := exporter.status()) and status.state != "running" and status)
 
 
-def worker_of(parent):
+def worker_of(parent, ready=lambda _: True):
     def started():
         children = [one for one in psutil.Process(parent).children() if one.status() != psutil.STATUS_ZOMBIE]
         return next(
-            (one for one in children if one.nice() == 19 and "appliance.export.worker" in one.cmdline()), None
+            (one for one in children if "appliance.export.worker" in one.cmdline() and ready(one)), None
         )
 
     return until(started)
 
 
-def test_a_download_is_made_at_low_priority_and_goes_with_the_next_job(data, tmp_path):
+def test_a_download_is_made_at_the_lowest_priority(data, tmp_path, monkeypatch):
+    monkeypatch.delenv(priority.KEEP)
+    with exporting(data, tmp_path / "usb") as (store, exporter):
+        exporter.start_download(store.current_id, "bundle")
+        assert worker_of(None, lambda one: one.nice() == 19).is_running()
+
+
+def test_a_download_goes_with_the_next_job(data, tmp_path):
     with exporting(data, tmp_path / "usb") as (store, exporter):
         assert (exporter.status(), exporter.download_path(), exporter.sticks()) == (None, None, [])
         exporter.start_download(store.current_id, "bundle")

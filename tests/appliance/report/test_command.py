@@ -5,6 +5,7 @@ import os
 
 import pytest
 
+from appliance import priority
 from appliance.cli.main import run
 from appliance.errors import InputError
 from appliance.report.build import build_report
@@ -15,6 +16,7 @@ from tests.appliance.report.samples import without_runs
 @pytest.fixture
 def report(stored, monkeypatch):
     niced = []
+    monkeypatch.delenv(priority.KEEP)
     monkeypatch.setattr(os, "nice", niced.append)
 
     def command(*arguments):
