@@ -42,3 +42,5 @@ def test_a_released_test_opens_whole_and_is_judged_the_same(release, source, tmp
         assert (again.result, again.reasons) == (logged.judgement.result, logged.judgement.reasons)
         for kind, alert in logged.judgement.alerts.items():
             assert again.alerts[kind].used.distance_m == pytest.approx(alert.used.distance_m, abs=0.001)
+        if keeping := logged.judgement.keeping:
+            assert again.keeping.least_distance_m == pytest.approx(keeping.least_distance_m, abs=0.001)
