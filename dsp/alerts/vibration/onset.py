@@ -1,6 +1,6 @@
 """The instant at which a motor's vibration first reaches a tenth of its peak.
 
-A ramp may be over within one cycle, so no envelope is taken. The burst is modelled as it is: a sine of
+A ramp may be over within one cycle, so no envelope is taken. The burst is modeled as it is: a sine of
 any phase along a direction in space, times one of a family of ramps, from an unknown instant. A vector
 autoregression on the road's vibration just before whitens data and model alike, which also cancels
 whatever the axes have in common. Every ramp and instant is weighed by its likelihood; a sample narrows
