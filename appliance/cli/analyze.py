@@ -69,8 +69,8 @@ def analyze(
 ) -> None:
     """Find and judge every run in a recording from any logger.
 
-    Give one logger's files with --log, or an OxTS's with --ncom and the sensors' with --signals. They may
-    be in any format that `ldwbox inspect` lists, and the parts of a split recording are joined.
+    Give a logger's files with --log, or an OxTS's with --ncom, and a separate recorder's with --signals.
+    They may be in any format that `ldwbox inspect` lists. The parts of a split recording are joined.
 
     \b
     Examples:

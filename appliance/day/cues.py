@@ -197,7 +197,9 @@ def _distance(procedure: Procedure, now: Situation) -> Gauge:
 
 def _notes(stored: StoredTest, status: Status, now: Situation, fault: Banner | None) -> list[str]:
     """Lesser troubles, which stop no run."""
-    notes = [problem.text for problem in status.problems if not problem.blocking]
+    lesser = [problem for problem in status.problems if not problem.blocking]
+    # Where the banner names the next step, the test's own advice could contradict it.
+    notes = [problem.text for problem in lesser if (problem.code, now.stage) != ("test", "first")]
     if now.stage != "finished" and (sun := sun_warning(status, stored.test.procedure)):
         notes.insert(0, sun)
     if now.stage == "approach" and now.aim:

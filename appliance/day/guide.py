@@ -69,11 +69,11 @@ def steps(stored: StoredTest) -> list[Step]:
         Step("vehicle", tires if measured else "Not measured", measured),
         Step("cells", f"{cells} chosen, {needed} needed", cells >= needed) if needed else None,
         Step("survey", survey, surveyed == total and not stale),
+        Step("hands", "Attested" if attested else "Not attested", attested) if hands_off(stored) else None,
+        Step("check", f"{passed} of {_count(total, 'course')}", passed == total),
         Step("alerts", ". ".join(learned) or "None learned", bool(learned))
         if test.procedure.warns or learned
         else None,
-        Step("hands", "Attested" if attested else "Not attested", attested) if hands_off(stored) else None,
-        Step("check", f"{passed} of {_count(total, 'course')}", passed == total),
         Step("drive", f"{_count(left, 'valid run')} to go" if left else "All series complete", not left),
         Step("runs", logged, not left and not summary.open_points),
         Step("report", "Test closed" if test.closed else "PDF, Word, USB", test.closed),

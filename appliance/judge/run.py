@@ -68,7 +68,7 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         search_gps_s=(path.gate, path.deepest),
         approach_gps_s=approach,
         heading_offset_deg=_heading_offset_deg(track, approach, path),
-        step_m=agreement.largest_step(track.between(approach, path.deepest), procedure.data).sideways_m,
+        step_m=_step_m(track, approach, path, procedure),
     )
     watches_steering = procedure.keeping or (setup.steering and procedure.warning.steering)
     correction = find_correction(track, course, procedure.onset, path) if watches_steering else None
@@ -180,6 +180,14 @@ def unjudged(code: str, problem: str, marks: Marks, interrupted: bool = False) -
 
 def _codes(checks: Iterable[Check], state: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(check.code for check in checks if check.state == state))
+
+
+def _step_m(track: Track, approach_gps_s: float, path: Path, procedure: Procedure) -> float:
+    """A jump before the approach moves the distances too, unless it came with a better fix."""
+    first_gps_s = float(track.gps_s[0])
+    _, fixed = integrity.worst_fix(track.between(first_gps_s, approach_gps_s))
+    fixes = track.between(first_gps_s if fixed else approach_gps_s, path.deepest)
+    return agreement.largest_step(fixes, procedure.data).sideways_m
 
 
 def _heading_offset_deg(track: Track, approach_gps_s: float, path: Path) -> float:

@@ -68,7 +68,7 @@ def navigation_of(log: Log, given: Navigation | None) -> Navigation:
     if not (named.latitude and named.longitude and named.heading and moves):
         raise InputError(
             f"{log.name}: the setup needs [navigation] with the channels for latitude, longitude, heading, "
-            f"yaw_rate, and speed or north_velocity and east_velocity; it has {log.listed(log.channels)}"
+            f"and speed or north_velocity and east_velocity; this file has {log.listed(log.channels)}"
         )
     return named
 

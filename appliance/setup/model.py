@@ -172,7 +172,7 @@ class Setup(Part, frozen=True):
                 f"the INS's delay is {navigation.delay_s * 1000:g} ms",
                 f"the position is good to {navigation.accuracy_m:g} m",
                 *([] if navigation.fix else ["the fix is RTK fixed"]),
-                *([] if navigation.roll else ["the vehicle has no roll"]),
+                *([] if navigation.roll else ["the vehicle does not roll, as no roll channel is named"]),
                 *([] if navigation.yaw_rate else ["the heading's change stands for the yaw rate"]),
             ]
         return tuple(said)

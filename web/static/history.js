@@ -288,7 +288,7 @@ export function timeHistory(plots, run, procedure, view, version, kinds) {
     ),
     hint(
       `Values at ${digits(moment, 3)} s after the gate. Tap to read another instant, drag to move, pinch to zoom. `,
-      "The last panel is against distance past the gate. Green limits hold throughout; yellow ones at their right end.",
+      "The last panel is against distance past the gate. A value must stay inside a green band, and be inside a yellow one where that ends.",
       plots.rear_m
         ? " The dashed distance is the rear tire's."
         : plots.rt_range_m && " The dashed distance is the RT-Range's (unconfirmed).",

@@ -59,7 +59,9 @@ def test_a_mishap_is_named(departure, changes, expected, words):
     assert words in text if words else not text
 
 
-@pytest.mark.parametrize("changes", [{"step_m": 0.045}, {"mount_deg": 1.4}])
+@pytest.mark.parametrize(
+    "changes", [{"step_m": 0.045}, {"step_m": 0.045, "step_s": -4.5}, {"mount_deg": 1.4}]
+)
 def test_an_error_too_small_to_break_its_limit_is_in_the_budget(changes):
     judgement = only(alert_m=-0.305, **changes)
     assert said(judgement) == "pass (marginal)"

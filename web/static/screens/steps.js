@@ -9,7 +9,7 @@ const TITLES = {
   sheets: "Data sheets and photos",
   vehicle: "Tire positions",
   cells: "Choose the cells",
-  survey: "Survey the lines",
+  survey: "Survey the courses",
   alerts: "Learn the alerts",
   hands: "Hands off the wheel",
   check: "Line check",

@@ -168,7 +168,7 @@ export function survey(marking, departure) {
           : { tone: "none", text: "Survey ›", under: !one.needed && "not needed" }),
   });
   return {
-    title: "Survey the lines",
+    title: "Survey the courses",
     back: "steps",
     body: [
       hint("Each marking and departure side needs its edge and its gate."),

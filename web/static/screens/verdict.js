@@ -7,7 +7,7 @@ import { toneOf } from "../ui.js";
 
 const VERDICTS = { pass: "✓ PASS", fail: "✕ FAIL", invalid: "! INVALID", waiting: "WAITING" };
 
-const VOID_REASONS = ["Cone struck", "Turn signal on", "Sudden steering", "Braking or acceleration"];
+const VOID_REASONS = ["Cone struck", "Turn signal on", "Sudden steering", "Braking or acceleration", "Safety"];
 export const voidReasons = () => [...(box.test.hands_off ? ["Hands on the wheel"] : []), ...VOID_REASONS];
 
 const place = (meters, edge = "edge") =>
