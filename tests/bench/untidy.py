@@ -15,7 +15,7 @@ from dsp.geometry import level_axes, surface_point
 from tests.appliance.judge.test_mishaps import real_drive
 from tests.appliance.judge.untidy import sound, untidy, verdict
 
-FIRST_SEED = 100_000
+FIRST_SEED = 200_000
 
 
 def real_noise(seed):

@@ -413,7 +413,11 @@ def untidy(name, seed):
     ]
     for chance, changes in mishaps:
         drive = replace(drive, **changes) if rng.random() < chance else drive
-    return drive
+    if drive.keeps_from_m is None:
+        return drive
+    # A vehicle that turned back before it had drifted at all would be a departure to the other side.
+    room_m = LANE_M - HALF_WIDTH_M - drive.keeps_from_m - 0.05
+    return replace(drive, gate_miss_m=min(drive.gate_miss_m, room_m))
 
 
 def verdict(judgement):
