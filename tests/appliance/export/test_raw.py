@@ -25,8 +25,9 @@ def test_analyze_on_a_runs_raw_files_gives_its_stored_result(varied_bundle, monk
     for kind, alert in stored["alerts"].items():
         assert fresh["alerts"][kind]["state"] == alert["state"]
         if alert["used"]:
+            # The files are cut at another sample, and a light's onset is sought in steps of 0.1 mm.
             assert fresh["alerts"][kind]["used"]["distance_m"] == pytest.approx(
-                alert["used"]["distance_m"], abs=1e-4
+                alert["used"]["distance_m"], abs=3e-4
             )
 
 
