@@ -26,6 +26,13 @@ def until_past_gate(bench, meters):
         bench.step(0.2)
 
 
+def until_the_run_ends(phone, bench):
+    """Watched all the way, as in real time: simulated seconds would pass between the page's own polls."""
+    while bench.status().phase == "run":
+        assert phone.page.evaluate("fetch('/api/status').then(reply => reply.ok)")
+        bench.tick()
+
+
 def test_the_driver_hears_each_run_and_nothing_during_it(site):
     bench = site.bench
     check(bench)
@@ -48,7 +55,7 @@ def test_the_driver_hears_each_run_and_nothing_during_it(site):
         assert phone.page.locator(".next, .verdict").count() == 0
         phone.look(f"81-run-{meters + 40}", whole=False)
         assert not any(phone.heard())
-    bench.until(lambda: bench.station.phase != "run")
+    until_the_run_ends(phone, bench)
     bench.station.archivist.wait_until(0)
     phone.sees("STEER BACK", ".banner")
     phone.sees("INVALID", ".verdict")

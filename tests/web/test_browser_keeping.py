@@ -8,7 +8,7 @@ from pypdf import PdfReader
 from appliance.procedure.model import Cell
 from appliance.sim.script import keeping_run
 from tests.appliance.day.rig import park, stepped
-from tests.web.test_browser_driver import approach, until_past_gate
+from tests.web.test_browser_driver import approach, until_past_gate, until_the_run_ends
 from tests.web.test_browser_trouble import Site
 
 AIMS = [(0.3, 50.0), (0.5, 60.0), (0.4, 70.0), (0.6, 80.0), (0.7, 100.0)]
@@ -78,7 +78,7 @@ def drive(phone, bench):
         phone.sees(cue, ".banner")
         assert not any(phone.heard())
     phone.look("96-hands-off", whole=False)
-    bench.until(lambda: bench.station.phase != "run")
+    until_the_run_ends(phone, bench)
     assert next(filter(None, phone.heard("Pass"))) == "Take the wheel."
     bench.finish()
     phone.sees(re.compile(r"✓ PASS\+0\.\d\d\smLeast distance: 0\.\d\d\sm inside the lane\."), ".verdict")
