@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from appliance.day.rejudging import differs, outdated_runs, unconfirmed, waiting_runs
 from appliance.day.vehicle import tyre_warnings
+from appliance.judge.correction import watches_steering
 from appliance.judge.run import needs_signals
 from appliance.judge.scoring import Series, aimed_mps
 from appliance.names import Departure, Marking
@@ -144,8 +145,7 @@ def runs_left(stored: StoredTest) -> int:
 
 def hands_off(stored: StoredTest) -> bool:
     """Whether the vehicle's own steering bears on the verdict, so that the driver must let go."""
-    procedure = stored.test.procedure
-    return bool(procedure.keeping or (stored.setup.steering and procedure.warning.steering))
+    return watches_steering(stored.setup, stored.test.procedure)
 
 
 def aim_mps(stored: StoredTest, series: Series) -> float:

@@ -14,7 +14,7 @@ from appliance.acquire.station import Station
 from appliance.acquire.status import Status
 from appliance.day import guide
 from appliance.day.guide import CourseKey, Step
-from appliance.judge.finder import GATE_ANGLE_RAD, GATE_HALF_WIDTH_M
+from appliance.judge.finder import DRIFT_M, GATE_ANGLE_RAD, GATE_HALF_WIDTH_M
 from appliance.judge.scoring import Series
 from appliance.judge.track import Fixes, Floats, Track, follow, gate_miss_m
 from appliance.setup.model import Course
@@ -33,8 +33,6 @@ _REACTION_S = 0.4
 """The driver is told this much early, for the page's delay and their own. It is a guess, untried in a car."""
 _NEAR_THE_AIM = 0.8
 """The share of the aim that will do where the procedure has no tolerance for it."""
-_DRIFTED_M = 0.3
-"""Farther than a driver who means to go straight wanders."""
 _PAST_THE_LIMIT_M = 0.05
 _AHEAD_M = 400.0
 _BRAKING_MPS2 = 0.7
@@ -170,7 +168,7 @@ def _course_meant(
     def claim(course: Course) -> tuple[bool, bool, bool, float]:
         track, key = tracks[course], _key(course)
         distances_m = track.distance_m[track.past_gate_m >= 0]
-        drifted = len(distances_m) > 0 and distances_m[0] - distances_m.min() > _DRIFTED_M
+        drifted = len(distances_m) > 0 and distances_m[0] - distances_m.min() > DRIFT_M
         return (
             bool(drifted),
             key == planned,

@@ -13,8 +13,8 @@ import numpy as np
 
 from appliance.judge.events import DRIFTING_MPS, Path
 from appliance.judge.track import Floats, Track, edge_of, gate_place, inward
-from appliance.procedure.model import OnsetMethod
-from appliance.setup.model import Course
+from appliance.procedure.model import OnsetMethod, Procedure
+from appliance.setup.model import Course, Setup
 from dsp.series import crossings, integral
 
 ONSET_ERROR_S = 0.05
@@ -39,6 +39,11 @@ class Arc:
     first_gps_s: float
     last_gps_s: float
     radius_m: float
+
+
+def watches_steering(setup: Setup, procedure: Procedure) -> bool:
+    """Whether the vehicle's own steering bears on the verdict."""
+    return bool(procedure.keeping or (setup.steering and procedure.warning.steering))
 
 
 def turning_away_dps(track: Track, course: Course) -> Floats:

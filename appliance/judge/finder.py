@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from appliance.judge.correction import watches_steering
 from appliance.judge.recording import Ending
 from appliance.judge.timebase import MAX_NCOM_LAG_S
 from appliance.judge.track import (
@@ -47,7 +48,7 @@ _APPROACH_MPS = 3.0
 _TURNED_RAD = math.radians(15)
 _BRIDGED_S = 10.0
 _RETREAT_M = 1.0
-_DRIFT_M = 0.3
+DRIFT_M = 0.3
 """Farther than a driver who means to go straight wanders."""
 _PROGRESS_M = 0.01
 _SETTLING_S = 1.0
@@ -95,7 +96,7 @@ class _Candidate:
     @property
     def departed(self) -> bool:
         """The tire was inside the lane at the gate, and went toward the line after it."""
-        return self.at_gate_m > 0 and self.nearest_m < self.at_gate_m - _DRIFT_M
+        return self.at_gate_m > 0 and self.nearest_m < self.at_gate_m - DRIFT_M
 
     @property
     def claim(self) -> tuple[bool, bool, bool, float]:
@@ -167,7 +168,7 @@ class RunFinder:
             return events
         passed = self._watch_gates(fixes if self._last is None else joined([self._last, fixes]))
         if any(new.through_gate for new in passed) and any(
-            old.departed and old.distance_m > old.nearest_m + _DRIFT_M for old in self._candidates
+            old.departed and old.distance_m > old.nearest_m + DRIFT_M for old in self._candidates
         ):
             # The last departure is over, and this gate begins another.
             events += self.abandon(_WENT_BACK)
@@ -258,7 +259,7 @@ class RunFinder:
         for candidate, track in followed:
             candidate.note(track)
         for candidate, _ in followed:
-            if candidate.distance_m > candidate.nearest_m + _DRIFT_M / 2 and self._watch_s(
+            if candidate.distance_m > candidate.nearest_m + DRIFT_M / 2 and self._watch_s(
                 candidate, fixes[-1]
             ):
                 # From here on, whatever happens on the other side is this run's rebound.
@@ -288,9 +289,9 @@ class RunFinder:
     def _watch_s(self, candidate: _Candidate, fix: np.void) -> float:
         """How long to go on after the tire has stopped coming nearer; 0 where no correction is awaited."""
         procedure, keeping = self._procedure, self._procedure.keeping
-        if not (keeping or (self._setup.steering and procedure.warning.steering)):
+        if not watches_steering(self._setup, procedure):
             return 0.0
-        drifted = candidate.nearest_m < candidate.at_gate_m - _DRIFT_M / 2
+        drifted = candidate.nearest_m < candidate.at_gate_m - DRIFT_M / 2
         if not drifted or candidate.fastest_mps < procedure.lateral_velocity.min_mps:
             return 0.0
         if keeping is None:

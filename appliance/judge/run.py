@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from appliance.judge import agreement, doubts, integrity, logged, rt_range
 from appliance.judge.alerts import Scene, onset_at
 from appliance.judge.checks import driving_checks
-from appliance.judge.correction import find_correction
+from appliance.judge.correction import find_correction, watches_steering
 from appliance.judge.events import Path, find_path, reaches
 from appliance.judge.keeping import Kept, measure_keeping
 from appliance.judge.place import place_checks
@@ -70,8 +70,8 @@ def judge(recording: Recording, setup: Setup, procedure: Procedure, marks: Marks
         heading_offset_deg=_heading_offset_deg(track, approach, path),
         step_m=_step_m(track, approach, path, procedure),
     )
-    watches_steering = procedure.keeping or (setup.steering and procedure.warning.steering)
-    correction = find_correction(track, course, procedure.onset, path) if watches_steering else None
+    watched = watches_steering(setup, procedure)
+    correction = find_correction(track, course, procedure.onset, path) if watched else None
     warned = measure_warning(scene, recording, path, correction, marks)
     kept = measure_keeping(scene, procedure.keeping, path, correction) if procedure.keeping else None
     instants = {
