@@ -206,7 +206,7 @@ def test_no_body_makes_a_route_fail(tmp_path):
                 {key: st.text() | JSON for key in keys if f"<{key}" not in path and key not in PARTS}
             )
 
-        @settings(max_examples=5)
+        @settings(max_examples=12)
         @given(st.fixed_dictionaries(bodies))
         def answered(chosen):
             for path, body in chosen.items():
