@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
-from tests.bench.onsets import splits
+from tests.bench.onsets import packaged, splits
 from tests.bench.onsets.material import (
     SEEDS,
     Case,
@@ -79,6 +79,16 @@ class Recorded:
 
     def play(self, rng):
         return recording(f"chimes/{self.style}.wav", RATE_HZ)
+
+
+@dataclass(frozen=True)
+class Notification:
+    style: str
+    x: np.ndarray
+    hz: float
+
+    def play(self, rng):
+        return faded(self.x, 1e-9, 0.02)
 
 
 @dataclass
@@ -199,15 +209,24 @@ def radio(rng, count):
     return x
 
 
+def _road(split, rng, count):
+    x = recording("cabin/road.wav", RATE_HZ)
+    x = stretch(x, split, count, rng, len(x) // 2)
+    return x / x.std()
+
+
 def background(kind, split, rng, count):
+    if kind == "packaged":
+        name = rng.choice(["talk", "music"])
+        x = packaged.radio(split, name)
+        x = x[(first := rng.integers(len(x) - count)) : first + count]
+        return name, _road(split, rng, count) + x / x.std() * _between(rng, 0.03, 0.3)
     if kind == "real":
         name = rng.choice(splits.CABINS[split])
         x = recording(f"cabin/{name}.wav", RATE_HZ)[RATE_HZ // 10 :]
         x = stretch(x, split, count, rng, len(x) // (6 if name == "music" else 2))
         if name == "turn-signal":  # between its clicks it is digital silence, which is a dead microphone's
-            road = recording("cabin/road.wav", RATE_HZ)
-            road = stretch(road, split, count, rng, len(road) // 2)
-            x += road * x.std() / road.std()
+            x += x.std() * _road(split, rng, count)
         return name, x
     name = rng.choice(["road", "talk", "radio", "engine"])
     x = coloured(rng, count, RATE_HZ, 80, rng.uniform(1.0, 1.8))
@@ -269,6 +288,12 @@ def real(rng, split, vehicle):
         return Recorded(name, CHIMES[name])
     hz, spans_s = PLAYINGS[name]
     return InCar(name, hz, list(rng.permutation(spans_s)))
+
+
+def notification(rng, split, vehicle):
+    chimes = list(packaged.chimes(split).items())
+    name, chime = chimes[7 * vehicle % len(chimes)]  # so that a few vehicles draw on every package
+    return Notification(name, *chime)
 
 
 def usual(rng, split, vehicle):

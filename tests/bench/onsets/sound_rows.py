@@ -2,9 +2,18 @@
 
 from dataclasses import replace
 
-from tests.bench.onsets import sound_cases
+from tests.bench.onsets import packaged, sound_cases
 from tests.bench.onsets.material import Row
-from tests.bench.onsets.sound_cases import any_sound, low, made_up, real, rumble, two_notes, usual
+from tests.bench.onsets.sound_cases import (
+    any_sound,
+    low,
+    made_up,
+    notification,
+    real,
+    rumble,
+    two_notes,
+    usual,
+)
 
 
 def _row(name, draw, snr_db=20, clean=None, *, present=True, sampled=True, background="real", **options):
@@ -12,7 +21,7 @@ def _row(name, draw, snr_db=20, clean=None, *, present=True, sampled=True, backg
         for case in sound_cases.cases(background, split, count, snr_db, present, draw=draw, **options):
             yield case if sampled else replace(case, sample=None)
 
-    return Row(f"{name}, {snr_db} dB", "audible", cases, clean, real=background == "real")
+    return Row(f"{name}, {snr_db} dB", "audible", cases, clean, real=background != "synthetic")
 
 
 ROWS = [
@@ -37,3 +46,11 @@ ROWS = [
     _row("Frequency only", any_sound, 15, sampled=False),
     _row("Frequency only, no sound alert", any_sound, present=False, sampled=False),
 ]
+if packaged.installed():
+    ROWS += [
+        _row("Notifications", notification, clean=0.98, background="packaged"),
+        _row("Notifications", notification, 15, clean=0.8, background="packaged"),
+        _row("Notifications", notification, 10, background="packaged"),
+        _row("No notification", notification, present=False, background="packaged"),
+        _row("Notifications, frequency only", notification, sampled=False, background="packaged"),
+    ]
