@@ -174,6 +174,8 @@ def caution(one: Recurring, alone: bool) -> str:
         return "the light changes only once: check that this is the warning, and not lane tracking"
     if alone and all(abs(seen.distance_m) < _AT_THE_LINE_M for seen in one.sightings):
         return "it starts as the tire meets the line: check that this is the warning, and not the marking"
+    if one.learned.profile.start == "unclear":
+        return "it is unclear where it starts, so every run would be marginal: drive on, or teach it parked"
     if one.learned.profile.kind == "audible" and one.learned.snr_db < _FAINT_DB:
         return "it is faint, so a soft first note may be missed: move the microphone closer, and drive on"
     return ""

@@ -13,11 +13,13 @@ from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
+from msgspec import UNSET, structs
 from numpy.typing import NDArray
 
 from appliance.names import Kind, Marking
 from dsp.alerts.decision import SAME_S
 from dsp.alerts.detect import Learned, find_alert, learn
+from dsp.alerts.sound.together import common
 from dsp.alerts.types import Floats, SampleError, Span
 from sensors.blocks import SampleFormat
 
@@ -33,6 +35,7 @@ _SAME_SPOT_M, _MOVED_M = 0.4, 0.12  # along the track, 20 ms at speed; and acros
 _TOGETHER_S = 0.5  # the kinds of one warning start this close together
 _SECOND_LOOKS = 2
 _ABOUT_S = (-0.9, 1.3)  # another kind's start
+_TOGETHER_SPAN_S, _EARLIER_NOTE_S = (3.0, 2.0), 1.0  # before and after a sound; how far its start may move
 _LIGHT_S = 0.3  # a light's first change is over by then
 
 
@@ -130,10 +133,11 @@ def _sighting(one: Departure, learned: Learned, channels: tuple[int, ...]) -> Si
     if signal is None:
         return None
     search_s = (one.gate_s - QUIET_S, one.end_s)
-    found = find_alert(signal, form.rate_hz, learned.profile, search_s=search_s, rails=form.rails)
-    if found.standard_s is None or found.marginal:
+    profile = structs.replace(learned.profile, start=UNSET)  # Where it starts is settled by _together.
+    found = find_alert(signal, form.rate_hz, profile, search_s=search_s, rails=form.rails)
+    if found.refined_s is None or found.marginal:
         return None
-    return one.sighting(learned.profile.kind, found.standard_s)
+    return one.sighting(learned.profile.kind, found.refined_s)
 
 
 def _is_on_the_track(seen: list[Sighting]) -> bool:
@@ -154,6 +158,30 @@ def _recurring(
             seen = [one for one in seen if abs(one.distance_m - usual_m) <= _SAME_PLACE_M]
             if len(seen) >= FEWEST_RUNS and not _is_on_the_track(seen):
                 yield Recurring(learned, source, sample, seen)
+
+
+def _together(one: Recurring, departures: Sequence[Departure], channels: tuple[int, ...]) -> Recurring:
+    """A sound, learned again from what its sightings share: in one run, talk can hide a soft first note."""
+    rate_hz, pitch_hz = one.source.form.rate_hz, one.learned.profile.frequency_hz
+    own = sorted(one.sightings, key=lambda seen: seen.departure is not one.source)
+    lead_s = min(_TOGETHER_SPAN_S[0], *(seen.at_s for seen in own))
+    parts = [
+        signal[round((seen.at_s - lead_s) * rate_hz) :, 0][: round((lead_s + _TOGETHER_SPAN_S[1]) * rate_hz)]
+        for seen in own
+        if seen.departure.form.rate_hz == rate_hz and (signal := seen.departure.signal(channels)) is not None
+    ]
+    if pitch_hz and len(parts) >= FEWEST_RUNS:
+        shortest = min(map(len, parts))
+        sample = common([part[:shortest] for part in parts], rate_hz, pitch_hz).astype(np.float32)[:, None]
+        with suppress(SampleError):
+            learned = learn(sample, rate_hz, "audible")
+            seen = [s for other in departures if (s := _sighting(other, learned, channels))]
+            if (
+                len(seen) >= FEWEST_RUNS
+                and -_EARLIER_NOTE_S < learned.onset_s - lead_s < SAME_S + _EARLIER_NOTE_S
+            ):
+                return Recurring(learned, own[0].departure, sample, seen)
+    return one
 
 
 def find_alerts(
@@ -180,6 +208,8 @@ def find_alerts(
         ranked = [(together, one) for together, one in ranked if together or not (one.lone_change and others)]
         if ranked:
             alerts[kind] = max(ranked, key=lambda pair: (pair[0], *_merit(pair[1])))[1]
+    if "audible" in alerts:
+        alerts["audible"] = _together(alerts["audible"], departures, wiring["audible"])
     return alerts
 
 

@@ -10,9 +10,10 @@ than an engineer reading that plot.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,6 +25,14 @@ from dsp.alerts.types import Floats, Span
 SURE = 0.7
 LIKELY = 0.45
 NEAR = 0.15
+DOUBTED = 0.55
+"""The score of a flaw that true alerts have too, and that alone makes the answer marginal."""
+_APART, _JOINED = 2, 0.5
+"""How many more times the flaws of an earlier candidate count. One that is joined may be the start."""
+_AS_GOOD = 0.7
+"""Where none is sure, the first with this share of the best score is taken."""
+_CAUTION = 2.0
+"""Fitted log odds are divided by this, since a track holds more than the benchmark does."""
 
 SAME_S = 0.1
 """Starts that lie closer than this are one start: 5 cm at the test's lateral velocity."""
@@ -51,6 +60,33 @@ def grade(value: float, bad: float, good: float) -> float:
 def at_least(lowest: float, score: float) -> float:
     """A score squeezed to start from `lowest`, for a fault that true alerts sometimes have too."""
     return lowest + (1 - lowest) * score
+
+
+class Clue(NamedTuple):
+    """Something measured of a candidate. Between its limits, each unit adds `weight` to the log odds."""
+
+    aspect: Aspect
+    usual: float
+    """What true alerts have."""
+    weight: float
+    lowest: float
+    highest: float
+
+
+def weigh(
+    table: Mapping[str, Clue], usual_odds: float, clues: Mapping[str, float], limits: Mapping[Aspect, float]
+) -> dict[Aspect, float]:
+    """Scores from clues that can make up for each other, and from limits that nothing makes up for.
+
+    `python -m tests.bench.onsets.fitting` fits a table. Its score goes to the aspect that costs the most.
+    """
+    odds: dict[Aspect, float] = defaultdict(float)
+    for name, value in clues.items():
+        clue = table[name]
+        odds[clue.aspect] += clue.weight * (min(max(float(value), clue.lowest), clue.highest) - clue.usual)
+    worst = min(odds, key=lambda aspect: odds[aspect])
+    score = 1 / (1 + math.exp(-(usual_odds + sum(odds.values())) / _CAUTION))
+    return {**limits, worst: limits.get(worst, 1.0) * score}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,17 +151,20 @@ def decide(candidates: Iterable[C], window_s: Span, plot: Plot | None, offset_s:
         at_s = _shown_s(plot, window_s, known) if plot else None
         if at_s is None:
             return Decision(None)
-        return Decision(
-            None, f"the warning signal reaches half the sample's level at {offset_s + at_s:.2f} s"
-        )
+        return Decision(None, f"the warning signal reaches half the alert's level at {offset_s + at_s:.2f} s")
     if best.score < LIKELY:
         return Decision(None, _near_miss(best, offset_s))
 
-    alert = next((one for one in near if one.score >= SURE), best)
+    alert = next(one for one in near if one.score >= (SURE if best.score >= SURE else _AS_GOOD * best.score))
     if alert.score < SURE:
         return Decision(alert, f"the alert was found, but {alert.weakness}")
-    if near[0].start_s < alert.start_s - SAME_S:
-        return Decision(alert, f"before the alert, {_near_miss(near[0], offset_s)}")
+    # A vehicle has one alert. So beside a better candidate, the flaws of a poorer one count again.
+    if alert.score**2 / best.score < SURE and best.start_s > alert.start_s + SAME_S:
+        return Decision(alert, f"what came at {offset_s + best.start_s:.2f} s is more like the alert")
+    for one in near:
+        kept = (one.score / best.score) ** (_APART if one.end_s < alert.start_s else _JOINED)
+        if one.start_s < alert.start_s - SAME_S and kept * one.score >= NEAR:
+            return Decision(alert, f"before the alert, {_near_miss(one, offset_s)}")
     if plot and not _stands_out(plot, alert, [one for one in proposed if one.explained or one.score >= NEAR]):
         return Decision(alert, "the alert was found, but it barely stands above the background in the plot")
     return Decision(alert)

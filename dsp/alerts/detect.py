@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.alerts import learning, light, standard, tonal
-from dsp.alerts.bands import Singles, centered
+from dsp.alerts.bands import Singles
 from dsp.alerts.learning import Learned
 from dsp.alerts.profile import VERSION, Profile
 from dsp.alerts.sound import candidates as sound_candidates
@@ -144,5 +144,6 @@ def warning_trace(
     alert_s = None
     if finding.refined_s is not None:
         alert_s = (finding.refined_s, finding.end_s or finding.refined_s + 1.0)
-    mixed = _LISTENERS[profile.kind](centered(x), rate_hz, profile).mix(center_hz, alert_s)
-    return standard.trace(mixed, rate_hz, profile.kind, center_hz, alert_s, threshold)
+    listener = _LISTENERS[profile.kind](x, rate_hz, profile)
+    mixed = listener.mix(center_hz, alert_s)
+    return standard.trace(mixed, listener.rate_hz, profile.kind, center_hz, alert_s, threshold)

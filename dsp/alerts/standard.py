@@ -15,10 +15,11 @@ from dsp.alerts.types import Floats, Kind, Span, Trace
 
 HALF_BAND = {"audible": 0.05, "haptic": 0.2}
 _RINGING = 60  # reciprocal bandwidths in which the slowest pole dies to a quarter of a per cent
-_SAMPLES_A_CYCLE = 48  # keeps a rectified crest within 0.2 % of its height at the full rate
+SAMPLES_A_CYCLE = 48  # keeps a rectified crest within 0.2 % of its height at the full rate
 _PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its height by then
 _SOFTEST = 0.25  # of what follows in that time: any less is noise at the foot of a slow swell
 _LEVELED, _JUMP = 1.05, 2.0  # growth within half a rise time, and within the next whole one
+_AHEAD_S = 0.02  # the filter has no delay, so an alert reaches half its peak no sooner than it starts
 _OUTLINE_RATE = 3  # bandwidths: the pass band then lies within the decimator's flat part
 _OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade, so that they do not ring
 
@@ -102,16 +103,16 @@ def onset_s(
     first = max(0, int((alert_s[0] - _RINGING / band_hz) * rate_hz))
     start_s, end_s = (t - first / rate_hz for t in alert_s)
     x = x[:, first : first + int((end_s + _RINGING / band_hz) * rate_hz)]
-    band, band_rate_hz = _filtered(x, rate_hz, kind, center_hz, _SAMPLES_A_CYCLE)
+    band, band_rate_hz = _filtered(x, rate_hz, kind, center_hz, SAMPLES_A_CYCLE)
     # The filter's ringing ahead of an alert stays under 0.3 of the peak. Above that, a crossing
     # long before the alert is some other noise.
-    ahead_s = (1 if threshold > 0.3 else 12) / band_hz
+    ahead_s = _AHEAD_S if threshold >= 0.5 else (1 if threshold > 0.3 else 12) / band_hz
     start, early = (max(0, int(t * band_rate_hz)) for t in (start_s, start_s - ahead_s))
     y = np.abs(band[0, : max(int(end_s * band_rate_hz), start) + 2])
     level = threshold * _first_peak(y[min(start, len(y) - 1) :], band_rate_hz, center_hz, band_hz)
     at = early + int(np.argmax(y[early:] >= level))
     back = 0.0
-    if band_rate_hz < rate_hz and at > early:
+    if band_rate_hz >= SAMPLES_A_CYCLE * center_hz and at > early:
         back = (y[at] - level) / (y[at] - y[at - 1])
     return float(first / rate_hz + (at - back) / band_rate_hz)
 

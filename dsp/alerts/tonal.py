@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dsp.alerts import decision, health, standard
-from dsp.alerts.bands import Singles, centered, decibels, floor_of
+from dsp.alerts.bands import Singles, decibels, floor_of
 from dsp.alerts.decision import PLOT_SHARE, SAME_S, Candidate, Plot
 from dsp.alerts.profile import Profile
 from dsp.alerts.types import Finding, Onset, Span
@@ -23,12 +23,18 @@ _UNCLEAR = "it is unclear where the alert began in its sample: teach it again, p
 
 
 class Listener(Protocol):
-    """What a kind makes of one stretch of a recording, given as (channels, samples) without its mean."""
+    """What a kind makes of one stretch of a recording, given as (channels, samples)."""
 
+    rate_hz: float
+    """Of what `mix` gives."""
     center_hz: float
     """Of the standard filter."""
-    level: float | None
-    """The sample's amplitude in that filter's band."""
+    main_hz: float
+    """The strongest tone, on which a lab would center its plot."""
+
+    @property
+    def level(self) -> float | None:
+        """The alert's amplitude there."""
 
     def candidates(self) -> Sequence[Candidate]: ...
 
@@ -58,13 +64,13 @@ class _Search:
         raw = self.x[:, begin : int((window_s[1] + _AFTER_S) * rate_hz)]
         offset_s = begin / rate_hz
         opens_s, closes_s = (t - offset_s for t in window_s)
-        listener = self.listen(centered(raw), rate_hz, self.profile)
-        plot = Plot(
-            *standard.outline(listener.mix(listener.center_hz, None), rate_hz, kind, listener.center_hz),
-            listener.level,
-        )
+        listener = self.listen(raw, rate_hz, self.profile)
+        plot = self._plot(listener, listener.main_hz, listener.level)
         candidates = listener.candidates()
         decided = decision.decide(candidates, (opens_s, closes_s + _ROUGH_S), plot, offset_s)
+        if decided.alert and decided.doubt and listener.center_hz != listener.main_hz:
+            first_note = self._plot(listener, listener.center_hz, None)  # A cut may have left no other.
+            decided = decision.decide(candidates, (opens_s, closes_s + _ROUGH_S), first_note, offset_s)
         onset = listener.onset(decided.alert) if decided.alert else None
         if decided.alert and onset and onset.at_s > closes_s:
             earlier = [one for one in candidates if one.start_s < decided.alert.start_s]
@@ -82,14 +88,13 @@ class _Search:
         if fault:
             return Finding("sensor_fault", detail=fault, frequency_hz=center_hz)
         standard_s = standard.onset_s(
-            listener.mix(center_hz, alert_s), rate_hz, kind, center_hz, alert_s, self.threshold
+            listener.mix(center_hz, alert_s), listener.rate_hz, kind, center_hz, alert_s, self.threshold
         )
         doubt = worry or decided.doubt
         # At another threshold the standard method's own bias can be this large.
-        if not doubt and self.threshold == PLOT_SHARE and abs(standard_s - onset.at_s) > SAME_S:
-            doubt = (
-                f"the standard onset lies {abs(standard_s - onset.at_s):.2f} s from the start of the alert"
-            )
+        off_s = max(abs(standard_s - onset.at_s), abs(standard_s - decided.alert.start_s))
+        if not doubt and self.threshold == PLOT_SHARE and off_s > SAME_S:
+            doubt = f"the standard onset lies {off_s:.2f} s from the start of the alert"
         return Finding(
             "detected",
             standard_s=offset_s + standard_s,
@@ -101,13 +106,20 @@ class _Search:
             end_s=offset_s + alert_s[1],
         )
 
+    def _plot(self, listener: Listener, hz: float, level: float | None) -> Plot:
+        return Plot(*standard.outline(listener.mix(hz, None), listener.rate_hz, self.profile.kind, hz), level)
+
     def _absence(self, raw: Singles, window_s: Span, plot: Plot, doubt: str) -> Finding:
         """No alert, if the sensor could have shown one."""
         shortest = round(_HEALTH_S * self.rate_hz)
         last = max(round(window_s[1] * self.rate_hz), shortest)
         first = min(round(window_s[0] * self.rate_hz), last - shortest)
         fault, worry = health.without_alert(raw, self.rate_hz, first, last, self.rails, self.profile.tonal)
-        over_db = decibels(float(floor_of(plot.values**2)) / plot.learned**2) if plot.learned else -np.inf
+        over_db = (
+            decibels(float(floor_of(plot.values**2)) / plot.learned**2)
+            if plot.learned and self.profile.tonal
+            else -np.inf
+        )
         if not fault and over_db > _WRONG_GAIN_DB:
             fault = f"the background is {over_db:.0f} dB above the sample's alert: check the sensor's gain"
         if fault:

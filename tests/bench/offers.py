@@ -16,7 +16,7 @@ from appliance.day.offers import caution
 from appliance.day.recurring import Departure, find_alerts
 from dsp.alerts.detect import find_alert
 from sensors.blocks import SampleFormat
-from tests.bench.onsets import sound_cases, vibration_cases, vibration_track
+from tests.bench.onsets import packaged, sound_cases, vibration_cases, vibration_track
 from tests.bench.onsets.material import SEEDS, add, band_power, coloured
 from tests.shared import DATA
 
@@ -61,7 +61,9 @@ class Vehicle:
         rng = self.rng
         self.kinds = [kind for kind in KINDS if rng.random() < 0.65]
         self.alert_m = rng.uniform(-0.2, 0.6)
-        draw = (sound_cases.made_up, sound_cases.two_notes, sound_cases.low)[self.number % 3]
+        draws = [sound_cases.made_up, sound_cases.two_notes, sound_cases.low]
+        draws += [sound_cases.notification] * (self.ground == "packaged")
+        draw = draws[self.number % len(draws)]
         self.chime, self.cabin = draw(rng, self.split, self.number), sound_cases.Cabin(rng)
         self.motor = vibration_cases.Motor.draw(rng, 90)
         self.dots, self.loses_line = rng.choice([0.5, 1, 2]), rng.random() < 0.5
@@ -103,7 +105,9 @@ class Vehicle:
     def _shaking(self, alert_s, line_s, dots):
         rng, road = self.rng, list(vibration_cases.ROADS)[self.number % 2]
         rate_hz = vibration_cases.ROADS[road][1]
-        x = vibration_cases.background(self.ground, self.split, rng, road, rate_hz)
+        x = vibration_cases.background(
+            self.ground.replace("packaged", "real"), self.split, rng, road, rate_hz
+        )
         x -= x.mean(axis=0)
         x *= np.sqrt(0.5 / 10 ** (_SNR_DB / 10) / band_power(x, rate_hz, self.motor.hz, 0.2))
         add(x, rate_hz, line_s, resample_poly(dots, rate_hz, 2000, axis=0))
@@ -143,11 +147,12 @@ def main():
     parser.add_argument("--split", choices=list(SEEDS), default="report")
     parser.add_argument("--list", action="store_true", help="name each offer that is not right")
     options = parser.parse_args()
+    grounds = ["real"] + ["packaged"] * packaged.installed() if DATA.is_dir() else ["synthetic"]
     for dotted, marking in enumerate(("solid", "botts")):
         counts = {kind: Counter() for kind in KINDS}
         for number in range(options.first, options.first + options.vehicles):
             rng = np.random.default_rng([SEEDS[options.split], dotted, number])
-            vehicle = Vehicle(rng, number, options.split, "real" if DATA.is_dir() else "synthetic")
+            vehicle = Vehicle(rng, number, options.split, grounds[number // 4 % len(grounds)])
             for kind, outcome in outcomes(vehicle, [marking] * options.runs):
                 counts[kind][outcome] += 1
                 if options.list and not outcome.startswith("right"):

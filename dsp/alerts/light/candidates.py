@@ -72,6 +72,9 @@ def propose(channel: Channel, edges: list[Edge], expected: Expected, window_s: S
     for index, edge in enumerate(edges):
         if index not in taken:
             train = _train(edges, index, pause_s)
+            unlike = model is not None and model.off_s is not None and edge.height * model.polarity < 0
+            if unlike and len(train) == 2 and not _rise_match(edges[train[1]], edge.rise_s):
+                train.pop()  # The icon changed its state, and a shadow passed.
             times_s = [*(edges[i].middle_s for i in train), math.inf]
             flashes_s = list(zip(times_s[::2], times_s[1::2], strict=False))
             found.append(_scored(channel, edge, flashes_s, expected, loose))

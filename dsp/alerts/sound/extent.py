@@ -6,11 +6,10 @@ a melody or a glide, if they are narrow in pitch, as a thump is not.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, hann, tone_spectrum, widen
-from dsp.alerts.sound.model import EDGE, HOP_S, WINDOWS_S, last_of
-from dsp.alerts.sound.tones import Tone
+from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, tone_spectrum, widen
+from dsp.alerts.decision import SAME_S
+from dsp.alerts.sound.model import EDGE, HOP_S, WINDOWS_S, Sound, last_of, masked
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, Mask, Span
 
@@ -25,6 +24,8 @@ _LOWEST_NOTE = 0.2  # of the tone's pitch
 _NARROW, _ABOUT_BINS = 8, 8  # how far a note stands over the median of so many bins to each side
 _FAINTEST = 0.004  # share of the power: the onset is at a hundredth, and one bin holds only part
 _NOTE = round(0.04 / HOP_S)  # anything shorter is a click
+_FIRST_NOTE, _EARLIER_S = (0.45, 3.0), 0.5  # its pitch over the sound's, and how much earlier it comes
+_OVER_STEADY, _SOFTEST_NOTE = 8, 0.05  # its power over the noise's, and over the sound's
 _KEPT_OVER_MEAN, _KEPT_CELLS = 8, 2  # a cell that is not noise, and how many about it are kept with it
 _SILENCE = 1e-8  # share of the tone's power that stands in for the noise of digital silence
 
@@ -35,7 +36,7 @@ def lowest_note_hz(pitch_hz: float) -> float:
 
 
 class Extent:
-    def __init__(self, spec: Spectrogram, tone: Tone, quiet: Singles) -> None:
+    def __init__(self, spec: Spectrogram, tone: Sound, quiet: Singles) -> None:
         """`quiet` holds frames of the spectrogram in which the alert does not sound."""
         self._spec, self._tone = spec, tone
         count = max(1, len(quiet) // _NOTE)
@@ -84,23 +85,30 @@ class Extent:
 
     def cleaned(self, x: Floats, rate_hz: float, span_s: Span) -> Floats:
         """A stretch of one channel with only the tone and what is new. The attack stays as it is."""
-        from scipy.fft import irfft, rfft
-
         length = round(rate_hz / self._spec.bin_hz)
-        hop = length // 4
-        window = np.append(0, hann(length - 1))
-        window *= 2 / window.sum()
         first, last = (round(t * rate_hz) for t in span_s)
-        cells = rfft(sliding_window_view(cut(x, first - 3 * hop, last + length), length)[::hop] * window)
-        starts = first + hop * (np.arange(len(cells)) - 3)
-        power = np.abs(cells) ** 2 * ((starts >= 0) & (starts + length <= len(x)))[:, None]
-        used = (self._own | self.new(*map(self._spec.frame, span_s)).any(axis=0)) & (
-            power > _KEPT_OVER_MEAN * self._noise
-        )
-        mask = widen(widen(used.astype(np.float64), _KEPT_CELLS), _KEPT_CELLS, axis=1)
-        parts = (irfft(cells * mask, length) * window).reshape(-1, 4, hop) / (window @ window / hop)
-        total = sum(parts[3 - k : len(parts) - k, k] for k in range(4))
-        return np.asarray(total, dtype=np.float64).ravel()[: last - first]
+        bins = self._own | self.new(*map(self._spec.frame, span_s)).any(axis=0)
+
+        def gains(power: Floats) -> Floats:
+            starts = first + length // 4 * (np.arange(power.shape[1])[:, None] - 3)
+            whole = (starts >= max(first, 0)) & (starts + length <= min(last, len(x)))
+            used = whole & bins & (power[0] > _KEPT_OVER_MEAN * self._noise)
+            return widen(widen(used.astype(np.float64), _KEPT_CELLS), _KEPT_CELLS, axis=1)
+
+        first, last = first - length, last + length
+        return masked(cut(x[None], first, last), length, gains)[length:-length]
+
+
+def is_preceded(spec: Spectrogram, sound: Sound) -> bool:
+    """Whether something that came just before a sound may be its first note, or may have covered that."""
+    start_s, pitch_hz = sound.start_s, sound.pitch_hz
+    near = (spec.hz > max(_FIRST_NOTE[0] * pitch_hz, lowest_note_hz(pitch_hz))) & (
+        spec.hz < _FIRST_NOTE[1] * pitch_hz
+    )
+    before = spec.power[spec.frame(start_s - _EARLIER_S) : spec.frame(start_s - SAME_S), near]
+    held = np.minimum(before[:-_NOTE], before[_NOTE:]).max(axis=0, initial=0)
+    steady = floor_of(spec.power[:, near])
+    return bool(np.any(held > np.maximum(_OVER_STEADY * steady, _SOFTEST_NOTE * sound.power)))
 
 
 def loudest_channel(x: Singles, rate_hz: float, hz: float, span_s: Span) -> Singles:

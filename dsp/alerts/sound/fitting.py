@@ -1,182 +1,140 @@
-"""Slide a learned pattern along a recording, and fit it wherever the recording rises as it does.
+"""Slide a learned pattern along a recording, and fit it wherever the two look alike.
 
-A fit has a pitch, since a buzzer's wanders, and a length, since a vehicle may cut its alert short. Its
-likeness is the cosine between pattern and recording, so neither phase nor gain matters. That is taken over
-the pattern's own cells and those about them, where a bump, a voice or another chime has sound and the alert
-has none. Noisy bins count for less.
+Place and pitch come from the cosine between pattern and recording, so neither phase nor gain matters. It
+is taken on the roots of their magnitudes, in which a soft note still counts and a loud syllable does not
+take over. Gain and length then come from the pattern's ridges alone. A cell of a ridge speaks for the alert
+if it has the expected level, and against it if it is quieter. A louder one says nothing: talk may cover it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.typing import NDArray
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, floor_of, peaks
-from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime, band_level, last_of, steady_level
-from dsp.alerts.sound.pattern import ABOUT_BINS, HEAD, LOUD, PITCHES, QUIET, pattern_of
-from dsp.alerts.types import Floats, Mask
+from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime
+from dsp.alerts.sound.pattern import LOUD, PITCHES, pattern_of
+from dsp.alerts.types import Floats
 
-SHORTEST_LEFT, AFTER_CUT, SLACK = (round(t / HOP_S) for t in (0.09, 0.2, 0.03))
-"""Frames: the least that a cut leaves, the quiet that must follow it, and how far a rough start is off."""
-MODEL_ERROR = 0.01
-"""Share of the highest power by which any cell may be off, however clean the recording."""
-_WANDER = 0.03  # of a buzzer's pitch
-_ECHO = 2.0  # the factor by which echo may change a partial
-_OVER_STEADY, _NOISE_CAP = 2, 10  # times the steady noise: what is taken off, and the most that is noise
-_USUAL = 0.9  # the quantile that says how loud talk or music gets in a bin
-_QUIET_BAND = 0.02  # a bin counts as no quieter than this share of the best loud bin's noise
-_SILENCE = 1e-10  # share of the highest power that stands in for the noise of digital silence
-_SPREADS, _MOST_PLACES = 2.5, 20  # how far a rise must stand out to be looked at, and how many are
-_WORTH_A_LOOK, _REPEAT = 0.45, 0.85  # likenesses: the least that is kept, and surely the alert again
-_REPEAT_GAIN = 0.7  # the least, over that of the fit that it repeats
-_MOST_STEPS = 4
-_CUT_TOLL = 0.03  # by which a cut pattern must fit better than the whole
-_GOES_ON = (0.1, 0.5)  # shares of its power at which an alert still sounds: in quiet, and in noise
+SHORTEST, SLACK = (round(t / HOP_S) for t in (0.09, 0.03))
+"""Frames: the least that a cut leaves, and how far a rough place is off."""
+_WANDER, _OTHER_CHIME = 0.031, 0.052  # of the pitch: a buzzer's, and too far off to be the alert
+_OVER_STEADY, NOISE_CAP = 3, 10  # times the steady noise: what is taken off, and the most that is noise
+_QUIET_BIN = 0.1  # a bin counts as no quieter than this share of the best loud bin's noise
+_SILENCE, _HUSH = 1e-10, 1e-3  # shares of the highest power: digital silence, and too faint for a place
+_BEST_PLACES, _FIRST_PLACES, _AS_GOOD = 6, 2, 0.85  # in a long train the first pulse need not be the best
+_WORTH_A_LOOK, _CUT_TOLL = 0.4, 0.06  # cosines: the least, and by how much a cut must beat the whole
+_GAINS = 10 ** (np.arange(-6, 11) / 10)  # times the rough gain
+_SEEN_DB = 10.0  # over the noise, from where a cell counts in full
+_VOTES = (-12.5, 0.0, 8.0), (-1.5, 1.0, 0.0)  # dB over the expected level, and the vote of a cell there
+_WHOLE_VOTES = 2.0  # for the whole pattern over a cut one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     frame: int
     """Of the onset."""
+    between: float
+    """How far past its frame the best start lies."""
     pitch: int
+    gain: float
+    """In power."""
     length: int
     """Frames of the pattern that are there."""
-    gain: float
-    likeness: float
-    last: int = 0
-    """Where the alert ends, since it may go on for longer than its sample did."""
-    between: float = 0.0
-    """How far past its frame the best start lies."""
+    cut: bool
+    cells: tuple[NDArray[np.intp], NDArray[np.intp]]
+    """The frame and the bin of each cell of its ridges. The rest is for each of those."""
+    weights: Floats
+    off_db: Floats
+    votes: Floats
+
+    @property
+    def agreement(self) -> float:
+        return float(self.votes.sum() / self.weights.sum())
 
 
 class Fitter:
-    """One chime against one recording, on the pattern's bins.
-
-    Row i of `heard`, and of `new`, which is without the steady noise, lies under the pattern's first frame
-    when its onset is at frame i.
-    """
+    """Row i of `heard` lies under the pattern's first frame when its onset is at frame i."""
 
     def __init__(self, chime: Chime, spec: Spectrogram, rate_hz: float) -> None:
-        self.chime, self.spec = chime, spec
         length, hop = round(rate_hz / spec.bin_hz), round(spec.hop_s * rate_hz)
-        self.pattern = pattern = pattern_of(chime, rate_hz, length, hop)
-        power = spec.power[:, pattern.bins]
-        steady = floor_of(power, QUIET_SHARE).astype(np.float32)
-        self.noise = np.minimum(power, _NOISE_CAP * steady).mean(axis=0) + _SILENCE * power.max() + TINY
+        self.chime, self.spec, self.pattern = chime, spec, pattern_of(chime, rate_hz, length, hop)
+        pattern, power = self.pattern, spec.power[:, self.pattern.bins]
+        steady = (floor_of(power, QUIET_SHARE) + _SILENCE * power.max()).astype(np.float32)
+        self.noise = np.minimum(power, NOISE_CAP * steady).mean(axis=0) + steady / 100
         loud = pattern.size[len(PITCHES) // 2].max(axis=0) >= LOUD * pattern.top
         best = self.noise[loud].min(initial=self.noise.max())
-        self.weight = best / np.maximum(self.noise, _QUIET_BAND * best)
-        rows = np.vstack([power[[0] * pattern.lead], power, np.zeros_like(pattern.size[0])])
-        self.heard, self.new = np.sqrt(rows), np.sqrt(np.maximum(rows - _OVER_STEADY * steady, 0))
-        self.fits = self._roughly(self._places())
+        weight = best / np.maximum(self.noise, _QUIET_BIN * best)
+        after = np.tile(self.noise, (pattern.size.shape[1] + SLACK, 1))
+        self.heard = np.vstack([power[[0] * pattern.lead], power, after])
+        self._roots = np.sqrt(np.sqrt(np.maximum(self.heard - _OVER_STEADY * steady, 0) * weight))
+        self._shape = pattern.roots * weight**0.25
+        self._kernel = self._shape * pattern.about
+        self._lengths = [pattern.lead + SHORTEST, pattern.size.shape[1]]
+        self._own = np.cumsum((self._kernel * self._shape).sum(axis=2), axis=1)
 
-    def slide(self, kernel: Singles) -> Singles:
-        """A kernel's product with what is new, for an onset at each frame."""
-        each = kernel @ self.new.T
-        diagonals = (each.strides[0] + each.strides[1], each.strides[1])
-        return np.asarray(as_strided(each, (len(kernel), len(self.spec.power)), diagonals).sum(axis=0))
+    def fits(self) -> list[Fit]:
+        """In order of time. Of two at one place, the one with more votes."""
+        found: list[Fit] = []
+        for fit in sorted(filter(None, map(self._fit, self._places())), key=lambda one: -one.votes.sum()):
+            if all(abs(fit.frame - other.frame) > SLACK for other in found):
+                found.append(fit)
+        return sorted(found, key=lambda one: one.frame)
 
-    def span(self, length: int) -> int:
-        """The frames that are compared: after a cut there must be quiet."""
-        return int(min(length + AFTER_CUT, self.pattern.size.shape[1]))
-
-    def rest(self, fit: Fit, before: int) -> Mask:
-        """The frames that are neither in a fit or its repeats, nor just before them."""
-        rest = np.ones(len(self.spec.power), dtype=bool)
-        repeats = [
-            one for one in self.fits if one.likeness >= _REPEAT and one.gain >= _REPEAT_GAIN * fit.gain
-        ]
-        for one in (fit, *repeats):
-            rest[max(0, one.frame - before) : one.last + QUIET] = False
-        return rest
-
-    def _places(self) -> list[int]:
-        """Frames at which the recording rises as the pattern does, or as its beginning does."""
-        allowed = self.pattern.size[np.abs(PITCHES - 1) < _WANDER].max(axis=0) * self.weight
-        back = round((self.chime.gap_s + self.chime.tonal.first_pulse_s) / self.spec.hop_s)
+    def _places(self) -> set[int]:
+        """Frames at which the recording looks like the pattern or its beginning, at any usual pitch."""
+        usual, count = np.abs(PITCHES - 1) < _WANDER, len(self.spec.power)
+        about, each = self.pattern.about[usual].max(axis=0), self._kernel[usual].max(axis=0) @ self._roots.T
+        slid = as_strided(each, (len(each), count), (each.strides[0] + each.strides[1], each.strides[1]))
         places: set[int] = set()
-        for kernel in (allowed, allowed[: self.pattern.lead + SHORTEST_LEFT]):
-            rise = self.slide(kernel - kernel.mean(axis=0))
-            least = _SPREADS * float(np.median(np.abs(rise)))
-            tops = np.array(peaks(np.pad(rise, 1), least, SLACK, len(rise)), int) - 1
-            # In a long train the first pulse need not be among the highest.
-            after = tops[:, None] - tops
-            follows = ((after > 0) & (after <= back) & (rise[tops] > rise[tops, None] / _ECHO)).any(axis=1)
-            places.update(tops[: _MOST_PLACES // 2].tolist(), tops[~follows][:_MOST_PLACES].tolist())
-        return sorted(places)
+        for length in self._lengths:
+            product = slid[:length].sum(axis=0) + TINY
+            sums = np.append(0, np.cumsum(self._roots**2 @ about[:length].max(axis=0), dtype=np.float64))
+            energy = sums[length:][:count] - sums[:count] + TINY
+            alike = product / np.sqrt(energy + _HUSH * energy.max()) * (product / product.max()) ** 0.25
+            tops = np.array(peaks(np.pad(alike, 1), _WORTH_A_LOOK * alike.max(), 2 * SLACK, count), int) - 1
+            first = np.sort(tops[alike[tops] > _AS_GOOD * alike.max()])
+            places.update(tops[:_BEST_PLACES].tolist(), first[:_FIRST_PLACES].tolist())
+        return places
 
-    def _roughly(self, places: list[int]) -> list[Fit]:
-        """The pitch and length that fit best at each place. Sums over frames give every length at once."""
-        pattern, count = self.pattern, self.pattern.size.shape[1]
-        seen = self.new[np.add.outer(np.arange(count), np.array(places, int))].swapaxes(1, 2)
-        about = pattern.about.swapaxes(0, 1) * self.weight
-        shape = pattern.size.swapaxes(0, 1) * about
-        lengths = np.append(np.arange(pattern.lead + SHORTEST_LEFT, pattern.sounds - SLACK, 2), count)
-        # Each of these is (length, pitch, place).
-        product = np.cumsum(shape @ seen, axis=0)[lengths - 1]
-        energy = np.cumsum(about @ seen**2, axis=0, dtype=np.float64)[
-            [self.span(n) - 1 for n in lengths.tolist()]
-        ]
-        own = np.cumsum(np.einsum("tpf,ptf->tp", shape, pattern.size), axis=0)[lengths - 1, :, None] + TINY
-        likeness = product / np.sqrt(own * energy + TINY)
-        likeness[:-1] -= _CUT_TOLL
-        level = band_level(self.spec, pattern.main_hz)
-        noise = _NOISE_CAP * steady_level(level)
-        fits = []
-        for index in np.flatnonzero(likeness.max(axis=(0, 1)) >= _WORTH_A_LOOK):
-            row, pitch = divmod(int(np.argmax(likeness[:, :, index])), len(PITCHES))
-            gain, length = float(product[row, pitch, index] / own[row, pitch, 0]), int(lengths[row])
-            loud = level > np.clip(noise, *np.multiply(_GOES_ON, (gain * pattern.top) ** 2))
-            ends = min(places[index] + min(length, pattern.sounds) - pattern.lead, len(loud) - 1)
-            last = last_of(loud, ends, round(self.chime.gap_s / self.spec.hop_s))
-            fits.append(Fit(places[index], pitch, length, gain, float(likeness[row, pitch, index]), last))
-        return fits
-
-    def closely(self, fit: Fit) -> Fit:
-        """A rough fit with its best frame, and its gain and likeness there. A slow rise takes more steps."""
-        for _ in range(_MOST_STEPS):
-            frame, fit = fit.frame, self._step(fit)
-            if abs(fit.frame - frame) < SLACK:
-                break
-        return fit
-
-    def _step(self, fit: Fit) -> Fit:
-        from scipy.ndimage import uniform_filter1d
-
-        pattern, span = self.pattern, self.span(fit.length)
-        size = pattern.size[fit.pitch, :span] * (np.arange(span) < fit.length)[:, None]
-        rest = self.new[pattern.lead + np.flatnonzero(self.rest(fit, pattern.lead))[::HEAD]]
-        noise, rank = self.noise, int(_USUAL * (len(rest) - 1))
-        if len(rest):
-            noise = np.maximum(noise, np.partition(rest, rank, axis=0)[rank] ** 2 / 2)
-        weight = pattern.about[fit.pitch, :span] / (noise + MODEL_ERROR * (fit.gain * pattern.top) ** 2)
-        weight /= weight.max() + TINY
-        first = max(0, fit.frame - SLACK)
-        seen = sliding_window_view(self.new[first : fit.frame + SLACK + span], size.shape)[:, 0]
-        # Echo favors other partials at another pitch or temperature, so each has a gain of its own.
-        sums = ((part * (size * weight)).sum(axis=-2) for part in (seen, size))
-        product, own = (uniform_filter1d(part, 2 * ABOUT_BINS + 1) for part in sums)
-        expected = size * np.clip(product / (np.abs(own) + TINY), fit.gain / _ECHO, fit.gain * _ECHO)[:, None]
-        # A syllable on top of the alert counts for no more than the alert does.
-        likeness = _cosine(np.minimum(seen, expected.max()), expected, weight)
-        best = int(np.argmax(likeness))
-        return replace(
-            fit,
-            frame=min(first + best, len(self.spec.power) - 1),
-            gain=float(gain_of(seen[best], size, weight)),
-            likeness=float(likeness[best]),
-            between=_vertex(likeness, best),
+    def _fit(self, place: int) -> Fit | None:
+        about, seen = self.pattern.about, self._roots[place:][: self._lengths[1]]
+        product, energy = (
+            np.cumsum(np.einsum("ptf,tf->pt", a, b), axis=1)
+            for a, b in ((self._kernel, seen), (about, seen**2))
         )
+        cosines = (product / np.sqrt(self._own * energy + TINY))[:, np.subtract(self._lengths, 1)]
+        pitch, whole = divmod(int(np.argmax(cosines - [_CUT_TOLL, 0])), 2)
+        if cosines[pitch, whole] < _WORTH_A_LOOK or abs(PITCHES[pitch] - 1) > _OTHER_CHIME:
+            return None
+        length, first = self._lengths[whole], max(0, place - SLACK)
+        rows = self._roots[first : min(place + SLACK, len(self.spec.power) - 1) + length]
+        slid = sliding_window_view(rows, (length, rows.shape[1]))[:, 0]
+        product = np.einsum("stf,tf->s", slid, self._kernel[pitch, :length]).astype(np.float64)
+        cosines = product / np.sqrt(np.einsum("stf,stf,tf->s", slid, slid, about[pitch, :length]) + TINY)
+        best = int(np.argmax(cosines))
+        gain = float(product[best] / self._own[pitch, length - 1]) ** 4 + TINY
+        return self._voted(first + best, _vertex(cosines, best), pitch, gain)
+
+    def _voted(self, frame: int, between: float, pitch: int, gain: float) -> Fit:
+        ridges = self.pattern.ridges[pitch]
+        frames, bins = cells = np.nonzero(ridges)
+        noise, gains = self.noise[bins], gain * _GAINS
+        expected_db = db(gains[:, None] * self.pattern.size[pitch][cells] ** 2 / (2 * noise) + 1)
+        off_db = db(self.heard[frame + frames, bins] / (2 * noise) + 0.5) - expected_db
+        weights = ridges[cells] * np.minimum(expected_db / _SEEN_DB, 1) + TINY
+        votes = weights * np.interp(off_db, *_VOTES)
+        sums = np.cumsum(votes, axis=1)
+        sums[:, :-1] -= np.where(frames[1:] < self._lengths[0], np.inf, _WHOLE_VOTES)
+        row, last = divmod(int(np.argmax(sums)), len(frames))
+        kept, length, cut = slice(last + 1), int(frames[last]) + 1, last + 1 < len(frames)
+        each = (one[row, kept] for one in (weights, off_db, votes))
+        return Fit(frame, between, pitch, float(gains[row]), length, cut, (frames[kept], bins[kept]), *each)
 
 
-def gain_of(seen: Singles, size: Singles, weight: Singles) -> Floats:
-    """The factor on `size` that fits best, by weighted least squares over the last two axes."""
-    return np.asarray((seen * size * weight).sum(axis=(-2, -1)) / ((size**2 * weight).sum() + TINY))
-
-
-def _cosine(a: Singles, b: Singles, weight: Singles) -> Floats:
-    ab, aa, bb = (np.einsum("stf,stf,tf->s", p, q, weight).astype(float) for p, q in ((a, b), (a, a), (b, b)))
-    return np.asarray(ab / (np.sqrt(aa * bb) + TINY))
+def db(ratios: Floats | Singles) -> Floats:
+    return np.asarray(10 * np.log10(ratios + TINY))
 
 
 def _vertex(values: Floats, top: int) -> float:

@@ -7,8 +7,18 @@ alert. The notes about it are added, the noise is taken out, and the beginning o
 import numpy as np
 from msgspec.structs import replace as changed
 
-from dsp.alerts import health
-from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, peaks, spectrogram, tone_spectrum
+from dsp.alerts import health, standard
+from dsp.alerts.bands import (
+    TINY,
+    Singles,
+    Spectrogram,
+    cut,
+    decibels,
+    floor_of,
+    peaks,
+    spectrogram,
+    tone_spectrum,
+)
 from dsp.alerts.decision import SAME_S
 from dsp.alerts.learning import WEAK_DB, WEAKEST_DB, Learned
 from dsp.alerts.profile import Profile, Tonal
@@ -41,9 +51,12 @@ _ENOUGH_QUIET_S, _ADDED_S, _FILLER_S = 0.7, 1.0, 0.03
 _HUSHED, _CLEAN = 0.02, 1e-3  # of the peak; of a note's power
 _SHORT_LEAD_BAR = 4  # times the power that an earlier note needs, when little is known of the noise
 _MELODY_S, _QUIET_SHARE = 2.0, 0.4  # a melody may have begun this early, but not in this share of the lead
+_CLEAREST_DB = 90.0
 _NOISY_DB = 32.0  # under this, talk can hide a first note that is 10 dB softer
 _NOISY_PAUSE_S = 0.15  # in a noisy sample, a note that ends earlier than this may be another sound
 _WAVEFORM_S, _WAVEFORM_SAMPLES, _RING_S = 0.75, 20_000, 0.15
+_OPENING_S, _GLIDE = 0.04, 0.3  # a glide's early pitch is measured in this time, within this share
+_LATE_S, _SOONER_S = 0.024, 0.008  # a standard onset that is too late, and a gain worth having
 _PULSE = 0.1  # share of the highest power
 _SPECTRUM_S, _LONGEST_S = 0.128, 3.0
 _LISTED, _LISTED_BINS, _MOST_LISTED = 0.01, 5, 6  # tones: their least power, spacing and number
@@ -151,6 +164,21 @@ def _listed(waveform: Floats, rate_hz: float) -> tuple[tuple[float, ...], float]
     return tuple(round(float(hz[top]), 1) for top in tops), float(wide * hz[1])
 
 
+def _center_hz(waveform: Floats, rate_hz: float) -> float:
+    """The first note's pitch. For a glide that reaches that band late, the pitch that it has early on."""
+    note_hz, x = first_note_hz(waveform, rate_hz, LEAD_S), np.pad(waveform, round(rate_hz)).astype(np.float32)
+    hz, power = tone_spectrum(
+        waveform[round(LEAD_S * rate_hz) :][: round(_OPENING_S * rate_hz)], rate_hz, 1.0
+    )
+    early_hz = round(float(hz[np.argmax(power * (np.abs(hz / note_hz - 1) < _GLIDE))]), 1)
+    alert_s = (1 + LEAD_S, 1 + len(waveform) / rate_hz)
+    late_s, early_s = (
+        standard.onset_s(x[None], rate_hz, "audible", one, alert_s, 0.5) - alert_s[0]
+        for one in (note_hz, early_hz)
+    )
+    return early_hz if late_s > _LATE_S and early_s < late_s - _SOONER_S else note_hz
+
+
 def _has_others(spec: Spectrogram, tone: Tone, alert_s: Span) -> bool:
     """Whether another tone comes and goes. It may be the alert, since a note of music stands out as well."""
     rest = np.delete(spec.power, slice(spec.frame(alert_s[0] - GAP_S / 2), spec.frame(alert_s[1] + GAP_S)), 0)
@@ -191,7 +219,7 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
     length_s = max(min(end_s + _RING_S - onset_s, len(row) / rate_hz - onset_s, _WAVEFORM_S), _RING_S)
     first = round((onset_s - LEAD_S - from_s) * rate_hz)
     waveform = cut(clean, first, first + min(_WAVEFORM_SAMPLES, round((LEAD_S + length_s) * rate_hz)))
-    center_hz = first_note_hz(waveform, rate_hz, LEAD_S)
+    center_hz = _center_hz(waveform, rate_hz)
     if center_hz < min(WINDOWS_S) or end_s <= start_s or onset_s * rate_hz >= len(row) - 1:
         return None
 
@@ -222,13 +250,16 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
     others = _has_others(spec, tone, (start_s, end_s))
     hinted = extent.start_s(GAP_S, _MELODY_S, HINT * bar) < start_s - SAME_S
     profile = Profile("audible", center_hz, tonal)
-    if tone.snr_db < _NOISY_DB:
+    # Later notes in the tone's band have counted as background so far.
+    lead = band_level(spec, tone.pitch_hz)[spec.frame(real_s) : spec.frame(start_s - _RING_S)]
+    snr_db = max(tone.snr_db, decibels(tone.power / (lead.mean() + TINY)) if len(lead) > _HELD else 0)
+    if snr_db < _NOISY_DB:
         unclear = hinted or (others and start_s < tone.start_s - SAME_S)
         profile = changed(profile, start="unclear" if unclear else "noisy")
     return Learned(
         profile,
         max(0.0, onset_s - added_s),
-        tone.snr_db,
+        min(snr_db, _CLEAREST_DB),
         [_OTHERS] * others + [_EARLIER] * hinted,
         hz[shown],
         10 * np.log10(power[shown] / power[shown].max()),

@@ -1,9 +1,11 @@
 """What is learned of a sound, and the spectrogram in which every part of the detector looks at sound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import (
     TINY,
@@ -12,10 +14,12 @@ from dsp.alerts.bands import (
     cut,
     decimate,
     floor_of,
+    hann,
     smooth,
     spectrogram,
     tone_spectrum,
 )
+from dsp.alerts.decision import Candidate
 from dsp.alerts.profile import Tonal
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, Mask
@@ -40,7 +44,6 @@ _SAMPLES_A_CYCLE = 3.2  # at least, so that the decimator passes a very high ton
 _FIRST_NOTE_S, _PITCH_S = 0.06, 0.15  # no note is shorter than the first; the second measures its pitch
 _IN_FIRST_NOTE = 0.05  # share of its strongest tone's power that a tone needs to stand for the first note
 _FAINTEST_MAIN = 0.05  # of the peak, should the strongest tone come after the stored beginning
-_RIVAL = 0.97  # a quantile
 _PAUSE_SLACK, _PAUSE_SLACK_S = 1.3, 0.15  # noise hides a pulse's tail, so pauses look longer in a run
 
 
@@ -60,6 +63,23 @@ def frames_of(x: Singles | Floats, rate_hz: float, length_s: float) -> Spectrogr
     return spectrogram(x, rate_hz, length_s, round(length_s / HOP_S))
 
 
+def masked(x: Floats, length: int, gains: Callable[[Floats], Floats]) -> Floats:
+    """The first row of x, with each cell of its spectrogram scaled.
+
+    `gains` is given the power (row, frame, bin) as a Spectrogram reads it. The window's length is a multiple
+    of 4, and frame i is centered on sample (i - 1) * length / 4.
+    """
+    from scipy.fft import irfft, rfft
+
+    hop, window = length // 4, np.append(0, hann(length - 1))
+    window *= 2 / window.sum()
+    frames = sliding_window_view(cut(x, -3 * hop, x.shape[1] + length), length, axis=1)[:, ::hop]
+    cells = rfft(frames * window)
+    parts = (irfft(cells[0] * gains(np.abs(cells) ** 2), length) * window).reshape(-1, 4, hop)
+    total = np.sum([parts[3 - k : len(parts) - k, k] for k in range(4)], axis=0)
+    return np.asarray(total.ravel()[: x.shape[1]] / (window @ window / hop))
+
+
 def band_level(spec: Spectrogram, frequency_hz: float) -> Floats:
     """Squared amplitude over three frames, in the standard band or the width of a sine, if that is more."""
     half_hz = max(HALF_BAND["audible"] * frequency_hz, 0.75 * MAIN_LOBE * spec.bin_hz)
@@ -71,12 +91,6 @@ def band_level(spec: Spectrogram, frequency_hz: float) -> Floats:
 def steady_level(level: Floats) -> float:
     """The mean of the noise in a band. A low quantile overrates a level that has been smoothed."""
     return min(float(floor_of(level, share)) for share in (QUIET_SHARE, 0.5))
-
-
-def rival(background: Floats | Singles, event: int) -> float:
-    """How high a background gets, leaving out one event of so many frames: a thump is no background."""
-    rank = int(_RIVAL * max(len(background) - event, len(background) / 2))
-    return float(np.partition(background, rank)[rank]) + TINY
 
 
 def last_of(loud: Mask, frame: int, gap: int) -> int:
@@ -100,6 +114,13 @@ def first_note_hz(x: Floats, rate_hz: float, onset_s: float, preferred_hz: float
     return round(float(hz[np.argmax(power * near)]), 1)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Sound(Candidate):
+    pitch_hz: float
+    power: float
+    """The squared amplitude of that tone at its loudest."""
+
+
 @dataclass(frozen=True, eq=False)
 class Chime:
     """A sample's alert. Levels are in the sample's unit."""
@@ -110,8 +131,11 @@ class Chime:
     peak: float
     center_hz: float
     """Of the standard filter."""
-    level: float
-    """The amplitude in that filter's band."""
+
+    @property
+    def starts_on_main(self) -> bool:
+        """Whether the first note has the strongest tone, so that a later part can pass for the start."""
+        return abs(self.center_hz / self.tonal.tones_hz[0] - 1) < HALF_BAND["audible"]
 
     @property
     def gap_s(self) -> float:
@@ -138,6 +162,5 @@ def chime_of(tonal: Tonal, frequency_hz: float) -> Chime | None:
     # Version 1 kept the strongest tone, and a frequency that was typed may be a later note's.
     center_hz = first_note_hz(stored, rate_hz, LEAD_S, frequency_hz)
     own = frames_of(stored[None], rate_hz, window_s(main_hz))
-    main, center = (float(np.sqrt(band_level(own, hz).max())) for hz in (main_hz, center_hz))
-    peak = tonal.level / max(main, _FAINTEST_MAIN) + TINY
-    return Chime(tonal, stored, peak, center_hz, peak * center)
+    peak = tonal.level / max(float(np.sqrt(band_level(own, main_hz).max())), _FAINTEST_MAIN) + TINY
+    return Chime(tonal, stored, peak, center_hz)

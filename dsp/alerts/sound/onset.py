@@ -5,10 +5,9 @@ and given a floor for what the models leave out; the benchmark checks how often 
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.alerts.bands import cut, hann, widen
-from dsp.alerts.sound.model import LEAD_S, first_note_hz
+from dsp.alerts.bands import TINY, cut, widen
+from dsp.alerts.sound.model import LEAD_S, MAIN_LOBE, first_note_hz, masked
 from dsp.alerts.sound.ramp_timing import LOWEST_PARTIAL, ONSET_SHARE, by_ramps
 from dsp.alerts.sound.waveform_timing import by_waveform
 from dsp.alerts.sound.whitening import Whitened, whiten
@@ -21,7 +20,7 @@ _ABOUT_S, _GUARD_S = 0.35, 0.05  # the stretch to each side, and the end of its 
 _SLIPPED_S, _NEARER_S, _APART = 0.005, 0.003, 3  # when the ramps overrule the waveform; the last in spreads
 
 # Reading a clean recording directly.
-_HOP_S, _FROM_S, _LENGTH_S, _QUIET_HOPS = 0.002, 0.1, 0.25, 20
+_HOP_S, _FROM_S, _LENGTH_S, _QUIET_HOPS = 0.002, 0.1, 0.25, 23
 _CLEAN, _CLEAN_ABOVE, _CLEAN_BELOW = 0.025, 0.06, 0.008  # noise over the peak: at its pitch, and in kept bins
 _SUBTRACTED, _KEPT = 2.5, 12  # times the noise's power
 _TROUGH_S, _WELL_INSIDE = 0.015, 0.6  # the longest that echo digs; a share of the highest value
@@ -30,7 +29,6 @@ _HUSH_S, _HUSH = 0.02, 0.09  # until this long before the onset, nothing may rea
 
 def _directly(white: Whitened, near_s: float, first_hz: float, peak: float) -> tuple[float, float] | None:
     """The definition itself, on the waveform with its little noise taken out. None if there is too much."""
-    from scipy.fft import irfft, rfft
     from scipy.signal import lfilter
 
     rate_hz = white.rate_hz
@@ -42,17 +40,16 @@ def _directly(white: Whitened, near_s: float, first_hz: float, peak: float) -> t
     clear = (noise < np.where(hz > LOWEST_PARTIAL * first_hz, _CLEAN_ABOVE, _CLEAN_BELOW))[:-1] & (
         hz[:-1] > 0
     )
-    window = np.append(0, hann(4 * hop - 1))
     start_s = near_s - _FROM_S
-    cells = rfft(sliding_window_view(white.part(start_s, _LENGTH_S), 4 * hop)[::hop] * window)
-    power = np.abs(cells) ** 2 / (window @ window)
-    power /= np.maximum(1, power[:_QUIET_HOPS].mean(axis=0))
-    kept = (
-        cells * np.clip(1 - _SUBTRACTED / (power + 1e-12), 0, 1) * (widen(widen(power, 2), 1, axis=1) > _KEPT)
-    )
-    parts = (irfft(kept * clear, 4 * hop) * window).reshape(-1, 4, hop) / (window @ window / hop)
-    total = sum(parts[3 - k : len(parts) - k, k] for k in range(4))
-    size = np.abs(lfilter([1.0], white.taps, np.ravel(total)))
+
+    def gains(power: Floats) -> Floats:
+        over = power[0] * hop / MAIN_LOBE  # whitened noise reads 1
+        over /= np.maximum(1, over[3:_QUIET_HOPS].mean(axis=0))
+        kept = clear & (widen(widen(over, 2), 1, axis=1) > _KEPT)
+        return np.asarray(kept * np.clip(1 - _SUBTRACTED / (over + TINY), 0, 1))
+
+    clean = masked(white.part(start_s, _LENGTH_S)[None], 4 * hop, gains)[3 * hop : -3 * hop]
+    size = np.abs(lfilter([1.0], white.taps, clean))
     # Go back from well inside the alert, across the troughs that echo digs, to its first tenth.
     over = np.flatnonzero(size >= ONSET_SHARE * peak)
     breaks = over[np.flatnonzero(np.diff(over, prepend=-len(size)) > _TROUGH_S * rate_hz)]

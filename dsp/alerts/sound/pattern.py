@@ -7,16 +7,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.alerts.bands import Singles, cut, hann, widen
+from dsp.alerts.bands import TINY, Singles, cut, hann, widen
 from dsp.alerts.sound.model import HOP_S, LEAD_S, Chime
 
 PITCHES = 1 + 0.005 * np.arange(-12, 13)
 """A semitone each way, so that another chime fits best at its own pitch and is known by it."""
 QUIET, HEAD = (round(t / HOP_S) for t in (0.08, 0.06))
 """Frames: of quiet before and after the sound, and of its first note."""
-PART, LOUD = 0.1, 0.3
+_PART, LOUD = 0.1, 0.3
 """Of the highest magnitude: a cell that belongs to the sound, and one that counts in full."""
-ABOUT_BINS = 3
+_FAINT, _RIDGE = 0.03, 0.22  # of the highest magnitude, and of its frame's
+_ABOUT_BINS = 3
 _FINER = 8  # bins from which the pitches are read, to each of the recording's
 
 
@@ -24,14 +25,16 @@ _FINER = 8  # bins from which the pitches are read, to each of the recording's
 class Pattern:
     size: Singles
     """(pitch, frame, bin), for a waveform with a peak of 1."""
+    roots: Singles
+    """The square roots of that, without what is too faint to be seen in a run."""
     about: Singles
-    """The same shape: how much each cell counts. Beside the sound's own cells, it must be quiet."""
+    """How much each cell counts in a cosine. Beside the sound's own cells, it must be quiet."""
+    ridges: Singles
+    """How much each cell counts in a vote. A loud frame has one vote, which its strongest cells share."""
     bins: NDArray[np.intp]
     """Which of the recording's bins those are."""
     lead: int
     """The frame of the onset."""
-    sounds: int
-    """One past the last frame with sound."""
     top: float
     main_hz: float
 
@@ -48,22 +51,26 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     window = hann(length) * 2 / hann(length).sum()
     fine = np.abs(rfft((frames * window).astype(np.float32), length * _FINER))
     top = float(fine.max())
-    sounds = int(np.flatnonzero(fine.max(axis=1) >= PART * top)[-1]) + 1
+    sounds = int(np.flatnonzero(fine.max(axis=1) >= _PART * top)[-1]) + 1
     fine = fine[: max(sounds + QUIET, lead + HEAD + reach)]
 
     head = fine[: lead + HEAD].max(axis=0)
-    used = (fine.max(axis=0) >= PART * top) | (head >= LOUD * head.max())
+    used = (fine.max(axis=0) >= _PART * top) | (head >= LOUD * head.max())
     places = np.round(np.arange(length // 2 + 1) * _FINER / PITCHES[:, None]).astype(int)
     places = np.minimum(places, fine.shape[1] - 1)
-    bins = np.flatnonzero(widen(used[places].any(axis=0).astype(np.float64), ABOUT_BINS))
-    about = widen(widen(fine[:, ::_FINER].astype(np.float64), ABOUT_BINS, axis=1), lead)
+    bins = np.flatnonzero(widen(used[places].any(axis=0).astype(np.float64), _ABOUT_BINS))
+    about = widen(widen(fine[:, ::_FINER].astype(np.float64), _ABOUT_BINS, axis=1), lead)
     about = about.take((places[:, bins] + _FINER // 2) // _FINER, axis=1, mode="clip")
+    size = np.ascontiguousarray(fine[:, places[:, bins]].swapaxes(0, 1))
+    highest = size.max(axis=2, keepdims=True)
+    ridges = size * (size >= np.maximum(_RIDGE * highest, min(2 * _FAINT * top, highest.max(axis=1).min())))
     return Pattern(
-        size=fine[:, places[:, bins]].swapaxes(0, 1),
-        about=np.minimum(about / (LOUD * top), 1).astype(np.float32).swapaxes(0, 1),
+        size=size,
+        roots=np.sqrt(np.maximum(size - _FAINT * top, 0)),
+        about=np.minimum(about / (LOUD * top), 1).swapaxes(0, 1).astype(np.float32, order="C"),
+        ridges=ridges / (ridges.sum(axis=2, keepdims=True) + TINY) * np.minimum(highest / (LOUD * top), 1),
         bins=bins,
         lead=lead,
-        sounds=sounds,
         top=top,
         main_hz=float(np.argmax(fine.max(axis=0))) * rate_hz / length / _FINER,
     )

@@ -16,8 +16,8 @@ from functools import cache
 import numpy as np
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, decibels, tone_spectrum
-from dsp.alerts.decision import SURE, Aspect, Candidate, at_least, grade
-from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, MAIN_LOBE, band_level, rival, steady_level
+from dsp.alerts.decision import SURE, Aspect, at_least, grade
+from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, MAIN_LOBE, Sound, band_level, steady_level
 from dsp.alerts.types import Floats
 
 _CLARITY_DB = (2.0, 12.5)
@@ -34,6 +34,7 @@ _EARLIER = (0.5, 0.15)  # the power of a pulse that was left out just before, ov
 # The lowest scores for what also happens to true alerts.
 _MAYBE_GLIDE, _MAYBE_VOICE, _MAYBE_LATER_PULSE = 0.4, 0.6, 0.6
 
+_RIVAL = 0.97  # the quantile that says how high the background gets
 _OVER_NOISE = 4  # how many times the noise's power a thing needs to be new
 _MOST_PULSES, _MOST_TRAINS, _MOST_FRAMES = 120, 10, 400
 IN_TUNE = 0.015
@@ -49,10 +50,7 @@ _LOWEST_ROOT = 1 / 4.5  # of its pitch: what lies lower is the road
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tone(Candidate):
-    pitch_hz: float
-    power: float
-    """Squared amplitude at its loudest."""
+class Tone(Sound):
     snr_db: float
     first_hz: float | None = None
     """The pitch of its first note, if that is another."""
@@ -187,11 +185,13 @@ class Band:
                 rest[max(0, pulse.first - 2 * self._spec.reach) : pulse.tail + _AFTER] = False
             others = np.minimum(level[rest], _REPEAT * top.power) if rest.any() else np.array([top.power])
             snr_db = -decibels(others.mean() / top.power + _PUREST)
+            # A thump is no background, so that many of the loudest frames are left out.
+            rank = int(_RIVAL * max(len(others) - _THUMP, len(others) / 2))
             tone = Tone(
                 start_s=train[0].first * hop_s,
                 end_s=train[-1].last * hop_s,
                 scores={
-                    "clarity": grade(-decibels(rival(others, _THUMP) / top.power), *_CLARITY_DB),
+                    "clarity": grade(-decibels(np.partition(others, rank)[rank] / top.power), *_CLARITY_DB),
                     **self._likeness(top, train, left, snr_db),
                 },
                 pitch_hz=self._pitch(top)[0],

@@ -1,44 +1,50 @@
 """What in a recording may be a vibration alert, and how much each is like it.
 
-Every train of pulses is a candidate. A level or an axis unlike the sample's costs little by itself, for the
-gain may have been changed, and a seat has a motor on each side. But such a stranger has to be a better
-motor in every other way: it must stand clearer, and each of its flaws counts up to 2.8 times.
-
-The limits were fitted to the benchmark's development split, and rounded. Each pair is (bad, good).
+Every train of pulses is a candidate. A level or an axis unlike the sample's only counts against it, for the
+gain may have been changed, and a seat has a motor on each side.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dsp.alerts.bands import Singles, decibels, decimate
-from dsp.alerts.decision import SURE, Aspect, Candidate, grade
+from dsp.alerts.bands import Singles, centered, decibels, decimate
+from dsp.alerts.decision import DOUBTED, Aspect, Candidate, Clue, at_least, grade, weigh
 from dsp.alerts.profile import Profile
+from dsp.alerts.standard import SAMPLES_A_CYCLE
 from dsp.alerts.types import Onset, Span
 from dsp.alerts.vibration import evidence, onset, pulses
 from dsp.alerts.vibration.band import Band, agreement, working_factor
 from dsp.alerts.vibration.model import Motor
 from dsp.alerts.vibration.pulses import Pulse
 
-_LEVEL_DB, _LEVEL_LEAST = (8.0, 3.0), 0.9  # off the sample's level; and the lowest score for that
-_AXIS, _AXIS_LEAST = (0.65, 0.92), 0.8  # the share of power along the sample's axis: 36 and 16 degrees off
-_CLARITY_DB = (1.5, 18.5)
-_COMPANY_DB, _COMPANY_LEAST = (1.5, -15.5), 0.56  # dots may have come on top of a familiar alert
-_SPEED, _SPEED_LIMIT = (0.6, 0.04), (pulses.FARTHEST_SPEED, 0.17)  # off the sample's speed
-_STEP = (0.15, 0.7)
-_EDGE, _EARLIER, _START_LEAST = (0.0, 0.45), (0.8, 0.44), 0.52  # an unsure start is no reason to say "none"
+CLUES = {
+    "clarity_db": Clue("clarity", 24, 0.19, 0, 24),
+    "company_db": Clue("spectrum", -16, -0.2, -16, 3),
+    "off_speed": Clue("spectrum", 0.04, -39.0, 0.04, 0.25),
+    "step": Clue("rise", 0.8, 7.2, 0, 0.8),
+    "ragged": Clue("pattern", 0.05, -16.0, 0.05, 0.5),
+    "cycles": Clue("pattern", 3, 1.6, 0, 3.5),  # their logarithm
+    "lacking": Clue("pattern", 0, -3.3, 0, 0.75),  # the share of the sample's length
+    "tail": Clue("pattern", 0, -3.9, 0, 0.5),
+    "longer": Clue("pattern", 1.2, -8.8, 1.2, 2),
+    "level_off_db": Clue("level", 3, -0.86, 3, 9),
+    "off_axis": Clue("axis", 0.05, -14.0, 0.05, 0.4),
+    "no_level": Clue("level", 0, -3.2, 0, 1),
+    "no_axis": Clue("axis", 0, -2.6, 0, 1),
+}
+_USUAL_ODDS = 9.9
+
+# What rules a train out or puts it in doubt, however like a motor. Each pair is (bad, good) for `grade`.
+_FOLLOWED, _OFF_SPEED = 0.04, (pulses.FARTHEST_SPEED, 0.17)
+_EDGE, _EARLIER = (0.0, 0.45), (0.8, 0.44)
 _ARRIVING_DB = (-11.0, -17.0)  # company that sets in with the start, which may then be that of the dots
 _FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.4  # unless the first cycles lie along the sample's axis
 _WITH_DOTS_LONGER = (1.3, 1.1)  # and the pulse is no longer than the sample's
-_RAGGED, _FLAT = (0.8, 0.04), 0.9  # a sample that is less flat than this allows as much more
-_LENGTH, _CYCLES = (0.27, 0.75), (4.0, 13.0)  # a whole alert, as a share of the sample or else in cycles
-_OVERLONG, _OVERLONG_LEAST = (1.7, 1.2), 0.85  # some alerts last until the vehicle is back in its lane
-_TAIL, _CUT_SHORT, _CUT_CYCLES = (0.42, 0.07), 0.86, (0.0, 5.5)  # a motor that is switched off does not ring
-_STRANGER_POWER, _STRANGER_CLARITY_DB = 1.8, 5.5
-_FAMILIAR_UNSAMPLED, _FAMILIAR_ONE_AXIS = 0.52, 0.7
-_AS_GOOD, _RIVAL_COSINE = 0.92, 0.9
-_RIVAL, _RIVAL_SURE = 0.4, 0.7  # the share of its score that a rival keeps: a sure one stays likely
+_RINGS = (0.2, 0.08)  # a bump rings on, and a motor that is switched off early does not
+_PLOT_HZ = 1000
+_FLAT = 0.9  # a sample that is less flat than this allows as much more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +54,6 @@ class Shaking(Candidate):
     @property
     def main(self) -> Pulse:
         return pulses.strongest(self.train)
-
-
-def _at_least(least: float, score: float) -> float:
-    return least + (1 - least) * score
 
 
 class Search:
@@ -65,7 +67,7 @@ class Search:
     def candidates(self) -> list[Shaking]:
         band, found = self.band, pulses.find(self.band, self.motor)
         company = evidence.Company(self.x, self.rate_hz, self.motor)
-        every = [
+        return [
             Shaking(
                 start_s=train[0].first / band.rate_hz,
                 end_s=train[-1].last / band.rate_hz,
@@ -74,60 +76,45 @@ class Search:
             )
             for train in pulses.trains(found, band, self.motor)
         ]
-        best = max(every, key=lambda one: one.score, default=None)
-        return [self._beside(best, one) for one in every] if best and best.score >= SURE else every
-
-    def _beside(self, best: Shaking, one: Shaking) -> Shaking:
-        """A vehicle has one alert, so beside a sure one a poorer candidate that shakes otherwise loses."""
-        if one.score > _AS_GOOD * best.score or one.main.shakes_like(best.main, self.band, _RIVAL_COSINE):
-            return one
-        kept = _RIVAL_SURE if one.score >= SURE else _RIVAL
-        return replace(one, scores={**one.scores, "spectrum": kept * one.scores["spectrum"]})
 
     def _scores(
         self, train: list[Pulse], found: list[Pulse], company: evidence.Company
     ) -> dict[Aspect, float]:
         band, motor, main = self.band, self.motor, pulses.strongest(train)
-        level, axis, familiar = 1.0, 1.0, _FAMILIAR_UNSAMPLED
-        if motor.level:
-            level = grade(abs(decibels((main.amplitude / motor.level) ** 2)), *_LEVEL_DB)
-            axis = grade(agreement(main.shake, motor.axis), *_AXIS)
-            familiar = _FAMILIAR_ONE_AXIS * level if motor.axis is None else (level + axis) / 2
-        strange, outline = 1 - familiar, evidence.outline(train, band, motor)
-        power, off_speed = 1 + _STRANGER_POWER * strange, abs(main.hz / motor.hz - 1)
-        clarity = grade(
-            evidence.clarity_db(train, found, band) - _STRANGER_CLARITY_DB * strange, *_CLARITY_DB
+        outline, (company_db, arriving_db) = (
+            evidence.outline(train, band, motor),
+            company.decibels(train, band),
         )
-        company_db, arriving_db = company.decibels(train, band)
-        alone = grade(company_db, *_COMPANY_DB)
-        speed = grade(off_speed, *_SPEED) * grade(off_speed, *_SPEED_LIMIT)
-        start = self._start(outline, arriving_db)
-        return {
-            "clarity": clarity**power,
-            "level": _at_least(_LEVEL_LEAST, level),
-            "axis": _at_least(_AXIS_LEAST, axis),
-            "spectrum": _at_least(_COMPANY_LEAST * familiar**2, alone) ** power * speed,
-            "rise": grade(outline.step, *_STEP) ** power * _at_least(_START_LEAST, start),
-            "pattern": self._pattern(train, outline) ** power,
+        on_s = sum(pulse.length for pulse in train) / band.rate_hz
+        lacking = 1 - min(on_s / (motor.pulses * motor.pulse_s), 1)
+        clues = {
+            "clarity_db": evidence.clarity_db(train, found, band),
+            "company_db": company_db,
+            "off_speed": abs(main.hz / motor.hz - 1),
+            "step": outline.step,
+            "ragged": outline.ragged - max(_FLAT - motor.flatness, 0),
+            "cycles": np.log(on_s * motor.hz),
+            "lacking": lacking,
+            "tail": outline.tail,
+            "longer": outline.longer,
+            "level_off_db": abs(2 * decibels(main.amplitude / motor.level)) if motor.level else 0.0,
+            "off_axis": 1 - agreement(main.shake, motor.axis),
+            "no_level": motor.level is None,
+            "no_axis": motor.axis is None,
         }
+        limits: dict[Aspect, float] = {
+            "spectrum": grade(clues["off_speed"], *_OFF_SPEED),
+            "pattern": at_least(DOUBTED, grade(lacking * outline.tail, *_RINGS)),
+            "rise": at_least(DOUBTED, self._start(outline, arriving_db)),
+        }
+        return weigh(CLUES, _USUAL_ODDS, clues, limits)
 
     def _start(self, outline: evidence.Outline, arriving_db: float) -> float:
         """How surely the train starts where it seems to. Dots just before it would be taken for its start."""
         own = _FIRST_AXIS_UNKNOWN if self.motor.axis is None else grade(outline.first_axis, *_FIRST_AXIS)
         own *= grade(outline.longer, *_WITH_DOTS_LONGER)
-        undotted = _at_least(own, grade(arriving_db, *_ARRIVING_DB))
+        undotted = at_least(own, grade(arriving_db, *_ARRIVING_DB))
         return grade(outline.edge, *_EDGE) * grade(outline.earlier, *_EARLIER) * undotted
-
-    def _pattern(self, train: list[Pulse], outline: evidence.Outline) -> float:
-        """An alert holds its size as well as its sample, and either runs its course or is switched off."""
-        motor, on_s = self.motor, sum(pulse.length for pulse in train) / self.band.rate_hz
-        steady = grade(outline.ragged - max(_FLAT - motor.flatness, 0), *_RAGGED)
-        steady *= _at_least(_OVERLONG_LEAST, grade(outline.longer, *_OVERLONG))
-        if motor.level:
-            whole, cut = grade(on_s / (motor.pulses * motor.pulse_s), *_LENGTH), _CUT_SHORT
-        else:
-            whole, cut = grade(on_s * motor.hz, *_CYCLES), grade(on_s * motor.hz, *_CUT_CYCLES)
-        return steady * _at_least(whole, cut * grade(outline.tail, *_TAIL))
 
     def fit(self, candidate: Shaking) -> onset.Fit:
         head = candidate.train[0]
@@ -136,12 +123,16 @@ class Search:
 
 class Listener:
     def __init__(self, x: Singles, rate_hz: float, profile: Profile) -> None:
-        self._x, self._rate_hz, self._motor = x, rate_hz, Motor.of(profile, len(x))
+        self._motor = Motor.of(profile, len(x))
+        highest_hz = max(self._motor.hz, profile.frequency_hz or 0.0)
+        factor = max(1, int(rate_hz / max(SAMPLES_A_CYCLE * highest_hz, _PLOT_HZ)))
+        self._x, self.rate_hz = centered(decimate(x, factor)), rate_hz / factor
         self.center_hz, self.level = profile.frequency_hz or 0.0, self._motor.level
+        self.main_hz = self.center_hz
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self._x, self._rate_hz, self._motor)
+        return Search(self._x, self.rate_hz, self._motor)
 
     def candidates(self) -> list[Shaking]:
         return self._search.candidates()
@@ -149,7 +140,7 @@ class Listener:
     def onset(self, candidate: Shaking) -> Onset:
         """The filter stays on the profile's frequency, unless the motor runs far off it."""
         fit, hz = self._search.fit(candidate), candidate.main.hz
-        follows = abs(hz / self._motor.hz - 1) > _SPEED[1]
+        follows = abs(hz / self._motor.hz - 1) > _FOLLOWED
         return Onset(fit.onset_s, fit.uncertainty_s, round(hz, 1) if follows else None)
 
     def mix(self, center_hz: float, alert_s: Span | None) -> Singles:

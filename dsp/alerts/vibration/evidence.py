@@ -30,7 +30,7 @@ class Outline:
     edge: float
     """How much better its start fits than any more than 70 ms away: 1 when clean, 0 when no better."""
     earlier: float
-    """The most that shook in the same way where an earlier pulse would have been."""
+    """The most that shook in the same way where an earlier pulse would have been: all, if that is unseen."""
     first_axis: float
     """How well its first cycles agree with the learned axis."""
     longer: float
@@ -59,9 +59,11 @@ def outline(train: list[Pulse], band: Band, motor: Motor) -> Outline:
     rival = fits[np.abs(np.arange(len(fits)) + 1 - head.length) > apart].max(initial=0)
     expected = max(motor.pulses, len(train)) * motor.pulse_s * band.rate_hz
     return Outline(
-        step=abs(begun.mean()) - (abs(quiet[-span:].mean()) if len(quiet) else 0.5),  # unseen: may be either
+        step=abs(begun.mean()) - (abs(quiet[-span:].mean()) if len(quiet) else 0.0),
         edge=2 * (fits[head.length - 1] - rival) / min(apart, head.length),
-        earlier=np.abs(running_mean(pause, min(head.length, band.points(0.2, 3)))).max(initial=0),
+        earlier=np.abs(running_mean(pause, min(head.length, band.points(0.2, 3)))).max(
+            initial=not len(quiet)
+        ),
         first_axis=agreement(band.shake(head.first, head.first + span), motor.axis),
         longer=sum(pulse.length for pulse in train) / expected if motor.level else 1.0,
         ragged=float(np.abs(sizes).std()) if len(sizes) else 0.0,

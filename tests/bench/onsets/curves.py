@@ -16,22 +16,22 @@ ROUGH_S = 0.2  # another candidate than the one that was timed is right if it st
 
 class Recorder:
     def __init__(self):
-        self._cases = []
+        self.cases = []
 
     def record(self, outcomes):
         """Pass outcomes on, keeping what the last decision of each was given."""
         with patch.object(decision, "decide", wraps=decision.decide) as spy:
             for outcome in outcomes:
                 if spy.called and outcome.found.state != "sensor_fault":
-                    self._cases.append((outcome, spy.call_args))
+                    self.cases.append((outcome, tuple(spy.call_args)))
                 spy.reset_mock()
                 yield outcome
 
     def _counts(self, decided):
         """Wrong and not marginal, wrong and marginal, right and marginal."""
         counts = np.zeros(3, dtype=int)
-        for (outcome, call), before in zip(self._cases, decided, strict=True):
-            now = decision.decide(*call.args, **call.kwargs)
+        for (outcome, call), before in zip(self.cases, decided, strict=True):
+            now = decision.decide(*call[0], **call[1])
             right, marginal = outcome.right, bool(now.doubt) or (outcome.flagged and not before.doubt)
             if now.alert is not before.alert:
                 right = now.alert is None and outcome.true_s is None
@@ -41,7 +41,7 @@ class Recorder:
         return counts
 
     def lines(self):
-        decided = [decision.decide(*call.args, **call.kwargs) for _, call in self._cases]
+        decided = [decision.decide(*call[0], **call[1]) for _, call in self.cases]
         yield f"| Of {len(decided)} cases, with | Wrong | Wrong but marginal | Right but marginal |"
         yield "|---|--:|--:|--:|"
         for name, values in TRIED.items():

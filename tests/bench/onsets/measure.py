@@ -21,6 +21,7 @@ class Outcome:
     half_s: float | None
     found: Finding
     published_s: float | None
+    sampled: bool = True
 
     def is_right(self, at_s):
         if self.half_s is None or at_s is None:
@@ -69,4 +70,6 @@ def outcomes(row, split, count):
         if profile:
             found = find_alert(case.signal, case.rate_hz, profile, search_s=case.search_s)
         half_s = case.onset_s if case.half_s is None else case.half_s
-        yield Outcome(case.label, case.onset_s, half_s, found, published_s(case, row.kind))
+        yield Outcome(
+            case.label, case.onset_s, half_s, found, published_s(case, row.kind), case.sample is not None
+        )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
+from scipy.signal import fftconvolve, hilbert, lfilter, resample_poly
 
 from tests.bench.onsets import packaged, splits
 from tests.bench.onsets.material import (
@@ -167,18 +167,16 @@ def faded(x, in_s, out_s):
 class Cabin:
     """Direct sound and a tail with a quarter to all of its energy."""
 
-    change = 0.2
-    """The share of the tail's amplitude that is new in each run."""
-
     def __init__(self, rng):
         t = np.arange(round(0.12 * RATE_HZ)) / RATE_HZ
         decay = 10 ** (-3 * t / rng.uniform(0.05, 0.12)) * (t > 0.0015)
         self.decay = decay / np.linalg.norm(decay) * rng.uniform(0.5, 1.0)
         self.tail = rng.standard_normal(len(t))
 
-    def hear(self, x, rng):
-        kept = round((1 - self.change**2) ** 0.5, 2)
-        response = self.decay * (kept * self.tail + self.change * rng.standard_normal(len(self.tail)))
+    def hear(self, x, rng, change=0.2):
+        """`change` is the share of the tail's amplitude that is new."""
+        kept = round((1 - change**2) ** 0.5, 2)
+        response = self.decay * (kept * self.tail + change * rng.standard_normal(len(self.tail)))
         response[0] = 1
         return fftconvolve(x, response)
 
@@ -261,6 +259,34 @@ def intruder(rng, chime, cabin, loudness):
     )
 
 
+def _pitched(x, factor):
+    return resample_poly(x, 200, round(200 * factor))
+
+
+def unlike(rng, x):
+    """The alert on another day: off pitch, repeated, faded in, or switched off part of the way through."""
+    first, last = np.flatnonzero(np.abs(x) > 0.05 * np.abs(x).max())[[0, -1]]
+    way = rng.integers(5)
+    if way == 4:
+        return x * np.interp(
+            np.arange(len(x)) - first, [0.1 * RATE_HZ, 0.2 * RATE_HZ], [rng.uniform(0.4, 0.8), 1]
+        )
+    if way == 0:
+        return _pitched(x, rng.uniform(0.975, 1.025))
+    if way == 1:
+        return np.tile(np.pad(x[:last], (0, round(rng.uniform(0.05, 0.3) * RATE_HZ))), 3)
+    return faded(x[: first + round(rng.uniform(0.12, 0.7) * RATE_HZ)], 1e-9, 0.005) if way == 2 else x
+
+
+def look_alike(rng, x, hz):
+    """No alert, at its pitch: a whine that lasts for seconds, or the overtone of a lower chime."""
+    if rng.random() < 0.5:
+        t = np.arange(round(rng.uniform(2.5, 4) * RATE_HZ)) / RATE_HZ
+        return faded(np.sin(2 * np.pi * hz * rng.uniform(0.99, 1.01) * t), rng.uniform(0.3, 1), 0.3)
+    t = np.arange(len(x)) / RATE_HZ
+    return x + 3 * (hilbert(x) * np.exp(-2j * np.pi * hz * t / 2)).real
+
+
 def _between(rng, low, high):
     return np.exp(rng.uniform(np.log(low), np.log(high)))
 
@@ -316,33 +342,38 @@ def while_driving(split, count):
         yield Case(run, RATE_HZ, sample, DRIVING_HZ, 0.35, "while driving")
 
 
-def cases(kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s=None, intruders=0.25):
+def cases(
+    kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s=None, intruders=0.25, varied=False
+):
     """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency.
 
     kind says whether backgrounds are "real". The sample stands 40 dB above its own quiet, and a run's
     gain differs from the sample's by gain_db, one way or the other. `intruders` is the share with one.
+    If `varied`, the sample stands 25 to 40 dB up, and a run has another level and echo. Its alert is then
+    `unlike` the sample, and a run without one has a `look_alike`.
     """
     for vehicle in range(-(-count // RUNS_A_VEHICLE)):
-        rng = np.random.default_rng([SEEDS[split], kind == "real", present, vehicle, round(snr_db), gain_db])
+        seed = [SEEDS[split], kind == "real", present, vehicle, round(snr_db), gain_db, *[1] * varied]
+        rng = np.random.default_rng(seed)
         chime, cabin = draw(rng, split, vehicle), Cabin(rng)
 
-        def heard(cut_s=None, chime=chime, cabin=cabin, rng=rng):
-            x = chime.play(rng)
+        def heard(cut_s=None, varied=False, chime=chime, cabin=cabin, rng=rng):
+            x = unlike(rng, chime.play(rng)) if varied else chime.play(rng)
             if cut_s:
                 x = faded(x[: round((first_tenth_s(x, RATE_HZ) + cut_s) * RATE_HZ)], 1e-9, 0.005)
-            return x if isinstance(chime, InCar) else cabin.hear(x, rng)
+            return x if isinstance(chime, InCar) else cabin.hear(x, rng, 0.6 if varied else 0.2)
 
         played = heard()
-        learned = loudest_power(played, chime.hz)
+        quiet = loudest_power(played, chime.hz) / 10 ** (rng.uniform(2.5, 4) if varied else 4)
         sample = coloured(rng, len(played) + round(1.5 * RATE_HZ), RATE_HZ, 80, 1.2)
-        sample *= np.sqrt(learned / 10**4 / band_power(sample, RATE_HZ, chime.hz, 0.05))
+        sample *= np.sqrt(quiet / band_power(sample, RATE_HZ, chime.hz, 0.05))
         add(sample, RATE_HZ, 1.0, played)
         sample = sample[:, None]
         for _ in range(min(RUNS_A_VEHICLE, count - vehicle * RUNS_A_VEHICLE)):
             name, x = background(kind, split, rng, round(LENGTH_S * RATE_HZ))
-            played = heard(cut_s)
+            played = heard(cut_s, varied and present)
             # A cut alert may lack its loudest note, so its level is the whole one's.
-            loudness = loudest_power(heard() if cut_s else played, chime.hz)
+            loudness = loudest_power(heard() if cut_s or varied else played, chime.hz)
             x *= np.sqrt(loudness / 10 ** (snr_db / 10) / band_power(x, RATE_HZ, chime.hz, 0.05))
             at_s, onset_s = rng.integers(2.5 * RATE_HZ, 4.5 * RATE_HZ) / RATE_HZ, None
             if rng.random() < intruders:
@@ -354,6 +385,9 @@ def cases(kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s
                 onset_s = at_s + first_tenth_s(played, RATE_HZ)
                 if isinstance(chime, TwoNotes) and onset_s > at_s + 0.1:
                     onset_s = at_s  # echo has sunk the first note under a tenth of the second
-            x *= 10 ** (rng.choice([-1, 1]) * gain_db / 20)
+            elif varied:
+                other = look_alike(rng, played, chime.hz)
+                add(x, RATE_HZ, at_s - 1.5, other * np.sqrt(loudness / loudest_power(other, chime.hz)))
+            x *= 10 ** ((rng.uniform(-5, 5) if varied else rng.choice([-1, 1]) * gain_db) / 20)
             label = f"{chime.style} {chime.hz:.0f} Hz, {name}"
             yield Case(x[:, None], RATE_HZ, sample, chime.hz, onset_s, label)

@@ -34,6 +34,7 @@ ROWS = [
     _row("Cut to 0.12 s", usual, clean=0.98, cut_s=0.12),
     _row("Rumble below 150 Hz", rumble, clean=0.98),
     _row("Sample 20 dB off in gain", any_sound, clean=0.98, gain_db=20),
+    _row("Sound unlike its sample", any_sound, varied=True),
     _row("Any sound", any_sound, 15, clean=0.8),
     _row("Any sound", any_sound, 10),
     _row("Any sound", any_sound, 6),
@@ -42,6 +43,7 @@ ROWS = [
     _row("No sound alert", any_sound, 15, present=False, intruders=0),
     _row("No sound alert, but a thump or another chime", any_sound, present=False, intruders=1),
     _row("No sound alert, sample 20 dB off in gain", any_sound, present=False, gain_db=20),
+    _row("No sound alert, but a whine or an overtone at its pitch", usual, present=False, varied=True),
     _row("Frequency only", any_sound, sampled=False),
     _row("Frequency only", any_sound, 15, sampled=False),
     _row("Frequency only, no sound alert", any_sound, present=False, sampled=False),
@@ -51,6 +53,7 @@ if packaged.installed():
         _row("Notifications", notification, clean=0.98, background="packaged"),
         _row("Notifications", notification, 15, clean=0.8, background="packaged"),
         _row("Notifications", notification, 10, background="packaged"),
+        _row("Notifications unlike their samples", notification, background="packaged", varied=True),
         _row("No notification", notification, present=False, background="packaged"),
         _row("Notifications, frequency only", notification, sampled=False, background="packaged"),
     ]

@@ -14,6 +14,8 @@ SITUATIONS = {
     "Vibration at 6 dB": (Situation(6), None),
     "No vibration, on the road of 12 dB": (Situation(12, absent=1), None),
     "Motor 10 to 14 % off speed": (Situation(off_speed=(0.1, 0.14)), 0.85),
+    "Motor 5 to 14 % off speed, at 12 dB": (Situation(12, off_speed=(0.05, 0.14)), None),
+    "Motor 5 to 14 % off speed, over dots": (_DOTS(dots=1, absent=0.0, off_speed=(0.05, 0.14)), None),
     "Botts dots half as strong as the alert": (_DOTS(dots=0.5), 0.9),
     "Botts dots as strong": (_DOTS(dots=1), 0.8),
     "Botts dots twice as strong": (_DOTS(dots=2), None),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.alerts.decision import LIKELY, NEAR, SURE, Candidate, Plot, decide
+from dsp.alerts.decision import DOUBTED, LIKELY, NEAR, SURE, Candidate, Clue, Plot, decide, weigh
 
 WINDOW_S = (2.0, 8.0)
 
@@ -31,10 +31,27 @@ def test_slight_mismatches_add_up():
 
 
 def test_a_near_miss_raises_doubt_before_the_alert_and_not_after_it():
-    decided = decide([at(5.0, 1), at(3.0, NEAR)], WINDOW_S, None, offset_s=10)
+    decided = decide([at(5.0, 1), at(3.0, DOUBTED)], WINDOW_S, None, offset_s=10)
     assert decided.alert.start_s == 5.0
     assert "at 13.00 s" in decided.doubt
     assert not decide([at(5.0, 1), at(7.0, LIKELY)], WINDOW_S, None).doubt
+
+
+def test_a_poor_candidate_gives_way_to_a_sure_one_unless_it_may_be_its_start():
+    assert not decide([at(3.0, LIKELY), at(5.0, 1)], WINDOW_S, None).doubt
+    assert "at 4.70 s" in decide([at(4.7, LIKELY), at(5.0, 1)], WINDOW_S, None).doubt
+
+
+def test_a_sure_candidate_is_in_doubt_before_a_much_better_one():
+    assert "5.00 s is more like" in decide([at(3.0, SURE), at(5.0, 1)], WINDOW_S, None).doubt
+    assert not decide([at(3.0, 0.95), at(5.0, 1)], WINDOW_S, None).doubt
+
+
+def test_clues_make_up_for_each_other_and_not_for_a_limit():
+    table = {"height": Clue("clarity", 10, 1, 0, 20), "cut": Clue("pattern", 0, -4, 0, 1)}
+    assert weigh(table, 4, {"height": 10, "cut": 1}, {}) == {"pattern": 0.5}
+    assert weigh(table, 4, {"height": 99, "cut": 1}, {})["pattern"] > 0.99
+    assert weigh(table, 4, {"height": 99, "cut": 1}, {"pattern": 0.3})["pattern"] < 0.3
 
 
 def test_the_first_sure_candidate_that_reaches_into_the_window_is_the_alert():

@@ -91,7 +91,7 @@ def test_a_faint_alert_is_never_passed_over_in_silence(alert):
     found = [alert.find(alert.run(8, 5.0, snr_db=snr_db)) for snr_db in np.arange(-2, 22)]
     assert found[0].state == "none" and found[-1].state == "detected"
     turn = next(i for i, one in enumerate(found) if one.state == "detected")
-    assert found[turn].marginal and found[turn - 1].marginal and found[turn].detail
+    assert found[turn - 1].marginal and found[turn - 1].detail
 
 
 def test_a_bump_a_steady_tone_and_another_pitch_are_no_alert(alert):

@@ -135,12 +135,12 @@ def test_neither_side_of_a_hard_shadow_is_the_learned_brightening():
     assert find(x + Icon().shown(T, 4.0), model_of(Icon())).refined_s == pytest.approx(4.0, abs=2e-3)
 
 
-def test_a_neighbouring_icon_is_passed_over_with_a_remark():
+@pytest.mark.parametrize(("size", "marginal"), [(0.3, True), (0.1, False)])
+def test_a_neighbouring_icon_is_passed_over_with_a_remark_unless_it_is_faint(size, marginal):
     found = find(
-        lit(0.15 * Icon(on_s=0.4).shown(T, 1.0), Icon().shown(T, 4.0), noise=0.005), model_of(Icon())
+        lit(size * Icon(on_s=0.4).shown(T, 1.0), Icon().shown(T, 4.0), noise=0.005), model_of(Icon())
     )
-    assert found.refined_s == pytest.approx(4.0, abs=2e-3)
-    assert found.marginal
+    assert (found.refined_s, found.marginal) == (pytest.approx(4.0, abs=2e-3), marginal)
 
 
 @pytest.mark.parametrize("polarity", [1, -1])
