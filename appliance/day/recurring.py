@@ -9,7 +9,7 @@ Botts dots do come back at the line, so there only a painted line can speak for 
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
@@ -35,7 +35,10 @@ _SAME_SPOT_M, _MOVED_M = 0.4, 0.12  # along the track, 20 ms at speed; and acros
 _TOGETHER_S = 0.5  # the kinds of one warning start this close together
 _SECOND_LOOKS = 2
 _ABOUT_S = (-0.9, 1.3)  # another kind's start
-_TOGETHER_SPAN_S, _EARLIER_NOTE_S = (3.0, 2.0), 1.0  # before and after a sound; how far its start may move
+_SHARED_S, _OTHER_NOTE_S = (
+    (3.0, 2.0),
+    1.0,
+)  # what is compared before and after a sound; how far its start may move
 _LIGHT_S = 0.3  # a light's first change is over by then
 
 
@@ -163,25 +166,28 @@ def _recurring(
 def _together(one: Recurring, departures: Sequence[Departure], channels: tuple[int, ...]) -> Recurring:
     """A sound, learned again from what its sightings share: in one run, talk can hide a soft first note."""
     rate_hz, pitch_hz = one.source.form.rate_hz, one.learned.profile.frequency_hz
-    own = sorted(one.sightings, key=lambda seen: seen.departure is not one.source)
-    lead_s = min(_TOGETHER_SPAN_S[0], *(seen.at_s for seen in own))
+    own = [seen for seen in one.sightings if seen.departure.form.rate_hz == rate_hz]
+    lead_s = min(_SHARED_S[0], *(seen.at_s for seen in one.sightings))
+    signals = [(seen.departure.signal(channels), round((seen.at_s - lead_s) * rate_hz)) for seen in own]
     parts = [
-        signal[round((seen.at_s - lead_s) * rate_hz) :, 0][: round((lead_s + _TOGETHER_SPAN_S[1]) * rate_hz)]
-        for seen in own
-        if seen.departure.form.rate_hz == rate_hz and (signal := seen.departure.signal(channels)) is not None
+        x[first:, 0][: round((lead_s + _SHARED_S[1]) * rate_hz)] for x, first in signals if x is not None
     ]
-    if pitch_hz and len(parts) >= FEWEST_RUNS:
-        shortest = min(map(len, parts))
-        sample = common([part[:shortest] for part in parts], rate_hz, pitch_hz).astype(np.float32)[:, None]
+    if not pitch_hz or len(parts) < FEWEST_RUNS:
+        return one
+    parts, found = [part[: min(map(len, parts))] for part in parts], []
+    for index in range(FEWEST_RUNS):
+        sample = common(parts[index:] + parts[:index], rate_hz, pitch_hz).astype(np.float32)[:, None]
         with suppress(SampleError):
             learned = learn(sample, rate_hz, "audible")
             seen = [s for other in departures if (s := _sighting(other, learned, channels))]
-            if (
-                len(seen) >= FEWEST_RUNS
-                and -_EARLIER_NOTE_S < learned.onset_s - lead_s < SAME_S + _EARLIER_NOTE_S
-            ):
-                return Recurring(learned, own[0].departure, sample, seen)
-    return one
+            if len(seen) >= FEWEST_RUNS and abs(learned.onset_s - lead_s) < _OTHER_NOTE_S:
+                found.append(Recurring(learned, own[index].departure, sample, seen))
+    # Two syllables can coincide, but the start that they give depends on which run leads.
+    if len(found) < FEWEST_RUNS or np.ptp([again.learned.onset_s for again in found]) > SAME_S / 2:
+        moved = any(abs(again.learned.onset_s - lead_s) > SAME_S for again in found)
+        profile = structs.replace(one.learned.profile, start="unclear") if moved else one.learned.profile
+        return replace(one, learned=replace(one.learned, profile=profile))
+    return max(found, key=lambda again: (again.learned.profile.start != "unclear", again.learned.snr_db))
 
 
 def find_alerts(

@@ -2,8 +2,8 @@
 
 A kind proposes candidates generously, and scores each from 0 to 1 on every aspect that it can compare
 with what was learned. The scores are multiplied, so one plain mismatch rules a candidate out, and so do
-several slight ones. The first candidate that is SURE is the alert, or else the best that is LIKELY. A
-candidate that is NEAR but not chosen never vanishes: unless it comes after the alert, it raises a doubt.
+several slight ones. The first candidate that is SURE is the alert, or else one that is LIKELY. A candidate
+that is NEAR but not chosen raises a doubt, unless it comes after the alert or is far poorer.
 
 Last, the answer is held against the plot that the published method draws, so that it is never worse
 than an engineer reading that plot.

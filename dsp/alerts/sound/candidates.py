@@ -30,6 +30,7 @@ from dsp.alerts.types import Floats, Onset, Span
 _UNKNOWN_LEVEL = 60  # without a sample, over the noise's power: noise alone never reaches a quarter of it
 _NOTE_PAUSE_S = 0.15  # without a sample, a note that ends earlier than this may be another sound
 _PLAIN_BAR = 3  # times the power that makes a note new: a first note with less may be the radio
+_PLAIN_HEAD = 0.45  # the agreement of a first note that is surely there
 _MELODY_S, _RINGS_S = 1.0, 0.5  # before and after a tone, which is not taken for background
 _PEAK_S = 0.8  # a sound has reached its peak by then
 _PEAK_RANGE = (0.7, 6.0)  # times its tone's amplitude. Talk that overlaps the alert is not part of its peak
@@ -76,20 +77,21 @@ class Listener:
         if self._chime is None:
             return [self._from_first_note(tone) if tone.score >= LIKELY else tone for tone in self._tones]
         found = matches(Fitter(self._chime, spec, rate_hz), x, rate_hz)
-        return [self._unless_led_into(one) if self._noisy and one.score >= SURE else one for one in found]
+        return [_doubted(one) if one.score >= SURE and self._starts_otherwise(one) else one for one in found]
 
     @cached_property
     def _tones(self) -> list[Tone]:
         return Band(*self._frames, self.center_hz).tones()
 
-    def _unless_led_into(self, match: Match) -> Match:
-        """A noisy sample may have lost its first note, so a plain note just before a match raises a doubt."""
+    def _starts_otherwise(self, match: Match) -> bool:
+        """A noisy sample may have lost its first note, or taken a syllable for it."""
         spec = self._frames[2]
         quiet = spec.power[: spec.frame(match.start_s - GAP_S)]
-        if len(quiet) < spec.frame(_RINGS_S):
-            return match
-        start_s = Extent(spec, match, quiet).start_s(GAP_S / 2, GAP_S)
-        return _doubted(match) if start_s < match.start_s - SAME_S else match
+        if match.head < (_PLAIN_HEAD if self._noisy else 0):
+            return True
+        if not self._noisy or len(quiet) < spec.frame(_RINGS_S):
+            return False
+        return Extent(spec, match, quiet).start_s(GAP_S / 2, GAP_S) < match.start_s - SAME_S
 
     def _extent(self, tone: Tone) -> Extent:
         spec = self._frames[2]

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, floor_of, peaks
 from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime
-from dsp.alerts.sound.pattern import LOUD, PITCHES, pattern_of
-from dsp.alerts.types import Floats
+from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, pattern_of
+from dsp.alerts.types import Floats, Mask
 
 SHORTEST, SLACK = (round(t / HOP_S) for t in (0.09, 0.03))
 """Frames: the least that a cut leaves, and how far a rough place is off."""
@@ -48,6 +48,8 @@ class Fit:
     weights: Floats
     off_db: Floats
     votes: Floats
+    head: Mask
+    """Whether it is of the first note."""
 
     @property
     def agreement(self) -> float:
@@ -129,7 +131,12 @@ class Fitter:
         sums[:, :-1] -= np.where(frames[1:] < self._lengths[0], np.inf, _WHOLE_VOTES)
         row, last = divmod(int(np.argmax(sums)), len(frames))
         kept, length, cut = slice(last + 1), int(frames[last]) + 1, last + 1 < len(frames)
-        each = (one[row, kept] for one in (weights, off_db, votes))
+        each = (
+            weights[row, kept],
+            off_db[row, kept],
+            votes[row, kept],
+            frames[kept] < self.pattern.lead + HEAD,
+        )
         return Fit(frame, between, pitch, float(gains[row]), length, cut, (frames[kept], bins[kept]), *each)
 
 

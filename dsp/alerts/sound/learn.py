@@ -166,17 +166,14 @@ def _listed(waveform: Floats, rate_hz: float) -> tuple[tuple[float, ...], float]
 
 def _center_hz(waveform: Floats, rate_hz: float) -> float:
     """The first note's pitch. For a glide that reaches that band late, the pitch that it has early on."""
-    note_hz, x = first_note_hz(waveform, rate_hz, LEAD_S), np.pad(waveform, round(rate_hz)).astype(np.float32)
-    hz, power = tone_spectrum(
-        waveform[round(LEAD_S * rate_hz) :][: round(_OPENING_S * rate_hz)], rate_hz, 1.0
-    )
-    early_hz = round(float(hz[np.argmax(power * (np.abs(hz / note_hz - 1) < _GLIDE))]), 1)
-    alert_s = (1 + LEAD_S, 1 + len(waveform) / rate_hz)
-    late_s, early_s = (
-        standard.onset_s(x[None], rate_hz, "audible", one, alert_s, 0.5) - alert_s[0]
-        for one in (note_hz, early_hz)
-    )
-    return early_hz if late_s > _LATE_S and early_s < late_s - _SOONER_S else note_hz
+    note_hz = first_note_hz(waveform, rate_hz, LEAD_S)
+    hz, power = tone_spectrum(waveform[round(LEAD_S * rate_hz) :][: round(_OPENING_S * rate_hz)], rate_hz, 1)
+    early_hz = round(float(hz[np.argmax(power * (np.abs(hz - note_hz) < _GLIDE * note_hz))]), 1)
+    if not min(WINDOWS_S) < early_hz < _NYQUIST * rate_hz:
+        return note_hz
+    x, alert_s = np.pad(waveform, round(rate_hz)).astype(np.float32)[None], (1 + LEAD_S, 1 + _WAVEFORM_S)
+    late_s, early_s = (standard.onset_s(x, rate_hz, "audible", f, alert_s, 0.5) for f in (note_hz, early_hz))
+    return early_hz if late_s > max(alert_s[0] + _LATE_S, early_s + _SOONER_S) else note_hz
 
 
 def _has_others(spec: Spectrogram, tone: Tone, alert_s: Span) -> bool:

@@ -9,6 +9,7 @@ from appliance.day.recurring import find_alerts
 from appliance.errors import InputError
 from tests.appliance.day.test_day import forget_alerts, next_text
 from tests.bench.offers import GATE_M, LENGTH_S, STEER_S, departure, icon
+from tests.bench.onsets.sound_cases import voice
 from tests.dsp.alerts.signals import beeps, burst, cabin, wheel
 
 RATE_HZ = 1000
@@ -126,3 +127,18 @@ def test_the_light_tells_where_to_listen_among_louder_sounds():
 
     found = find_alerts([run(1, 0.45), run(2, 0.55)], {"audible": (3,), "visual": (2,)})
     assert found["audible"].learned.profile.frequency_hz == pytest.approx(1650, abs=10)
+
+
+def test_a_start_that_talk_leaves_unclear_in_each_run_is_learned_from_both():
+    chime = np.concatenate([0.35 * burst(880, 0.25, 0.004), burst(1175, 0.4, 0.004)])
+    runs = []
+    for number, lateral_mps in enumerate((0.45, 0.55)):
+        talk = voice(np.random.default_rng(20 + number), round(LENGTH_S * 16_000))
+        x = cabin(
+            LENGTH_S, (at_s(0.3, lateral_mps), chime), (0.0, 0.45 * talk), hz=1175, seed=number, snr_db=30
+        )
+        runs.append(departure(number, "solid", lateral_mps, {"audible": x}))
+    found = find_alerts(runs, {"audible": USUAL_CHANNELS["audible"]})["audible"]
+    profile = found.learned.profile
+    assert (profile.frequency_hz, profile.start) == (pytest.approx(880, abs=5), "noisy")
+    assert [seen.distance_m for seen in found.sightings] == pytest.approx([0.3, 0.3], abs=0.005)

@@ -6,6 +6,7 @@ import pytest
 
 from dsp.alerts.detect import find_alert, learn, warning_trace
 from dsp.alerts.profile import Profile, Tonal, bare_profile
+from dsp.alerts.sound.together import common
 from tests.bench.onsets.material import recording
 from tests.dsp.alerts.signals import RATE_HZ, beeps, burst, cabin
 from tests.shared import needs_shared
@@ -145,3 +146,25 @@ def test_a_noisy_sample_with_an_unclear_start_makes_every_answer_marginal():
     profile = msgspec.json.decode(msgspec.json.encode(one.profile), type=Profile)
     for wave in (beeps(), np.zeros(1)):
         assert "teach it again" in find(profile, wave, 1650).detail
+
+
+def test_a_glide_is_filtered_where_it_starts_if_its_last_pitch_comes_late():
+    t = np.arange(4800) / RATE_HZ
+    wave = np.sin(2 * np.pi * np.cumsum(1650 * (1 - 0.25 * np.exp(-t / 0.025))) / RATE_HZ)
+    profile = learned(wave * np.minimum(t / 0.004, 1), 1650)
+    assert 1240 < profile.frequency_hz < 1570
+    assert_plain_at_3_s(find(profile, wave, 1650), 0.025)
+
+
+def test_a_sound_that_stands_out_but_is_not_known_is_no_plain_none():
+    rattle = 3 * np.random.default_rng(3).standard_normal(8000)
+    found = find(bare_profile("audible", 1650), rattle, 1650)
+    assert (found.state, found.marginal) == ("none", True)
+
+
+def test_only_what_two_recordings_share_is_kept():
+    shared, own = beeps(), burst(700, 0.3, 0.01)
+    one, other = cabin(2, (1.0, shared), (0.4, own), snr_db=40), cabin(2, (1.0, shared), seed=1, snr_db=40)
+    kept = common([one[:, 0], other[:, 0]], RATE_HZ, 1650) / 0.05
+    assert kept[16_000:17_900] @ shared[:1900] / (shared[:1900] @ shared[:1900]) == pytest.approx(1, abs=0.03)
+    assert abs(kept[6400:11_200] @ own / (own @ own)) < 0.03
