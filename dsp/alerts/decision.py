@@ -22,12 +22,12 @@ from dsp.alerts.types import Floats, Span
 # From the curves of `python -m tests.bench.onsets --split develop --curves`. A lower SURE or a higher NEAR
 # lets more wrong answers through unmarked. The other way, few more are caught, at the price of many needless
 # doubts. LIKELY only says which way a marginal answer falls.
-SURE = 0.7
+SURE = 0.75
 LIKELY = 0.45
 NEAR = 0.15
 DOUBTED = 0.55
 """The score of a flaw that true alerts have too, and that alone makes the answer marginal."""
-_APART, _JOINED = 2, 0.5
+_APART, _JOINED = 1, 0.5
 """How many more times the flaws of an earlier candidate count. One that is joined may be the start."""
 _AS_GOOD = 0.7
 """Where none is sure, the first with this share of the best score is taken."""

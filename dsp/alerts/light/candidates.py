@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 
-from dsp.alerts.decision import LIKELY, NEAR, SAME_S, SURE, Aspect, Candidate, at_least, grade
+from dsp.alerts.decision import DOUBTED, LIKELY, NEAR, SAME_S, SURE, Aspect, Candidate, at_least, grade
 from dsp.alerts.light.health import gain
 from dsp.alerts.light.model import LightModel
 from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, Edge
 from dsp.alerts.types import Span
 
-_DOUBTED, _UNLIKELY = 0.55, 1.35 * NEAR
-"""Scores that make, on their own, a marginal alert and a marginal "none"."""
+_UNLIKELY, _MAYBE_FIRST = 1.35 * NEAR, 0.4
+"""Scores that make a marginal "none"; and that put even a sure alert after them in doubt."""
 
 # Where each score reaches 0 and where it reaches 1, set on the benchmark's development cases.
 _STRENGTH = (4.0, 9.0)
@@ -147,7 +147,7 @@ def _scored(
     held = 1.0 if in_rhythm else _held(edge, model)
     clean = grade(edge.flaw, *_FLAW)
     # The sample's rhythm shows that there is an alert, however disturbed its start.
-    least = _DOUBTED if in_rhythm and model else _UNLIKELY * clean * _seen(edge, model, pace)
+    least = DOUBTED if in_rhythm and model else _UNLIKELY * clean * _seen(edge, model, pace)
     fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, loose)
     worth = (_RHYTHM_WORTH if in_rhythm else 1) * (1 if model or expected.sealed else _NO_SAMPLE_WORTH)
     # The height of a fade decides its onset, so no rhythm makes up for a wrong one.
@@ -171,7 +171,7 @@ def _pace(edge: Edge, length_s: float, expected: Expected, in_rhythm: bool) -> f
     """Whether it rises as an icon does. A shadow is slow, has no corner, darkens first and soon passes."""
     model, darkens = expected.model, edge.height < 0
     if model is None:
-        faded = _DOUBTED * grade(edge.steady_s, *_FADE_HELD_S) * _any_fade(edge)
+        faded = DOUBTED * grade(edge.steady_s, *_FADE_HELD_S) * _any_fade(edge)
         unsealed = max(grade(edge.rise_s, *_SWITCHING_S), faded * (edge.corner or not darkens))
         return 1.0 if in_rhythm or expected.sealed else unsealed
     if in_rhythm or edge.corner or model.rise_s <= FADE_S:
@@ -179,7 +179,7 @@ def _pace(edge: Edge, length_s: float, expected: Expected, in_rhythm: bool) -> f
     # The light must be seen to stay dark, after or before this edge, for longer than a shadow keeps it so.
     dark = length_s / min(_SHADOW_S, model.on_s or math.inf) if darkens else edge.at_s / _SHADOW_S
     no_shadow = grade(dark, *_OUTLASTS_SHADOW) * (model.shape != "exponential")
-    return _rise_match(edge, model.rise_s) * at_least(_DOUBTED, no_shadow)
+    return _rise_match(edge, model.rise_s) * at_least(DOUBTED, no_shadow)
 
 
 def _any_fade(edge: Edge) -> float:
@@ -210,7 +210,7 @@ def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) ->
     alike = _within(factor, _LEVEL_FACTOR_LOOSE if loosely else _LEVEL_FACTOR)
     plain = _UNLIKELY * grade(edge.strength, *_PLAIN_STRENGTH)
     slipped = _within(factor, _LEVEL_FACTOR_SLIPPED) * (_any_fade(edge) if edge.rise_s > FADE_S else 1)
-    return max(alike, _DOUBTED * slipped, plain)
+    return max(alike, DOUBTED * slipped, plain)
 
 
 def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
@@ -230,7 +230,7 @@ def _any_pattern(
     lit_before_blinking = many and lengths_s[0] > max(2 * lengths_s[1], _BLINK_S / 2)
     # A long dark stretch is rather the rest between two alerts, of which the first opened the recording.
     rest = edge.height < 0 and math.isfinite(flashes_s[0][1]) and lengths_s[0] > _LONGEST_ALERT_S
-    return _UNLIKELY if lit_before_blinking or rest else 1.0, False
+    return _MAYBE_FIRST if lit_before_blinking else _UNLIKELY if rest else 1.0, False
 
 
 def _learned_pattern(
@@ -241,25 +241,25 @@ def _learned_pattern(
     if model.on_s is None or model.off_s is None or model.on_s > _BLINK_S:
         # A steady alert lasts as the departure does. The other way, this may be the end of one.
         outlasts = model.on_s is not None and length_s > model.on_s + _LONGEST_ALERT_S
-        return (_DOUBTED if outlasts else 1.0) if same_way else _UNLIKELY, False
+        return (DOUBTED if outlasts else 1.0) if same_way else _UNLIKELY, False
     # An icon that is already lit blinks by going dark first, but so does daylight between two shadows.
     right = _as_long(length_s, model.on_s) or (not same_way and _as_long(length_s, model.off_s))
     if right and len(flashes_s) > 1 and lengths_s[1] < _SAME_LENGTH * length_s + SAME_S:
-        return 1.0 if same_way else at_least(_DOUBTED, grade(edge.rise_s, FADE_S, _SWITCHING_S[1])), True
+        return 1.0 if same_way else at_least(DOUBTED, grade(edge.rise_s, FADE_S, _SWITCHING_S[1])), True
     if right and same_way and cut_short and math.isfinite(flashes_s[0][1]):
         return 1.0, False
     # A flash on its own or another rhythm is in doubt. A change that outlasts two flashes is no blinking.
     longest_s = max(2 * model.on_s + SAME_S, _BLINK_S if same_way and math.isfinite(flashes_s[0][1]) else 0.0)
     brief = grade(length_s, longest_s, _SAME_LENGTH * model.on_s)
     like = 1.0 if right or _blinks(flashes_s, lengths_s) else brief
-    return (_DOUBTED if same_way else _UNLIKELY) * like, False
+    return (DOUBTED if same_way else _UNLIKELY) * like, False
 
 
 def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
     """Anything as large and nearly as quick, a period before, may be the first flash or hide it."""
     since_s = edge.at_s - (flashes_s[1][0] - flashes_s[0][0]) - SAME_S
     quick = [one for one in loose if one.at_s > since_s and one.rise_s < 2 * edge.rise_s + FADE_S]
-    return _DOUBTED if any(abs(one.height / edge.height) > 1 / _SAME_SIZE for one in quick) else 1.0
+    return DOUBTED if any(abs(one.height / edge.height) > 1 / _SAME_SIZE for one in quick) else 1.0
 
 
 def _fresh(edge: Edge, loose: list[Edge]) -> float:
@@ -271,7 +271,7 @@ def _fresh(edge: Edge, loose: list[Edge]) -> float:
     # Whole shadows cancel out.
     if 2 * sum(undone) <= len(undone) or not undone[-1]:
         return 1.0
-    return _DOUBTED if edge.rise_s < _SWITCHING_S[1] and edge.at_s - alike[-1].at_s > _BLINK_S else _UNLIKELY
+    return DOUBTED if edge.rise_s < _SWITCHING_S[1] and edge.at_s - alike[-1].at_s > _BLINK_S else _UNLIKELY
 
 
 # What is far smaller or slower than a sure candidate is a neighboring icon, a flicker or a shadow. A lasting
@@ -289,7 +289,7 @@ def _beside(one: Flashes, sure: list[Flashes], model: LightModel | None) -> Flas
     if inside and model and one.scores["pattern"] * one.scores["level"] < SURE and len(one.flashes_s) == 1:
         scores["pattern"] = 0.0
     elif any(other.flashes_s[0][1] < end_s for other in inside):
-        scores["pattern"] = min(scores["pattern"], _UNLIKELY)
+        scores["pattern"] = min(scores["pattern"], _MAYBE_FIRST)
     return replace(one, scores=scores)
 
 

@@ -29,9 +29,12 @@ _PITCH_OFF = (0.05, 0.03)
 _UNDERTONE_DB = (3.0, -6.0)  # of a note at a half, a third or a quarter of the pitch
 _MAYBE_OVERTONE = 0.35  # the score with such a note
 _PAUSES_FILLED_DB = (9.0, 4.0)
+_HELD_DB = 3.0  # the most that counts after a single tone, which may be held for longer than its sample
 _BRIEF_S, _BRIEF_LEVEL_DB = 0.25, (14.0, 8.0)  # cut to this and at another level, it may be any beep
 
-_REPEAT, _REPEAT_GAIN = 0.85, 0.5  # a whole fit with these shares of another's agreement and gain
+_GOOD = 0.7  # an agreement
+_REPEAT, _REPEAT_GAIN = 0.8, 0.5  # a whole fit with these shares of another's agreement and gain
+_LATER_VOTES = 0.85  # with this share of its votes, a fit that is still sounding stands for a later one
 _FAINT = 0.02  # of the power of both the sample and a good fit: not worth scoring
 _GOES_ON = (0.1, 0.5)  # shares of its power at which an alert still sounds: in quiet, and in noise
 
@@ -47,13 +50,14 @@ class Match(Sound):
 def _scores(fitter: Fitter, fit: Fit, waveform: float, repeats: list[tuple[int, int]]) -> dict[Aspect, float]:
     beside_db, between_db = evidence.excess_db(fitter, fit)
     level_off_db = abs(decibels(fit.gain / fitter.chime.peak**2))
+    held = not fit.cut and fitter.chime.tonal.pulses == 1
     clues = {
         "votes": np.log(max(fit.votes.sum(), 1)),
         "agreement": fit.agreement,
         "cut": fit.cut,
         "waveform": min(waveform, 2 - waveform),
         "beside_db": beside_db,
-        "between_db": between_db,
+        "between_db": min(between_db, _HELD_DB) if held else between_db,
         "head_missing_db": evidence.head_missing_db(fit),
         "clarity_db": evidence.clarity_db(fitter, fit, repeats),
         "level_off_db": level_off_db,
@@ -71,7 +75,7 @@ def _scores(fitter: Fitter, fit: Fit, waveform: float, repeats: list[tuple[int, 
 
 def _repeats(one: Fit, other: Fit) -> bool:
     """Whether one is as loud and as good a fit as the other, or nearly."""
-    return one.gain > _REPEAT_GAIN * other.gain and one.agreement > _REPEAT * max(other.agreement, _REPEAT)
+    return one.gain > _REPEAT_GAIN * other.gain and one.agreement > _REPEAT * max(other.agreement, _GOOD)
 
 
 def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
@@ -83,11 +87,11 @@ def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
         last = min(fit.frame + max(fit.length - pattern.lead, 1), len(level))
         loud = level > np.clip(noise, *np.multiply(_GOES_ON, power))
         spans[fit] = (fit.frame, last_of(loud, last - 1, gap) if power > noise else last)
-    plain = max((fit.gain for fit in fits if fit.agreement > _REPEAT**2 and not fit.cut), default=0.0)
+    plain = max((fit.gain for fit in fits if fit.agreement > _GOOD and not fit.cut), default=0.0)
     for fit in fits:
         again = [one for one in fits if not one.cut and _repeats(one, fit)]
         sounding = [one.votes.sum() for one in again if one.frame < fit.frame < spans[one][1]]
-        later_part = max(sounding, default=-np.inf) > _REPEAT * fit.votes.sum()
+        later_part = max(sounding, default=-np.inf) > _LATER_VOTES * fit.votes.sum()
         if later_part or fit.gain < _FAINT * min(plain, fitter.chime.peak**2):
             continue
         waveform = evidence.waveform(fitter, fit, x, rate_hz)

@@ -20,19 +20,19 @@ from dsp.alerts.vibration.model import Motor
 from dsp.alerts.vibration.pulses import Pulse
 
 CLUES = {
-    "clarity_db": Clue("clarity", 24, 0.19, 0, 24),
-    "company_db": Clue("spectrum", -16, -0.2, -16, 3),
+    "clarity_db": Clue("clarity", 24, 0.18, 0, 24),
+    "company_db": Clue("spectrum", -16, -0.19, -16, 3),
     "off_speed": Clue("spectrum", 0.04, -39.0, 0.04, 0.25),
-    "step": Clue("rise", 0.8, 7.2, 0, 0.8),
+    "step": Clue("rise", 0.8, 8.0, 0, 0.8),
     "ragged": Clue("pattern", 0.05, -16.0, 0.05, 0.5),
-    "cycles": Clue("pattern", 3, 1.6, 0, 3.5),  # their logarithm
-    "lacking": Clue("pattern", 0, -3.3, 0, 0.75),  # the share of the sample's length
-    "tail": Clue("pattern", 0, -3.9, 0, 0.5),
-    "longer": Clue("pattern", 1.2, -8.8, 1.2, 2),
-    "level_off_db": Clue("level", 3, -0.86, 3, 9),
+    "cycles": Clue("pattern", 3, 1.7, 0, 3.5),  # their logarithm
+    "lacking": Clue("pattern", 0, -3.2, 0, 0.75),  # the share of the sample's length
+    "tail": Clue("pattern", 0, -3.4, 0, 0.5),
+    "longer": Clue("pattern", 1.2, -6.3, 1.2, 2),
+    "level_off_db": Clue("level", 3, -0.85, 3, 9),
     "off_axis": Clue("axis", 0.05, -14.0, 0.05, 0.4),
-    "no_level": Clue("level", 0, -3.2, 0, 1),
-    "no_axis": Clue("axis", 0, -2.6, 0, 1),
+    "no_level": Clue("level", 0, -3.3, 0, 1),
+    "no_axis": Clue("axis", 0, -2.2, 0, 1),
 }
 _USUAL_ODDS = 9.9
 

@@ -117,7 +117,7 @@ def _tonal(found: _Found, hz: Floats, new: Floats, quiet: Singles, fit: onset.Fi
         tones_hz=tuple(round(float(tone), 1) for tone in [main.hz, *others]),
         bandwidth_hz=float(np.count_nonzero(new[near] >= top / 2) * hz[1]),
         pulses=len(train),
-        first_pulse_s=train[0].length / rate_hz,
+        first_pulse_s=float(np.median([pulse.length for pulse in train])) / rate_hz,  # steadier than one
         longest_pause_s=max([0, *(b.first - a.last for a, b in pairwise(train))]) / rate_hz,
         duration_s=found.alert.end_s - found.alert.start_s,
         level=main.amplitude,

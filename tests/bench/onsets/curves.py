@@ -7,9 +7,11 @@ import numpy as np
 from dsp.alerts import decision
 
 TRIED = {
-    "SURE": (0.56, 0.6, 0.65, 0.7, 0.75, 0.8, 0.9),
+    "SURE": (0.6, 0.7, 0.75, 0.8, 0.9),
     "LIKELY": (0.3, 0.35, 0.4, 0.45, 0.5, 0.55),
     "NEAR": (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4),
+    "_APART": (0, 1, 2),
+    "_JOINED": (0, 0.5, 1),
 }
 ROUGH_S = 0.2  # another candidate than the one that was timed is right if it starts this near the truth
 

@@ -22,6 +22,7 @@ SITUATIONS = {
     "Botts dots as strong, one axis": (_DOTS(dots=1, axes=1), None),
     "Botts dots as strong, frequency only": (_DOTS(dots=1, sampled=False), None),
     "An engine order swells, 22 dB under the alert": (Situation(35, absent=0.75, swell=True, bumps=0), None),
+    "Vibration longer than its sample, at 15 dB": (Situation(15, longer=2.5), None),
     "Vibration cut to 0.12 s": (Situation(cut_s=0.12), None),
     "Vibration sample at another gain": (Situation(absent=0.3, gain_db=20), None),
     "Vibration along another axis": (Situation(absent=0.3, turned_deg=60), None),

@@ -3,7 +3,7 @@
 A vehicle's motor has one level, so the road is scaled to it. Everything but the road is modeled.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.signal import fftconvolve, resample_poly
@@ -36,6 +36,8 @@ class Situation:
     """How far the shaking's direction usually is from the sample's."""
     sampled: bool = True
     axes: int = 3
+    longer: float = field(default=1.0, repr=False)
+    """Its pulses last up to this many times as long as the sample's."""
 
 
 def _direction(rng):
@@ -102,6 +104,8 @@ def _in_run(rng, situation, motor):
         hz=motor.hz * (1 + rng.choice([-1, 1]) * rng.uniform(*situation.off_speed)),
         shake=shake / np.linalg.norm(shake),
     )
+    if situation.longer > 1:
+        motor = replace(motor, on_s=motor.on_s * rng.uniform(1, situation.longer))
     return replace(motor, on_s=situation.cut_s, pulses=1) if situation.cut_s else motor
 
 

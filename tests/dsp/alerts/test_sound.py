@@ -168,3 +168,7 @@ def test_only_what_two_recordings_share_is_kept():
     kept = common([one[:, 0], other[:, 0]], RATE_HZ, 1650) / 0.05
     assert kept[16_000:17_900] @ shared[:1900] / (shared[:1900] @ shared[:1900]) == pytest.approx(1, abs=0.03)
     assert abs(kept[6400:11_200] @ own / (own @ own)) < 0.03
+
+
+def test_a_tone_may_be_held_for_longer_than_its_sample():
+    assert_plain_at_3_s(find(learned(burst(1650, 0.3, 0.004), 1650), burst(1650, 1.5, 0.004), 1650, 18))
