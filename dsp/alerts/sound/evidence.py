@@ -13,7 +13,8 @@ _AFTER_CUT = round(0.16 / HOP_S)  # frames that must be quiet
 _CELLS_TRIED, _FRAMES_SKIPPED = 60, 3  # in the search for a rival
 _SOFTEST_DB, _OVER_USUAL = (-17.0, -4.0), 12  # a plain earlier pulse, and its power over the usual
 _EARLIER_DB = (4.0, 0.0)  # (bad, good), over that
-_TOGETHER = 0.9  # the correlation of two partials of one note
+_LOWEST_ROOT = 0.23  # of the pitch, so that a fourth harmonic is known for one
+_TOGETHER = 0.78  # the correlation of two partials of one note
 
 
 def head_missing_db(fit: Fit) -> float:
@@ -95,9 +96,11 @@ def undertone_db(fitter: Fitter, fit: Fit) -> float:
     spec, pattern, first = fitter.spec, fitter.pattern, fit.frame - fitter.pattern.lead
     size = pattern.size[fit.pitch, : fit.length + QUIET]
     main = pattern.bins[np.argmax(size[: fit.length].max(axis=0))]
-    bins = np.round(main / np.arange(1, 5)).astype(int)
-    sizes = np.sqrt(cut(spec.power[:, bins].T, first, first + len(size)))
-    sizes[1:] = np.maximum(sizes[1:] - 2 * fit.gain**0.5 * (bins[1:, None] == pattern.bins) @ size.T, 0)
-    own, *_ = sizes = sizes - sizes.mean(axis=1, keepdims=True)
-    together = sizes[1:] @ own > _TOGETHER * np.linalg.norm(sizes[1:], axis=1) * np.linalg.norm(own)
-    return 2 * decibels(float((sizes[1:] @ own)[together].max(initial=0) / (own @ own + TINY)))
+    sizes = np.sqrt(cut(spec.power[:, : main + 1].T, first, first + len(size)))
+    lower = pattern.bins < main
+    sizes[pattern.bins[lower]] -= 2 * fit.gain**0.5 * widen(size.T.astype(np.float64), 1)[lower]
+    sizes = np.maximum(sizes[int(_LOWEST_ROOT * main) :], 0)
+    sizes -= sizes.mean(axis=1, keepdims=True)
+    others, own = sizes[:-1], sizes[-1]
+    together = others @ own > _TOGETHER * np.linalg.norm(others, axis=1) * np.linalg.norm(own)
+    return 2 * decibels(float((others @ own)[together].max(initial=0) / (own @ own + TINY)))

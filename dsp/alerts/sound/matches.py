@@ -12,21 +12,21 @@ from dsp.alerts.sound.model import HOP_S, Sound, band_level, last_of, steady_lev
 from dsp.alerts.sound.pattern import PITCHES
 
 CLUES = {
-    "votes": Clue("pattern", 3.4, 1.3, 0, 4.5),  # their logarithm
-    "agreement": Clue("pattern", 0.8, 7.5, 0, 1),  # their share of the most that there could be
-    "cut": Clue("pattern", 0, -2.3, 0, 1),
-    "waveform": Clue("spectrum", 0.8, 2.2, 0, 1),
-    "beside_db": Clue("spectrum", 0, -1.6, 0, 4),
-    "between_db": Clue("pattern", 0, -1.4, 0, 15),
-    "head_missing_db": Clue("rise", 0, -0.87, 0, 12),
-    "clarity_db": Clue("clarity", 10, 0.35, 0, 16),
-    "level_off_db": Clue("level", 3, -0.28, 3, 12),
+    "votes": Clue("pattern", 3.4, 1.2, 0, 4.5),  # their logarithm
+    "agreement": Clue("pattern", 0.8, 6.8, 0, 1),  # their share of the most that there could be
+    "cut": Clue("pattern", 0, -1.5, 0, 1),
+    "waveform": Clue("spectrum", 0.8, 2.0, 0, 1),
+    "beside_db": Clue("spectrum", 0, -2.0, 0, 4),
+    "between_db": Clue("pattern", 0, -1.7, 0, 15),
+    "head_missing_db": Clue("rise", 0, -0.78, 0, 12),
+    "clarity_db": Clue("clarity", 10, 0.37, 0, 16),
+    "level_off_db": Clue("level", 3, -0.24, 3, 12),
 }
-_USUAL_ODDS = 7.7
+_USUAL_ODDS = 7.5
 
 # What rules a match out or puts it in doubt, however well it fits. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.05, 0.03)
-_UNDERTONE_DB = (3.0, -6.0)  # of a note at a half, a third or a quarter of the pitch
+_UNDERTONE_DB = (6.0, 0.0)  # of a lower note that comes with it
 _MAYBE_OVERTONE = 0.35  # the score with such a note
 _PAUSES_FILLED_DB = (9.0, 4.0)
 _HELD_DB = 3.0  # the most that counts after a single tone, which may be held for longer than its sample

@@ -207,6 +207,20 @@ def radio(rng, count):
     return x
 
 
+def ticks(rng, count):
+    """A relay or its imitation: two clicks by turns, each of which rings at a few pitches."""
+    x, t, step_s = np.zeros(count), np.arange(1600) / RATE_HZ, rng.uniform(0.3, 0.45)
+    clicks = [
+        np.sin(2 * np.pi * np.outer(t, np.exp(rng.uniform(6, 8.3, 6)))).sum(axis=1)
+        + rng.standard_normal(len(t))
+        for _ in range(2)
+    ]
+    fading = np.exp(-t / rng.uniform(0.003, 0.015))
+    for index, at_s in enumerate(np.arange(rng.uniform(0, step_s), count / RATE_HZ - 0.01, step_s)):
+        add(x, RATE_HZ, at_s, clicks[index % 2] * fading)
+    return x / x.std()
+
+
 def _road(split, rng, count):
     x = recording("cabin/road.wav", RATE_HZ)
     x = stretch(x, split, count, rng, len(x) // 2)
@@ -221,6 +235,8 @@ def background(kind, split, rng, count):
         return name, _road(split, rng, count) + x / x.std() * _between(rng, 0.03, 0.3)
     if kind == "real":
         name = rng.choice(splits.CABINS[split])
+        if name == "ticks":
+            return name, _road(split, rng, count) + ticks(rng, count)
         x = recording(f"cabin/{name}.wav", RATE_HZ)[RATE_HZ // 10 :]
         x = stretch(x, split, count, rng, len(x) // (6 if name == "music" else 2))
         if name == "turn-signal":  # between its clicks it is digital silence, which is a dead microphone's
