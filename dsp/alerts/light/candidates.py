@@ -288,9 +288,14 @@ def _beside(one: Flashes, sure: list[Flashes], model: LightModel | None) -> Flas
     inside = [other for other in sure if _within_state(other, one)]
     if inside and model and one.scores["pattern"] * one.scores["level"] < SURE and len(one.flashes_s) == 1:
         scores["pattern"] = 0.0
-    elif any(other.flashes_s[0][1] < end_s for other in inside):
+    elif any(other.flashes_s[0][1] < end_s for other in inside) or (not model and _blinks_later(one, sure)):
         scores["pattern"] = min(scores["pattern"], _MAYBE_FIRST)
     return replace(one, scores=scores)
+
+
+def _blinks_later(one: Flashes, sure: list[Flashes]) -> bool:
+    """Without a sample, an icon that blinks is likelier the alert than an earlier one that does not."""
+    return len(one.flashes_s) <= 2 and any(o.start_s > one.start_s and len(o.flashes_s) > 2 for o in sure)
 
 
 def _within_state(inner: Flashes, outer: Flashes) -> bool:
