@@ -35,10 +35,8 @@ _SAME_SPOT_M, _MOVED_M = 0.4, 0.12  # along the track, 20 ms at speed; and acros
 _TOGETHER_S = 0.5  # the kinds of one warning start this close together
 _SECOND_LOOKS = 2
 _ABOUT_S = (-0.9, 1.3)  # another kind's start
-_SHARED_S, _OTHER_NOTE_S = (
-    (3.0, 2.0),
-    1.0,
-)  # what is compared before and after a sound; how far its start may move
+_SHARED_S = (3.0, 2.0)  # what is compared of the runs, before and after a sound starts
+_OTHER_NOTE_S = 1.0  # how far that may move its start
 _LIGHT_S = 0.3  # a light's first change is over by then
 
 
@@ -131,16 +129,18 @@ def _things(
             spans_s += [(begin, end) for begin, end in parts_s if end > max(begin, one.gate_s) + QUIET_S / 2]
 
 
-def _sighting(one: Departure, learned: Learned, channels: tuple[int, ...]) -> Sighting | None:
+def _sighting(
+    one: Departure, learned: Learned, channels: tuple[int, ...], checked: bool = False
+) -> Sighting | None:
+    """Unless it is to be `checked`, a doubt about where a sound starts is left for `_together` to settle."""
     signal, form = one.signal(channels), one.form
     if signal is None:
         return None
     search_s = (one.gate_s - QUIET_S, one.end_s)
-    profile = structs.replace(learned.profile, start=UNSET)  # Where it starts is settled by _together.
+    profile = structs.replace(learned.profile, start="noisy" if checked else UNSET)
     found = find_alert(signal, form.rate_hz, profile, search_s=search_s, rails=form.rails)
-    if found.refined_s is None or found.marginal:
-        return None
-    return one.sighting(learned.profile.kind, found.refined_s)
+    at_s = found.refined_s if profile.kind == "audible" else found.standard_s  # Sounds are lined up by it.
+    return None if at_s is None or found.marginal else one.sighting(profile.kind, at_s)
 
 
 def _is_on_the_track(seen: list[Sighting]) -> bool:
@@ -179,7 +179,7 @@ def _together(one: Recurring, departures: Sequence[Departure], channels: tuple[i
         sample = common(parts[index:] + parts[:index], rate_hz, pitch_hz).astype(np.float32)[:, None]
         with suppress(SampleError):
             learned = learn(sample, rate_hz, "audible")
-            seen = [s for other in departures if (s := _sighting(other, learned, channels))]
+            seen = [s for other in departures if (s := _sighting(other, learned, channels, checked=True))]
             if len(seen) >= FEWEST_RUNS and abs(learned.onset_s - lead_s) < _OTHER_NOTE_S:
                 found.append(Recurring(learned, own[index].departure, sample, seen))
     # Two syllables can coincide, but the start that they give depends on which run leads.

@@ -115,11 +115,8 @@ class _Search:
         last = max(round(window_s[1] * self.rate_hz), shortest)
         first = min(round(window_s[0] * self.rate_hz), last - shortest)
         fault, worry = health.without_alert(raw, self.rate_hz, first, last, self.rails, self.profile.tonal)
-        over_db = (
-            decibels(float(floor_of(plot.values**2)) / plot.learned**2)
-            if plot.learned and self.profile.tonal
-            else -np.inf
-        )
+        learned = plot.learned if self.profile.tonal else None
+        over_db = decibels(float(floor_of(plot.values**2)) / learned**2) if learned else -np.inf
         if not fault and over_db > _WRONG_GAIN_DB:
             fault = f"the background is {over_db:.0f} dB above the sample's alert: check the sensor's gain"
         if fault:

@@ -101,10 +101,8 @@ class Extent:
 
 def is_preceded(spec: Spectrogram, sound: Sound) -> bool:
     """Whether something that came just before a sound may be its first note, or may have covered that."""
-    start_s, pitch_hz = sound.start_s, sound.pitch_hz
-    near = (spec.hz > max(_FIRST_NOTE[0] * pitch_hz, lowest_note_hz(pitch_hz))) & (
-        spec.hz < _FIRST_NOTE[1] * pitch_hz
-    )
+    start_s, (low_hz, high_hz) = sound.start_s, np.multiply(_FIRST_NOTE, sound.pitch_hz)
+    near = (spec.hz > max(low_hz, lowest_note_hz(sound.pitch_hz))) & (spec.hz < high_hz)
     before = spec.power[spec.frame(start_s - _EARLIER_S) : spec.frame(start_s - SAME_S), near]
     held = np.minimum(before[:-_NOTE], before[_NOTE:]).max(axis=0, initial=0)
     steady = floor_of(spec.power[:, near])

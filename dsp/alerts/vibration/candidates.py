@@ -37,13 +37,15 @@ CLUES = {
 _USUAL_ODDS = 9.9
 
 # What rules a train out or puts it in doubt, however like a motor. Each pair is (bad, good) for `grade`.
-_FOLLOWED, _OFF_SPEED = 0.04, (pulses.FARTHEST_SPEED, 0.17)
+_OFF_SPEED = (pulses.FARTHEST_SPEED, 0.17)
 _EDGE, _EARLIER = (0.0, 0.45), (0.8, 0.44)
 _ARRIVING_DB = (-11.0, -17.0)  # company that sets in with the start, which may then be that of the dots
 _FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.4  # unless the first cycles lie along the sample's axis
 _WITH_DOTS_LONGER = (1.3, 1.1)  # and the pulse is no longer than the sample's
 _RINGS = (0.2, 0.08)  # a bump rings on, and a motor that is switched off early does not
-_PLOT_HZ = 1000
+
+_FOLLOWED = 0.04  # off the sample's speed by more than this, the standard filter follows the motor
+_PLOT_HZ = 1000  # a plot has a value for each millisecond
 _FLAT = 0.9  # a sample that is less flat than this allows as much more
 
 
@@ -81,10 +83,8 @@ class Search:
         self, train: list[Pulse], found: list[Pulse], company: evidence.Company
     ) -> dict[Aspect, float]:
         band, motor, main = self.band, self.motor, pulses.strongest(train)
-        outline, (company_db, arriving_db) = (
-            evidence.outline(train, band, motor),
-            company.decibels(train, band),
-        )
+        outline = evidence.outline(train, band, motor)
+        company_db, arriving_db = company.decibels(train, band)
         on_s = sum(pulse.length for pulse in train) / band.rate_hz
         lacking = 1 - min(on_s / (motor.pulses * motor.pulse_s), 1)
         clues = {

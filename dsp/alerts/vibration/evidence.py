@@ -58,12 +58,11 @@ def outline(train: list[Pulse], band: Band, motor: Motor) -> Outline:
     apart = band.points(max(_OTHER_START_S[0], motor.rise_s / 2))
     rival = fits[np.abs(np.arange(len(fits)) + 1 - head.length) > apart].max(initial=0)
     expected = max(motor.pulses, len(train)) * motor.pulse_s * band.rate_hz
+    earlier = np.abs(running_mean(pause, min(head.length, band.points(0.2, 3))))
     return Outline(
         step=abs(begun.mean()) - (abs(quiet[-span:].mean()) if len(quiet) else 0.0),
         edge=2 * (fits[head.length - 1] - rival) / min(apart, head.length),
-        earlier=np.abs(running_mean(pause, min(head.length, band.points(0.2, 3)))).max(
-            initial=not len(quiet)
-        ),
+        earlier=earlier.max(initial=0 if len(quiet) else 1),
         first_axis=agreement(band.shake(head.first, head.first + span), motor.axis),
         longer=sum(pulse.length for pulse in train) / expected if motor.level else 1.0,
         ragged=float(np.abs(sizes).std()) if len(sizes) else 0.0,
