@@ -142,7 +142,7 @@ def outcomes(vehicle, markings):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.bench.offers", description=__doc__)
     parser.add_argument("--vehicles", type=int, default=40, help="for each marking")
-    parser.add_argument("--first", type=int, default=50, help="those before it have been looked into")
+    parser.add_argument("--first", type=int, default=100, help="those before it have been looked into")
     parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--split", choices=list(SEEDS), default="report")
     parser.add_argument("--list", action="store_true", help="name each offer that is not right")

@@ -10,10 +10,10 @@ CHIMES = {
 """The reported ones also serve in regression tests, so they are no clean hold-out."""
 
 CABINS = {
-    "develop": ("road", "music", "talk", "wipers", "ticks"),
+    "develop": ("road", "music", "talk", "wipers", "ticks"),  # The ticks are modeled.
     "report": ("road", "music", "talk", "wipers", "turn-signal"),
 }
-"""The splits take turns at blocks of a recording that both have, and of the rumble strip. The ticks are modeled."""
+"""The splits take turns at blocks of a recording that both have, and of the rumble strip."""
 
 PACKAGED = {
     "develop": {
