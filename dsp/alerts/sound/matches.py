@@ -28,6 +28,7 @@ _USUAL_ODDS = 7.5
 _PITCH_OFF = (0.05, 0.03)
 _UNDERTONE_DB = (6.0, 0.0)  # of a lower note that comes with it
 _MAYBE_OVERTONE = 0.35  # the score with such a note
+_NOISE_DB, _NOISE_LEVEL_DB = (2.5, 4.5), (30.0, 22.0)  # as unclear and as far off in level, it is noise
 _PAUSES_FILLED_DB = (9.0, 4.0)
 _HELD_DB = 3.0  # the most that counts after a single tone, which may be held for longer than its sample
 _BRIEF_S, _BRIEF_LEVEL_DB = 0.25, (14.0, 8.0)  # cut to this and at another level, it may be any beep
@@ -66,6 +67,7 @@ def _scores(fitter: Fitter, fit: Fit, waveform: float, repeats: list[tuple[int, 
     alone = at_least(_MAYBE_OVERTONE, grade(evidence.undertone_db(fitter, fit), *_UNDERTONE_DB))
     limits: dict[Aspect, float] = {
         "spectrum": grade(abs(PITCHES[fit.pitch] - 1), *_PITCH_OFF) * alone,
+        "clarity": max(grade(clues["clarity_db"], *_NOISE_DB), grade(level_off_db, *_NOISE_LEVEL_DB)),
         "rise": at_least(DOUBTED, evidence.freshness(fitter, fit)),
         "pattern": grade(between_db * (fitter.chime.tonal.pulses > 1), *_PAUSES_FILLED_DB),
         "level": at_least(DOUBTED, grade(level_off_db * brief, *_BRIEF_LEVEL_DB)),

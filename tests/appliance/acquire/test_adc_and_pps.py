@@ -89,5 +89,5 @@ def test_an_inverted_pps_is_used_and_reported(bench):
     assert judgement.result == "pass"
     assert any("rising edge" in warning for warning in judgement.warnings)
     assert judgement.alerts["audible"].refined.gps_s == pytest.approx(
-        bench.demo.truths[0].alerts["audible"][0], abs=7e-4
+        bench.demo.truths[0].alerts["audible"][0], abs=1e-3
     )

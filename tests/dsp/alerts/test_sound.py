@@ -172,3 +172,10 @@ def test_only_what_two_recordings_share_is_kept():
 
 def test_a_tone_may_be_held_for_longer_than_its_sample():
     assert_plain_at_3_s(find(learned(burst(1650, 0.3, 0.004), 1650), burst(1650, 1.5, 0.004), 1650, 18))
+
+
+@pytest.mark.parametrize("wave", [beeps(), TWO_NOTES], ids=["beeps", "two notes"])
+def test_noise_alone_is_a_plain_none(wave):
+    profile = learned(wave, 1650)
+    found = [find_alert(cabin(12, snr_db=35, seed=seed), RATE_HZ, profile) for seed in range(20)]
+    assert {(one.state, one.detail) for one in found} == {("none", "")}
