@@ -40,6 +40,8 @@ class Fit:
     pitch: int
     gain: float
     """In power."""
+    power: float
+    """The squared amplitude of its strongest tone."""
     length: int
     """Frames of the pattern that are there."""
     cut: bool
@@ -131,13 +133,20 @@ class Fitter:
         sums[:, :-1] -= np.where(frames[1:] < self._lengths[0], np.inf, _WHOLE_VOTES)
         row, last = divmod(int(np.argmax(sums)), len(frames))
         kept, length, cut = slice(last + 1), int(frames[last]) + 1, last + 1 < len(frames)
-        each = (
-            weights[row, kept],
-            off_db[row, kept],
-            votes[row, kept],
-            frames[kept] < self.pattern.lead + HEAD,
+        return Fit(
+            frame=frame,
+            between=between,
+            pitch=pitch,
+            gain=float(gains[row]),
+            power=float(gains[row]) * self.pattern.top**2,
+            length=length,
+            cut=cut,
+            cells=(frames[kept], bins[kept]),
+            weights=weights[row, kept],
+            off_db=off_db[row, kept],
+            votes=votes[row, kept],
+            head=frames[kept] < self.pattern.lead + HEAD,
         )
-        return Fit(frame, between, pitch, float(gains[row]), length, cut, (frames[kept], bins[kept]), *each)
 
 
 def db(ratios: Floats | Singles) -> Floats:

@@ -28,7 +28,7 @@ _USUAL_ODDS = 7.5
 _PITCH_OFF = (0.05, 0.03)
 _UNDERTONE_DB = (6.0, 0.0)  # of a lower note that comes with it
 _MAYBE_OVERTONE = 0.35  # the score with such a note
-_NOISE_DB, _NOISE_LEVEL_DB = (2.5, 4.5), (30.0, 22.0)  # as unclear and as far off in level, it is noise
+_NOISE_DB, _NOISE_LEVEL_DB = (2.5, 4.5), (30.0, 22.0)  # a fit in the noise, as unclear and as far off
 _PAUSES_FILLED_DB = (9.0, 4.0)
 _HELD_DB = 3.0  # the most that counts after a single tone, which may be held for longer than its sample
 _BRIEF_S, _BRIEF_LEVEL_DB = 0.25, (14.0, 8.0)  # cut to this and at another level, it may be any beep
@@ -48,7 +48,9 @@ class Match(Sound):
     """The agreement of its first note alone."""
 
 
-def _scores(fitter: Fitter, fit: Fit, waveform: float, repeats: list[tuple[int, int]]) -> dict[Aspect, float]:
+def _scores(
+    fitter: Fitter, fit: Fit, waveform: float, repeats: list[tuple[int, int]], in_noise: bool
+) -> dict[Aspect, float]:
     beside_db, between_db = evidence.excess_db(fitter, fit)
     level_off_db = abs(decibels(fit.gain / fitter.chime.peak**2))
     held = not fit.cut and fitter.chime.tonal.pulses == 1
@@ -65,9 +67,10 @@ def _scores(fitter: Fitter, fit: Fit, waveform: float, repeats: list[tuple[int, 
     }
     brief = fit.cut and (fit.length - fitter.pattern.lead) * HOP_S < _BRIEF_S
     alone = at_least(_MAYBE_OVERTONE, grade(evidence.undertone_db(fitter, fit), *_UNDERTONE_DB))
+    not_noise = max(grade(clues["clarity_db"], *_NOISE_DB), grade(level_off_db, *_NOISE_LEVEL_DB))
     limits: dict[Aspect, float] = {
         "spectrum": grade(abs(PITCHES[fit.pitch] - 1), *_PITCH_OFF) * alone,
-        "clarity": max(grade(clues["clarity_db"], *_NOISE_DB), grade(level_off_db, *_NOISE_LEVEL_DB)),
+        "clarity": not_noise if in_noise else 1.0,
         "rise": at_least(DOUBTED, evidence.freshness(fitter, fit)),
         "pattern": grade(between_db * (fitter.chime.tonal.pulses > 1), *_PAUSES_FILLED_DB),
         "level": at_least(DOUBTED, grade(level_off_db * brief, *_BRIEF_LEVEL_DB)),
@@ -85,10 +88,9 @@ def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
     level, gap = band_level(spec, pattern.main_hz), round(fitter.chime.gap_s / HOP_S)
     noise, spans, found = NOISE_CAP * steady_level(level), {}, []
     for fit in fits:  # A plain alert may go on for longer than its sample did.
-        power = fit.gain * pattern.top**2
         last = min(fit.frame + max(fit.length - pattern.lead, 1), len(level))
-        loud = level > np.clip(noise, *np.multiply(_GOES_ON, power))
-        spans[fit] = (fit.frame, last_of(loud, last - 1, gap) if power > noise else last)
+        loud = level > np.clip(noise, *np.multiply(_GOES_ON, fit.power))
+        spans[fit] = (fit.frame, last_of(loud, last - 1, gap) if fit.power > noise else last)
     plain = max((fit.gain for fit in fits if fit.agreement > _GOOD and not fit.cut), default=0.0)
     for fit in fits:
         again = [one for one in fits if not one.cut and _repeats(one, fit)]
@@ -100,9 +102,9 @@ def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
         match = Match(
             start_s=(fit.frame + fit.between) * spec.hop_s,
             end_s=spans[fit][1] * spec.hop_s,
-            scores=_scores(fitter, fit, waveform, [spans[one] for one in (fit, *again)]),
+            scores=_scores(fitter, fit, waveform, [spans[one] for one in (fit, *again)], fit.power <= noise),
             pitch_hz=pattern.main_hz,
-            power=fit.gain * pattern.top**2,
+            power=fit.power,
             whole_peak=fit.gain**0.5,
             head=float(fit.votes @ fit.head / (fit.weights @ fit.head + TINY)),
         )

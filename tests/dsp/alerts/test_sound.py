@@ -179,3 +179,11 @@ def test_noise_alone_is_a_plain_none(wave):
     profile = learned(wave, 1650)
     found = [find_alert(cabin(12, snr_db=35, seed=seed), RATE_HZ, profile) for seed in range(20)]
     assert {(one.state, one.detail) for one in found} == {("none", "")}
+
+
+@pytest.mark.parametrize("gain", [40, 1000])
+def test_a_cut_alert_that_sounds_twice_is_not_taken_for_noise_at_another_gain(gain):
+    sample = gain * cabin(3, (1.0, burst(1650, 0.9, 0.004)), snr_db=90)
+    x = cabin(9, *((at_s, burst(1650, 0.35, 0.004)) for at_s in (3.0, 6.0)))
+    found = find_alert(x, RATE_HZ, learn(sample, RATE_HZ, "audible").profile)
+    assert found.standard_s == pytest.approx(3.0, abs=0.01)
