@@ -95,6 +95,14 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> 
     return float(highest[np.argmax(over)])
 
 
+def _ahead_s(threshold: float, band_hz: float) -> float:
+    """How long before an alert it can cross the threshold. A crossing before that is some other noise."""
+    if threshold >= 0.5:
+        return _AHEAD_S
+    # The filter's ringing ahead of an alert stays under 0.3 of the peak.
+    return (1 if threshold > 0.3 else 12) / band_hz
+
+
 def onset_s(
     x: Singles, rate_hz: float, kind: Kind, center_hz: float, alert_s: Span, threshold: float
 ) -> float:
@@ -104,9 +112,7 @@ def onset_s(
     start_s, end_s = (t - first / rate_hz for t in alert_s)
     x = x[:, first : first + int((end_s + _RINGING / band_hz) * rate_hz)]
     band, band_rate_hz = _filtered(x, rate_hz, kind, center_hz, SAMPLES_A_CYCLE)
-    # The filter's ringing ahead of an alert stays under 0.3 of the peak. Above that, a crossing
-    # long before the alert is some other noise.
-    ahead_s = _AHEAD_S if threshold >= 0.5 else (1 if threshold > 0.3 else 12) / band_hz
+    ahead_s = _ahead_s(threshold, band_hz)
     start, early = (max(0, int(t * band_rate_hz)) for t in (start_s, start_s - ahead_s))
     y = np.abs(band[0, : max(int(end_s * band_rate_hz), start) + 2])
     level = threshold * _first_peak(y[min(start, len(y) - 1) :], band_rate_hz, center_hz, band_hz)

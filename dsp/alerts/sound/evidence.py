@@ -46,7 +46,7 @@ def waveform(fitter: Fitter, fit: Fit, x: Singles, rate_hz: float) -> float:
     from scipy.fft import ifft, next_fast_len, rfft
 
     pattern, spec = fitter.pattern, fitter.spec
-    known = fitter.chime.waveform(rate_hz)[: round((LEAD_S + (fit.length - pattern.lead) * HOP_S) * rate_hz)]
+    known = pattern.waveform[: round((LEAD_S + (fit.length - pattern.lead) * HOP_S) * rate_hz)]
     reach = round(rate_hz / spec.bin_hz / 2)
     first = round((fit.frame * spec.hop_s - LEAD_S) * rate_hz) - reach
     size = next_fast_len(len(known) + 2 * reach, real=True)

@@ -17,7 +17,7 @@ from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime
 from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, pattern_of
 from dsp.alerts.types import Floats, Mask
 
-SHORTEST, SLACK = (round(t / HOP_S) for t in (0.09, 0.03))
+_SHORTEST, _SLACK = (round(t / HOP_S) for t in (0.09, 0.03))
 """Frames: the least that a cut leaves, and how far a rough place is off."""
 _WANDER, _OTHER_CHIME = 0.031, 0.052  # of the pitch: a buzzer's, and too far off to be the alert
 _OVER_STEADY, NOISE_CAP = 3, 10  # times the steady noise: what is taken off, and the most that is noise
@@ -70,19 +70,19 @@ class Fitter:
         loud = pattern.size[len(PITCHES) // 2].max(axis=0) >= LOUD * pattern.top
         best = self.noise[loud].min(initial=self.noise.max())
         weight = best / np.maximum(self.noise, _QUIET_BIN * best)
-        after = np.tile(self.noise, (pattern.size.shape[1] + SLACK, 1))
+        after = np.tile(self.noise, (pattern.size.shape[1] + _SLACK, 1))
         self.heard = np.vstack([power[[0] * pattern.lead], power, after])
         self._roots = np.sqrt(np.sqrt(np.maximum(self.heard - _OVER_STEADY * steady, 0) * weight))
-        self._shape = pattern.roots * weight**0.25
-        self._kernel = self._shape * pattern.about
-        self._lengths = [pattern.lead + SHORTEST, pattern.size.shape[1]]
-        self._own = np.cumsum((self._kernel * self._shape).sum(axis=2), axis=1)
+        shape = pattern.roots * weight**0.25
+        self._kernel = shape * pattern.about
+        self._lengths = [pattern.lead + _SHORTEST, pattern.size.shape[1]]
+        self._own = np.cumsum((self._kernel * shape).sum(axis=2), axis=1)
 
     def fits(self) -> list[Fit]:
         """In order of time. Of two at one place, the one with more votes."""
         found: list[Fit] = []
         for fit in sorted(filter(None, map(self._fit, self._places())), key=lambda one: -one.votes.sum()):
-            if all(abs(fit.frame - other.frame) > SLACK for other in found):
+            if all(abs(fit.frame - other.frame) > _SLACK for other in found):
                 found.append(fit)
         return sorted(found, key=lambda one: one.frame)
 
@@ -97,7 +97,7 @@ class Fitter:
             sums = np.append(0, np.cumsum(self._roots**2 @ about[:length].max(axis=0), dtype=np.float64))
             energy = sums[length:][:count] - sums[:count] + TINY
             alike = product / np.sqrt(energy + _HUSH * energy.max()) * (product / product.max()) ** 0.25
-            tops = np.array(peaks(np.pad(alike, 1), _WORTH_A_LOOK * alike.max(), 2 * SLACK, count), int) - 1
+            tops = np.array(peaks(np.pad(alike, 1), _WORTH_A_LOOK * alike.max(), 2 * _SLACK, count), int) - 1
             first = np.sort(tops[alike[tops] > _AS_GOOD * alike.max()])
             places.update(tops[:_BEST_PLACES].tolist(), first[:_FIRST_PLACES].tolist())
         return places
@@ -112,8 +112,8 @@ class Fitter:
         pitch, whole = divmod(int(np.argmax(cosines - [_CUT_TOLL, 0])), 2)
         if cosines[pitch, whole] < _WORTH_A_LOOK or abs(PITCHES[pitch] - 1) > _OTHER_CHIME:
             return None
-        length, first = self._lengths[whole], max(0, place - SLACK)
-        rows = self._roots[first : min(place + SLACK, len(self.spec.power) - 1) + length]
+        length, first = self._lengths[whole], max(0, place - _SLACK)
+        rows = self._roots[first : min(place + _SLACK, len(self.spec.power) - 1) + length]
         slid = sliding_window_view(rows, (length, rows.shape[1]))[:, 0]
         product = np.einsum("stf,tf->s", slid, self._kernel[pitch, :length]).astype(np.float64)
         cosines = product / np.sqrt(np.einsum("stf,stf,tf->s", slid, slid, about[pitch, :length]) + TINY)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dsp.alerts.bands import TINY, Singles, cut, hann, widen
 from dsp.alerts.sound.model import HOP_S, LEAD_S, Chime
+from dsp.alerts.types import Floats
 
 PITCHES = 1 + 0.005 * np.arange(-12, 13)
 """A semitone each way, so that another chime fits best at its own pitch and is known by it."""
@@ -23,6 +24,8 @@ _FINER = 8  # bins from which the pitches are read, to each of the recording's
 
 @dataclass(frozen=True)
 class Pattern:
+    waveform: Floats
+    """The chime's, at the recording's rate."""
     size: Singles
     """(pitch, frame, bin), for a waveform with a peak of 1."""
     roots: Singles
@@ -65,6 +68,7 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     highest = size.max(axis=2, keepdims=True)
     ridges = size * (size >= np.maximum(_RIDGE * highest, min(2 * _FAINT * top, highest.max(axis=1).min())))
     return Pattern(
+        waveform=waveform,
         size=size,
         roots=np.sqrt(np.maximum(size - _FAINT * top, 0)),
         about=np.minimum(about / (LOUD * top), 1).swapaxes(0, 1).astype(np.float32, order="C"),

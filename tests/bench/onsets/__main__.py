@@ -34,6 +34,13 @@ def _measure(options, place):
     return list(recorder.record(own) if options.curves else own), recorder.cases
 
 
+def _groups(kind, row, outcome):
+    """The totals that a case counts in."""
+    yield from ("All", f"All {kind}", f"All {'with' if outcome.sampled else 'without'} a sample")
+    if row.clean:
+        yield f"All {kind} with the target {table.percent(row.clean)}"
+
+
 def main():
     options = _options()
     if options.speed:
@@ -59,10 +66,7 @@ def main():
             if own:
                 print(table.line(row.name, own, row.clean), flush=True)
             for number, one in enumerate(own):
-                groups = [f"All {kind}", f"All {'with' if one.sampled else 'without'} a sample", "All"]
-                for group in groups + [f"All {kind} with the target {table.percent(row.clean)}"] * bool(
-                    row.clean
-                ):
+                for group in _groups(kind, row, one):
                     together[group].append(one)
                 if options.list and (one.flagged or not one.right):
                     found = f"{one.found.state} {one.found.standard_s} {one.found.detail}"
