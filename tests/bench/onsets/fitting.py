@@ -13,7 +13,7 @@ from tests.bench.onsets.kinds import KINDS
 from tests.bench.onsets.measure import WRONG_S, outcomes
 
 TABLES = {"audible": "dsp.alerts.sound.matches", "haptic": "dsp.alerts.vibration.candidates"}
-LASTS_S = 3.0  # what starts this soon after the alert may be a later pulse, which is neither it nor false
+LASTS_S = 4.0  # what starts this soon after the alert may be a later pulse, which is neither it nor false
 
 
 def labelled(module, true_s, weighed, candidates):

@@ -303,6 +303,18 @@ def look_alike(rng, x, hz):
     return x + 3 * (hilbert(x) * np.exp(-2j * np.pi * hz * t / 2)).real
 
 
+def repeated(rng, playings):
+    """An alert that sounds again after a pause. The first time it may be cut short, or up to 8 dB softer."""
+    x, way = np.zeros(0), rng.integers(4)
+    for index, one in enumerate(playings):
+        first, last = np.flatnonzero(np.abs(one) > 0.05 * np.abs(one).max())[[0, -1]]
+        if index == 0 and way == 0:
+            last = min(last, first + round(rng.uniform(0.12, 0.4) * RATE_HZ))
+        one = faded(one[:last], 1e-9, 0.005) * (rng.uniform(0.4, 1) if index == 0 and way == 1 else 1)
+        x = np.concatenate([x, one, np.zeros(round(_between(rng, 0.05, 1.2) * RATE_HZ))])
+    return x
+
+
 def _between(rng, low, high):
     return np.exp(rng.uniform(np.log(low), np.log(high)))
 
@@ -359,7 +371,18 @@ def while_driving(split, count):
 
 
 def cases(
-    kind, split, count, snr_db, present, *, draw=made_up, gain_db=0, cut_s=None, intruders=0.25, varied=False
+    kind,
+    split,
+    count,
+    snr_db,
+    present,
+    *,
+    draw=made_up,
+    gain_db=0,
+    cut_s=None,
+    intruders=0.25,
+    varied=False,
+    playings=1,
 ):
     """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency.
 
@@ -370,6 +393,7 @@ def cases(
     """
     for vehicle in range(-(-count // RUNS_A_VEHICLE)):
         seed = [SEEDS[split], kind == "real", present, vehicle, round(snr_db), gain_db, *[1] * varied]
+        seed += [playings] * (playings > 1)
         rng = np.random.default_rng(seed)
         chime, cabin = draw(rng, split, vehicle), Cabin(rng)
 
@@ -397,8 +421,10 @@ def cases(
                 add(x, RATE_HZ, rng.uniform(0.3, at_s - 1.6), other)
                 name += "+" + what
             if present:
-                add(x, RATE_HZ, at_s, played)
                 onset_s = at_s + first_tenth_s(played, RATE_HZ)
+                if playings > 1:
+                    played = repeated(rng, [played, *(heard() for _ in range(playings - 1))])
+                add(x, RATE_HZ, at_s, played)
                 if isinstance(chime, TwoNotes) and onset_s > at_s + 0.1:
                     onset_s = at_s  # echo has sunk the first note under a tenth of the second
             elif varied:

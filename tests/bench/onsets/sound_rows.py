@@ -35,6 +35,8 @@ ROWS = [
     _row("Rumble below 150 Hz", rumble, clean=0.98),
     _row("Sample 20 dB off in gain", any_sound, clean=0.98, gain_db=20),
     _row("Sound unlike its sample", any_sound, varied=True),
+    _row("Sounds again", any_sound, playings=3),
+    _row("Sounds again", any_sound, 12, playings=2),
     _row("Any sound", any_sound, 15, clean=0.8),
     _row("Any sound", any_sound, 10),
     _row("Any sound", any_sound, 6),
@@ -54,6 +56,7 @@ if packaged.installed():
         _row("Notifications", notification, 15, clean=0.8, background="packaged"),
         _row("Notifications", notification, 10, background="packaged"),
         _row("Notifications unlike their samples", notification, background="packaged", varied=True),
+        _row("Notifications that sound again", notification, background="packaged", playings=3),
         _row("No notification", notification, present=False, background="packaged"),
         _row("Notifications, frequency only", notification, sampled=False, background="packaged"),
     ]
