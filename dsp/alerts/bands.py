@@ -19,6 +19,10 @@ def decibels(ratio: float) -> float:
     return float(10 * np.log10(max(ratio, TINY)))
 
 
+def db(ratios: NDArray[np.floating]) -> Floats:
+    return np.asarray(10 * np.log10(ratios + TINY))
+
+
 def centered(x: Singles) -> Singles:
     return np.asarray(x - x[:, :: max(1, x.shape[1] // 4000)].mean(axis=1, keepdims=True))
 

@@ -12,7 +12,7 @@ than an engineer reading that plot.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -97,6 +97,8 @@ class Candidate:
     end_s: float
     scores: Mapping[Aspect, float]
     """1 where it is as true alerts are, 0 where none is. An aspect that is not known is left out."""
+    clues: Mapping[str, float] = field(default_factory=dict)
+    """What was weighed for those scores."""
     explained: bool = False
     """An engineer would see in the plot that it is something else, such as an icon that only tracks."""
 
@@ -107,6 +109,14 @@ class Candidate:
     @property
     def weakness(self) -> str:
         return _WORDS[min(self.scores, key=lambda aspect: self.scores[aspect])]
+
+
+C = TypeVar("C", bound=Candidate)
+
+
+def doubted(one: C, aspect: Aspect) -> C:
+    """A candidate that cannot be sure, and is otherwise as likely as it was."""
+    return replace(one, scores={aspect: DOUBTED}) if one.score > DOUBTED else one
 
 
 @dataclass(frozen=True)
@@ -128,9 +138,6 @@ class Plot:
         for one in candidates:
             values[self.during(one.start_s - SAME_S, one.end_s + SAME_S)] = np.nan
         return values
-
-
-C = TypeVar("C", bound=Candidate)
 
 
 @dataclass(frozen=True)

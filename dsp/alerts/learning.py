@@ -12,7 +12,7 @@ from dsp.alerts.profile import VERSION, Profile
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, SampleError, Span
 
-_NOTHING_DB, WEAKEST_DB, WEAK_DB = 9.0, 14.0, 25.0
+_NOTHING_DB, WEAKEST_DB, WEAK_DB = 10.0, 14.0, 25.0
 """Over the background: what noise does alone, too little to learn from, and too little for fine onsets."""
 
 

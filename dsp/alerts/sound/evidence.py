@@ -2,43 +2,63 @@
 
 import numpy as np
 
-from dsp.alerts.bands import TINY, Singles, cut, decibels, widen
+from dsp.alerts.bands import TINY, Singles, cut, decibels, floor_of, widen
 from dsp.alerts.decision import grade
-from dsp.alerts.sound.fitting import Fit, Fitter, db
-from dsp.alerts.sound.model import GAP_S, HOP_S, LEAD_S
-from dsp.alerts.sound.pattern import HEAD, QUIET
+from dsp.alerts.sound.fitting import Fit, Fitter
+from dsp.alerts.sound.model import GAP_S, HOP_S, LEAD_S, LOWEST_ROOT
+from dsp.alerts.sound.pattern import HEAD, LOUD, QUIET
+from dsp.alerts.types import Floats
 
-_SLACK_DB, _FLOOR = 2.0, 0.01  # a cell may be this far off, and by this share of the highest power
-_AFTER_CUT = round(0.16 / HOP_S)  # frames that must be quiet
-_CELLS_TRIED, _FRAMES_SKIPPED = 60, 3  # in the search for a rival
+_FLOOR = 0.01  # share of the highest power under which a tone counts no more
+_RANGE = 0.002  # and under which a sample shows too little of its cabin to be compared
+_AFTER_CUT, _DYING = 6, 0.3  # frames that are looked at after a cut, and the power that each keeps
+_PAUSE = 0.1  # of a tone's highest magnitude
+_BESIDE = 0.2  # what a bin beside the tones counts for
+_CELLS_TRIED, _FRAMES_SKIPPED, _PAST = 60, 3, round(2.5 / HOP_S)  # in the search for a rival
 _SOFTEST_DB, _OVER_USUAL = (-17.0, -4.0), 12  # a plain earlier pulse, and its power over the usual
 _EARLIER_DB = (4.0, 0.0)  # (bad, good), over that
-_LOWEST_ROOT = 0.23  # of the pitch, so that a fourth harmonic is known for one
-_TOGETHER = 0.78  # the correlation of two partials of one note
+_OVER_STEADY, _LOUDER = 4, 1.4  # a lower note is new, and this much larger
 
 
-def head_missing_db(fit: Fit) -> float:
-    weights = fit.weights * fit.head
-    return float(weights @ np.maximum(-fit.off_db - _SLACK_DB, 0) / (weights.sum() + TINY))
+def _correlation(one: Floats, other: Floats, weights: Floats) -> float:
+    weights = weights / weights.sum()
+    one, other = (values - (weights * values).sum() for values in (one, other))
+    return float(
+        (weights * one * other).sum() / np.sqrt((weights * one**2).sum() * (weights * other**2).sum() + TINY)
+    )
 
 
-def excess_db(fitter: Fitter, fit: Fit) -> tuple[float, float]:
-    """What sounds where the pattern is quiet: beside its tones, and in their pauses or after a cut."""
+def likeness(fitter: Fitter, fit: Fit) -> tuple[float, float]:
+    """How well the logarithms agree, with the quiet about the sound: cell by cell, and in outline."""
     pattern = fitter.pattern
-    rows = slice(pattern.lead, fit.length + _AFTER_CUT)
-    expected = fit.gain * pattern.size[fit.pitch] ** 2
-    tones = expected[: fit.length].max(axis=0)
-    expected[fit.length + fitter.spec.reach :] = 0
-    floor = _FLOOR * tones.max() + TINY
-    allowed = widen(widen(expected, 1), 1, axis=1)[rows]
-    heard = fitter.heard[fit.frame :][rows][: len(allowed)]
-    over = np.maximum(db((heard + floor) / (allowed + 3 * fitter.noise + floor)) - _SLACK_DB, 0)
-    quiet = allowed < 4 * floor
-    between = ((over * quiet) @ tones).sum() / ((quiet @ tones).sum() + HEAD * tones.sum() + TINY)
-    about = (pattern.about[fit.pitch, rows] * quiet)[: max(fit.length - pattern.lead, 1)]
-    beside = (over[: len(about)] * about).sum(axis=1) / (about.sum(axis=1) + TINY)
-    # Talk covers only a part of an alert, but another sound's partials are there throughout.
-    return float(np.sort(beside)[len(beside) // 4]), float(between)
+    noise = fitter.noise + _RANGE * fit.gain * pattern.top**2
+    expected = fit.gain * pattern.size[fit.pitch, : fit.length + (_AFTER_CUT if fit.cut else QUIET)] ** 2.0
+    if fit.cut:
+        dying = _DYING ** np.arange(1, len(expected) - fit.length + 1)
+        expected[fit.length :] = np.outer(dying, expected[fit.length - 1])
+    heard, tones = fitter.heard[fit.frame :][: len(expected)], expected.max(axis=0).astype(np.float64)
+    counts = (
+        pattern.about[fit.pitch, : len(heard)] * np.clip(tones / (_FLOOR * tones.max()), _BESIDE**2, 1) ** 0.5
+    )
+    clear = tones / (noise + _FLOOR * tones.max())
+    return (
+        _correlation(np.log(heard / noise + 1), np.log(expected / noise + 2), counts + TINY),
+        _correlation(
+            np.log((heard + noise - fitter.noise) @ clear),
+            np.log((expected + noise) @ clear),
+            np.ones(len(heard)),
+        ),
+    )
+
+
+def pauses_db(fitter: Fitter, fit: Fit) -> float:
+    """By how much the strongest tone falls between its pulses. Infinite if the pattern has no pause."""
+    size = fitter.pattern.size[fit.pitch, : fit.length]
+    main = int(np.argmax(size.max(axis=0)))
+    heard, share = fitter.heard[fit.frame :][: fit.length, main], size[:, main] / size[:, main].max()
+    on = share > LOUD
+    paused = (share < _PAUSE) & np.maximum.accumulate(on) & np.maximum.accumulate(on[::-1])[::-1]
+    return decibels(np.median(heard[on]) / (heard[paused].min() + TINY)) if paused.any() else np.inf
 
 
 def waveform(fitter: Fitter, fit: Fit, x: Singles, rate_hz: float) -> float:
@@ -59,18 +79,21 @@ def waveform(fitter: Fitter, fit: Fit, x: Singles, rate_hz: float) -> float:
     return float(best / (abs(kernel @ own) * fit.gain**0.5 + TINY))
 
 
-def clarity_db(fitter: Fitter, fit: Fit, repeats: list[tuple[int, int]]) -> float:
-    """By how much the ridges are better filled here than anywhere else, music and talk included."""
-    rest = np.ones(len(fitter.spec.power), dtype=bool)
-    for first, last in repeats:
-        rest[max(0, first + fitter.pattern.lead - fit.length) : last + QUIET] = False
-    step = 1 + len(fit.weights) // _CELLS_TRIED
-    frames, bins, weights = fit.cells[0][::step], fit.cells[1][::step], fit.weights[::step]
+def clarity_db(fitter: Fitter, fit: Fit, repeats: list[Fit]) -> tuple[float, float]:
+    """By how much the ridges are better filled here: than ever before, and than nine times in ten."""
+    some = slice(None, None, 1 + len(fit.cells[0]) // _CELLS_TRIED)
+    frames, bins, weights = fit.cells[0][some], fit.cells[1][some], fit.cells[2][some]
     expected = fit.gain * fitter.pattern.size[fit.pitch, frames, bins] ** 2 + TINY
-    places = np.flatnonzero(rest)[::_FRAMES_SKIPPED, None]
-    heard = np.vstack([fitter.noise[bins], fitter.heard[places + frames, bins]])
-    filled = np.sqrt(np.minimum(heard / expected, 1)) @ weights
-    return -2 * decibels(float(filled.max() / weights.sum()))
+    places, length = np.arange(0, len(fitter.spec.power), _FRAMES_SKIPPED), fit.length - fitter.pattern.lead
+    for one in (fit, *repeats):
+        places = places[
+            (places < one.frame - length) | (places > one.frame + one.length - fitter.pattern.lead)
+        ]
+    heard = np.vstack([fitter.noise[bins], fitter.heard[places[:, None] + frames, bins]])
+    filled = np.sqrt(np.minimum(heard / expected, 1)) @ weights / weights.sum()
+    # Near a recording's start, what follows has to stand in for the past.
+    past = filled[: 1 + np.searchsorted(places, fit.frame if fit.frame > _PAST else _PAST + length)]
+    return -2 * decibels(past.max()), -2 * decibels(np.sort(filled)[len(filled) * 9 // 10])
 
 
 def freshness(fitter: Fitter, fit: Fit) -> float:
@@ -91,16 +114,18 @@ def freshness(fitter: Fitter, fit: Fit) -> float:
     return grade(decibels(held[first : onset - frames + 1].max()) - plain_db, *_EARLIER_DB)
 
 
-def undertone_db(fitter: Fitter, fit: Fit) -> float:
-    """The loudest lower note that comes and goes with the strongest tone, and is not the pattern's."""
-    spec, pattern, first = fitter.spec, fitter.pattern, fit.frame - fitter.pattern.lead
-    size = pattern.size[fit.pitch, : fit.length + QUIET]
-    main = pattern.bins[np.argmax(size[: fit.length].max(axis=0))]
-    sizes = np.sqrt(cut(spec.power[:, : main + 1].T, first, first + len(size)))
-    lower = pattern.bins < main
-    sizes[pattern.bins[lower]] -= 2 * fit.gain**0.5 * widen(size.T.astype(np.float64), 1)[lower]
-    sizes = np.maximum(sizes[int(_LOWEST_ROOT * main) :], 0)
+def undertone(fitter: Fitter, fit: Fit) -> float:
+    """How well the strongest tone comes and goes with a louder note, of which it could be an overtone."""
+    pattern, first = fitter.pattern, fit.frame - fitter.pattern.lead
+    size = pattern.size[fit.pitch, : fit.length + QUIET].T.astype(np.float64)
+    main = pattern.bins[np.argmax(size[:, : fit.length].max(axis=1))]
+    power, lower = fitter.spec.power[:, : main + 1], pattern.bins < main
+    sizes = np.sqrt(
+        np.maximum(cut(power.T, first, first + size.shape[1]) - _OVER_STEADY * floor_of(power)[:, None], 0)
+    )
+    sizes[pattern.bins[lower]] -= 2 * fit.gain**0.5 * widen(size, 1)[lower]
+    sizes = np.maximum(sizes[int(LOWEST_ROOT * main) :], 0)
     sizes -= sizes.mean(axis=1, keepdims=True)
     others, own = sizes[:-1], sizes[-1]
-    together = others @ own > _TOGETHER * np.linalg.norm(others, axis=1) * np.linalg.norm(own)
-    return 2 * decibels(float((others @ own)[together].max(initial=0) / (own @ own + TINY)))
+    together = others @ own / (np.linalg.norm(others, axis=1) * np.linalg.norm(own) + TINY)
+    return float(together[others @ own > _LOUDER * own @ own].max(initial=0))

@@ -7,8 +7,7 @@ a melody or a glide, if they are narrow in pitch, as a thump is not.
 
 import numpy as np
 
-from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, floor_of, tone_spectrum, widen
-from dsp.alerts.decision import SAME_S
+from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, tone_spectrum, widen
 from dsp.alerts.sound.model import EDGE, HOP_S, WINDOWS_S, Sound, last_of, masked
 from dsp.alerts.standard import HALF_BAND
 from dsp.alerts.types import Floats, Mask, Span
@@ -17,15 +16,14 @@ HINT = 0.5
 """The bar for a note that may be there."""
 ROAD_HZ = 180.0
 """Tires and thumps are loud up to here."""
+NOTE = round(0.04 / HOP_S)
+"""Frames: anything shorter is a click."""
 _OVER_MEAN, _OVER_CEILING = 8, 3
 _CEILING = 0.98  # the quantile of the background that says how loud it gets
 _CEILING_BINS = 4  # to each side
 _LOWEST_NOTE = 0.2  # of the tone's pitch
 _NARROW, _ABOUT_BINS = 8, 8  # how far a note stands over the median of so many bins to each side
 _FAINTEST = 0.004  # share of the power: the onset is at a hundredth, and one bin holds only part
-_NOTE = round(0.04 / HOP_S)  # anything shorter is a click
-_FIRST_NOTE, _EARLIER_S = (0.45, 3.0), 0.5  # its pitch over the sound's, and how much earlier it comes
-_OVER_STEADY, _SOFTEST_NOTE = 8, 0.05  # its power over the noise's, and over the sound's
 _KEPT_OVER_MEAN, _KEPT_CELLS = 8, 2  # a cell that is not noise, and how many about it are kept with it
 _SILENCE = 1e-8  # share of the tone's power that stands in for the noise of digital silence
 
@@ -39,8 +37,8 @@ class Extent:
     def __init__(self, spec: Spectrogram, tone: Sound, quiet: Singles) -> None:
         """`quiet` holds frames of the spectrogram in which the alert does not sound."""
         self._spec, self._tone = spec, tone
-        count = max(1, len(quiet) // _NOTE)
-        quiet = quiet[: count * _NOTE].reshape(count, -1, quiet.shape[1]).mean(axis=1)
+        count = max(1, len(quiet) // NOTE)
+        quiet = quiet[: count * NOTE].reshape(count, -1, quiet.shape[1]).mean(axis=1)
         self._noise = np.maximum(quiet.mean(axis=0, dtype=np.float64), _SILENCE * tone.power) + TINY
         rank = int(_CEILING * (len(quiet) - 1))
         ceiling = widen(np.partition(quiet, rank, axis=0)[rank].astype(np.float64), _CEILING_BINS)
@@ -51,7 +49,7 @@ class Extent:
     def _held(self, first: int, last: int) -> Singles:
         from scipy.ndimage import uniform_filter1d
 
-        return np.asarray(uniform_filter1d(self._spec.power[first:last], _NOTE, axis=0))
+        return np.asarray(uniform_filter1d(self._spec.power[first:last], NOTE, axis=0))
 
     def new(self, first: int, last: int, bar: float = 1) -> Floats:
         """The power of some frames, with zero in each cell that is not new. A lower bar takes hints too."""
@@ -65,16 +63,16 @@ class Extent:
         about = np.argmax(new, axis=1)[:, None] + np.arange(-_ABOUT_BINS, _ABOUT_BINS + 1)
         beside = np.median(np.take_along_axis(held, about.clip(0, new.shape[1] - 1), axis=1), axis=1)
         loud = new.max(axis=1) > np.maximum(_FAINTEST * self._tone.power, bar * _NARROW * beside)
-        return np.asarray(binary_opening(loud, np.ones(_NOTE + self._spec.reach, bool)))
+        return np.asarray(binary_opening(loud, np.ones(NOTE + self._spec.reach, bool)))
 
     def start_s(self, pause_s: float, within_s: float, bar: float = 1) -> float:
         """Where the sound began, looking back across pauses of up to pause_s."""
         spec, at = self._spec, self._spec.frame(self._tone.start_s)
         first = spec.frame(self._tone.start_s - within_s)
-        sounding = self._sounding(first, at + 2 * _NOTE, bar)[: at - first + 1]
+        sounding = self._sounding(first, at + 2 * NOTE, bar)[: at - first + 1]
         start = at + 1 - last_of(sounding[::-1], 0, round(pause_s / spec.hop_s))
         # A loud note shows half a window early, so look for its edge as a pulse's is found.
-        level = self.new(start, at + 2 * _NOTE, bar).max(axis=1)[: 2 * _NOTE]
+        level = self.new(start, at + 2 * NOTE, bar).max(axis=1)[: 2 * NOTE]
         return min(start + int(np.argmax(level >= EDGE * level.max())), at) * spec.hop_s
 
     def end_s(self, pause_s: float) -> float:
@@ -97,16 +95,6 @@ class Extent:
 
         first, last = first - length, last + length
         return masked(cut(x[None], first, last), length, gains)[length:-length]
-
-
-def is_preceded(spec: Spectrogram, sound: Sound) -> bool:
-    """Whether something that came just before a sound may be its first note, or may have covered that."""
-    start_s, (low_hz, high_hz) = sound.start_s, np.multiply(_FIRST_NOTE, sound.pitch_hz)
-    near = (spec.hz > max(low_hz, lowest_note_hz(sound.pitch_hz))) & (spec.hz < high_hz)
-    before = spec.power[spec.frame(start_s - _EARLIER_S) : spec.frame(start_s - SAME_S), near]
-    held = np.minimum(before[:-_NOTE], before[_NOTE:]).max(axis=0, initial=0)
-    steady = floor_of(spec.power[:, near])
-    return bool(np.any(held > np.maximum(_OVER_STEADY * steady, _SOFTEST_NOTE * sound.power)))
 
 
 def loudest_channel(x: Singles, rate_hz: float, hz: float, span_s: Span) -> Singles:

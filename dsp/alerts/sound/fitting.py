@@ -12,13 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.alerts.bands import TINY, Singles, Spectrogram, floor_of, peaks
+from dsp.alerts.bands import TINY, Spectrogram, db, floor_of, peaks
 from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime
 from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, pattern_of
-from dsp.alerts.types import Floats, Mask
+from dsp.alerts.types import Floats
 
-_SHORTEST, _SLACK = (round(t / HOP_S) for t in (0.09, 0.03))
-"""Frames: the least that a cut leaves, and how far a rough place is off."""
+_SHORTEST = round(0.09 / HOP_S)  # frames: the least that a cut leaves
 _WANDER, _OTHER_CHIME = 0.031, 0.052  # of the pitch: a buzzer's, and too far off to be the alert
 _OVER_STEADY, NOISE_CAP = 3, 10  # times the steady noise: what is taken off, and the most that is noise
 _QUIET_BIN = 0.1  # a bin counts as no quieter than this share of the best loud bin's noise
@@ -29,6 +28,7 @@ _GAINS = 10 ** (np.arange(-6, 11) / 10)  # times the rough gain
 _SEEN_DB = 10.0  # over the noise, from where a cell counts in full
 _VOTES = (-12.5, 0.0, 8.0), (-1.5, 1.0, 0.0)  # dB over the expected level, and the vote of a cell there
 _WHOLE_VOTES = 2.0  # for the whole pattern over a cut one
+_SLACK_DB = 2.0  # a cell of the first note may be this much quieter without being missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +40,20 @@ class Fit:
     pitch: int
     gain: float
     """In power."""
-    power: float
-    """The squared amplitude of its strongest tone."""
     length: int
     """Frames of the pattern that are there."""
     cut: bool
-    cells: tuple[NDArray[np.intp], NDArray[np.intp]]
-    """The frame and the bin of each cell of its ridges. The rest is for each of those."""
-    weights: Floats
-    off_db: Floats
-    votes: Floats
-    head: Mask
-    """Whether it is of the first note."""
-
-    @property
-    def agreement(self) -> float:
-        return float(self.votes.sum() / self.weights.sum())
+    cells: tuple[NDArray[np.intp], NDArray[np.intp], Floats]
+    """The frame, the bin and the weight of each cell of its ridges. The weights add up to 1."""
+    votes: float
+    agreement: float
+    """Their share of the most that there could be."""
+    snr_db: float
+    """Of those cells, as the pattern expects them."""
+    head_missing_db: float
+    """By how much its first note is quieter than expected."""
+    head: float
+    """The agreement of its first note alone."""
 
 
 class Fitter:
@@ -70,7 +68,8 @@ class Fitter:
         loud = pattern.size[len(PITCHES) // 2].max(axis=0) >= LOUD * pattern.top
         best = self.noise[loud].min(initial=self.noise.max())
         weight = best / np.maximum(self.noise, _QUIET_BIN * best)
-        after = np.tile(self.noise, (pattern.size.shape[1] + _SLACK, 1))
+        self._slack = 2 * spec.reach  # a rough place may be off by a window
+        after = np.tile(self.noise, (pattern.size.shape[1] + self._slack, 1))
         self.heard = np.vstack([power[[0] * pattern.lead], power, after])
         self._roots = np.sqrt(np.sqrt(np.maximum(self.heard - _OVER_STEADY * steady, 0) * weight))
         shape = pattern.roots * weight**0.25
@@ -81,8 +80,8 @@ class Fitter:
     def fits(self) -> list[Fit]:
         """In order of time. Of two at one place, the one with more votes."""
         found: list[Fit] = []
-        for fit in sorted(filter(None, map(self._fit, self._places())), key=lambda one: -one.votes.sum()):
-            if all(abs(fit.frame - other.frame) > _SLACK for other in found):
+        for fit in sorted(filter(None, map(self._fit, self._places())), key=lambda one: -one.votes):
+            if all(abs(fit.frame - other.frame) > self._slack for other in found):
                 found.append(fit)
         return sorted(found, key=lambda one: one.frame)
 
@@ -97,7 +96,8 @@ class Fitter:
             sums = np.append(0, np.cumsum(self._roots**2 @ about[:length].max(axis=0), dtype=np.float64))
             energy = sums[length:][:count] - sums[:count] + TINY
             alike = product / np.sqrt(energy + _HUSH * energy.max()) * (product / product.max()) ** 0.25
-            tops = np.array(peaks(np.pad(alike, 1), _WORTH_A_LOOK * alike.max(), 2 * _SLACK, count), int) - 1
+            least = _WORTH_A_LOOK * alike.max()
+            tops = np.array(peaks(np.pad(alike, 1), least, 2 * self._slack, count), int) - 1
             first = np.sort(tops[alike[tops] > _AS_GOOD * alike.max()])
             places.update(tops[:_BEST_PLACES].tolist(), first[:_FIRST_PLACES].tolist())
         return places
@@ -112,8 +112,8 @@ class Fitter:
         pitch, whole = divmod(int(np.argmax(cosines - [_CUT_TOLL, 0])), 2)
         if cosines[pitch, whole] < _WORTH_A_LOOK or abs(PITCHES[pitch] - 1) > _OTHER_CHIME:
             return None
-        length, first = self._lengths[whole], max(0, place - _SLACK)
-        rows = self._roots[first : min(place + _SLACK, len(self.spec.power) - 1) + length]
+        length, first = self._lengths[whole], max(0, place - self._slack)
+        rows = self._roots[first : min(place + self._slack, len(self.spec.power) - 1) + length]
         slid = sliding_window_view(rows, (length, rows.shape[1]))[:, 0]
         product = np.einsum("stf,tf->s", slid, self._kernel[pitch, :length]).astype(np.float64)
         cosines = product / np.sqrt(np.einsum("stf,stf,tf->s", slid, slid, about[pitch, :length]) + TINY)
@@ -125,32 +125,31 @@ class Fitter:
         ridges = self.pattern.ridges[pitch]
         frames, bins = cells = np.nonzero(ridges)
         noise, gains = self.noise[bins], gain * _GAINS
-        expected_db = db(gains[:, None] * self.pattern.size[pitch][cells] ** 2 / (2 * noise) + 1)
-        off_db = db(self.heard[frame + frames, bins] / (2 * noise) + 0.5) - expected_db
-        weights = ridges[cells] * np.minimum(expected_db / _SEEN_DB, 1) + TINY
+        expected = gains[:, None] * self.pattern.size[pitch][cells] ** 2 / (2 * noise)
+        off_db = db(self.heard[frame + frames, bins] / (2 * noise) + 0.5) - db(expected + 1)
+        weights = ridges[cells] * np.minimum(db(expected + 1) / _SEEN_DB, 1) + TINY
         votes = weights * np.interp(off_db, *_VOTES)
         sums = np.cumsum(votes, axis=1)
         sums[:, :-1] -= np.where(frames[1:] < self._lengths[0], np.inf, _WHOLE_VOTES)
         row, last = divmod(int(np.argmax(sums)), len(frames))
-        kept, length, cut = slice(last + 1), int(frames[last]) + 1, last + 1 < len(frames)
+        expected, off_db, weights, votes = (
+            one[row, : last + 1] for one in (expected, off_db, weights, votes)
+        )
+        head = weights * (frames[: last + 1] < self.pattern.lead + max(HEAD, self._slack)) + TINY
         return Fit(
             frame=frame,
             between=between,
             pitch=pitch,
             gain=float(gains[row]),
-            power=float(gains[row]) * self.pattern.top**2,
-            length=length,
-            cut=cut,
-            cells=(frames[kept], bins[kept]),
-            weights=weights[row, kept],
-            off_db=off_db[row, kept],
-            votes=votes[row, kept],
-            head=frames[kept] < self.pattern.lead + HEAD,
+            length=int(frames[last]) + 1,
+            cut=last + 1 < len(frames),
+            cells=(frames[: last + 1], bins[: last + 1], weights / weights.sum()),
+            votes=float(votes.sum()),
+            agreement=float(votes.sum() / weights.sum()),
+            snr_db=float(db(expected) @ weights / weights.sum()),
+            head_missing_db=float(np.maximum(-off_db - _SLACK_DB, 0) @ head / head.sum()),
+            head=float(np.interp(off_db, *_VOTES) @ head / head.sum()),
         )
-
-
-def db(ratios: Floats | Singles) -> Floats:
-    return np.asarray(10 * np.log10(ratios + TINY))
 
 
 def _vertex(values: Floats, top: int) -> float:

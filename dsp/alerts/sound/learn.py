@@ -43,6 +43,7 @@ _HIGHEST_HZ = 4900.0  # the working rate keeps at least this in full
 _NYQUIST = 0.45  # of the rate
 _SILENCE = 1e-7  # share of the highest power that stands in for the noise of digital silence
 _HELD, _PITCHES_TRIED = 5, 3  # frames that a pitch must last; how many of the clearest and the loudest
+_SUDDEN_DB = 7.0  # what rises by less was there already
 _UNLIKE_DB = 12.0  # what a sound that is no tone at all loses against one that is
 _AS_CLEAR_DB, _GIVEN_DB = 6.0, 10.0  # nearly as clear as the clearest; what the given frequency gains
 _ROAD_DB = 8.0  # what a tone loses for being as low as the thumps of Botts dots
@@ -88,12 +89,11 @@ def _alert_tone(x: Singles, rate_hz: float, given_hz: float | None) -> Tone | No
     """The loudest of the clearest tones, when it first sounds."""
 
     def merit_db(tone: Tone) -> float:
-        likeness = np.prod([score for aspect, score in tone.scores.items() if aspect != "clarity"])
         given = given_hz is not None and abs(tone.pitch_hz / given_hz - 1) < HALF_BAND["audible"]
         bias_db = _GIVEN_DB if given else -_ROAD_DB * (tone.pitch_hz < ROAD_HZ)
-        return float(min(tone.snr_db, WEAK_DB + _AS_CLEAR_DB) - _UNLIKE_DB * (1 - likeness) + bias_db)
+        return float(min(tone.snr_db, WEAK_DB + _AS_CLEAR_DB) - _UNLIKE_DB * (1 - tone.score) + bias_db)
 
-    tones = [tone for tone in _tones(x, rate_hz, given_hz) if tone.scores["rise"] > 0]
+    tones = [tone for tone in _tones(x, rate_hz, given_hz) if tone.clues["sudden_db"] > _SUDDEN_DB]
     if not tones:
         return None
     clearest = max(tones, key=merit_db)

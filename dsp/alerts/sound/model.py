@@ -34,6 +34,8 @@ GAP_S = 0.6
 """The longest pause within one alert, unless a sample shows otherwise."""
 EDGE = 1 / 8
 """A pulse begins and ends where its power is this share of its peak."""
+LOWEST_ROOT = 0.23
+"""Of a pitch, so that a fourth harmonic is known for one. What lies lower is the road."""
 MAIN_LOBE = 1.5
 """A Hann window spreads a sine's power over this many bins."""
 QUIET_SHARE = 0.15

@@ -1,13 +1,8 @@
 """Candidates for a sound of which only the frequency is known: trains of pulses in its band.
 
-The loudest pulse left gathers those of like pitch and level about it. The train is then scored:
-
-- spectrum: a narrow peak at the right pitch, which does not come with something much louder;
-- pattern: long enough, steady in pitch, and without the crowd of overtones that a vowel has;
-- rise: sudden, and with no other pulse just before it that may be its true start;
-- clarity: its power over the loud moments of all else in the band, since music is made of tones too.
-
-Each pair of numbers below is (bad, good) for `grade`, read from the benchmark's development split.
+The loudest pulse left gathers those of like pitch and level about it. Music is made of tones too, so a
+train has to stand above the loud moments of all else in the band. A vowel slides, and has a crowd of
+overtones.
 """
 
 from dataclasses import dataclass
@@ -16,23 +11,29 @@ from functools import cache
 import numpy as np
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, decibels, tone_spectrum
-from dsp.alerts.decision import SURE, Aspect, at_least, grade
-from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, MAIN_LOBE, Sound, band_level, steady_level
+from dsp.alerts.decision import SURE, Aspect, Clue, at_least, grade, weigh
+from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, LOWEST_ROOT, MAIN_LOBE, Sound, band_level, steady_level
 from dsp.alerts.types import Floats
 
-_CLARITY_DB = (2.0, 12.5)
+CLUES = {
+    "clarity_db": Clue("clarity", 15, 0.21, 0, 25),
+    "under_db": Clue("level", 0, -0.64, 0, 6),  # the loudest in the band
+    "pitch_off": Clue("spectrum", 0.01, -130.0, 0.01, 0.04),
+    "purity_db": Clue("spectrum", 18, 0.16, 0, 20),  # of the first pulse
+    "crowd": Clue("spectrum", 0.1, -3.2, 0.1, 0.8),
+    "low": Clue("spectrum", 0, 3.2, 0, 1),  # so low that talk has no tones there
+    "length": Clue("pattern", -1.7, 1.6, -3.4, -1.7),  # the logarithm of its seconds
+    "pause_s": Clue("pattern", 0.12, -7.6, 0.12, 0.5),  # after the first pulse
+    "sudden_db": Clue("rise", 18, 0.36, 0, 18),
+}
+USUAL_ODDS = 5.0
+
+# What rules a train out, however like a chime. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.06, 0.035)
-_NARROW_DB = (9.0, 16.0)  # of the peak over the median of the bins about it
 _LOUDER_DB = (14.0, 6.0)  # of anything else that starts with it
-_PURITY = (0.45, 0.85)  # share of the power near its pitch that is at its pitch
-_CROWD = (0.7, 0.1)  # share of the bins about it that hold other tones
-_VOWEL_S, _VOWEL_PURITY = (0.15, 0.3), (0.9, 0.98)  # no vowel keeps a pitch so long, or so well
-_SYLLABLE_DB, _SLIDING_DB = (19.0, 25.0), (22.0, 28.0)  # no syllable stands so far above the rest of the talk
-_CLICK_S, _SYLLABLE_S = (0.02, 0.05), (0.08, 0.2)  # lengths
-_SUDDEN_DB = (7.0, 13.0)
-_EARLIER = (0.5, 0.15)  # the power of a pulse that was left out just before, over the train's first
-# The lowest scores for what also happens to true alerts.
-_MAYBE_GLIDE, _MAYBE_VOICE, _MAYBE_LATER_PULSE = 0.4, 0.6, 0.6
+_CLICK_S = (0.02, 0.05)
+_SLIDING_DB, _SYLLABLE_DB = (3.0, 8.0), (10.0, 16.0)  # a vowel's purity, and no syllable is so clear
+_MAYBE_GLIDE = 0.4
 
 _RIVAL = 0.97  # the quantile that says how high the background gets
 _OVER_NOISE = 4  # how many times the noise's power a thing needs to be new
@@ -46,7 +47,7 @@ _BEFORE, _AFTER, _MEASURED, _THUMP = (round(t / HOP_S) for t in (0.1, 0.08, 0.3,
 _SILENCE, _PUREST = 1e-6, 1e-9  # shares of the highest power that stand in for the noise of digital silence
 _OWN_BINS, _ABOUT_BINS = 2, 10
 _CROWD_POWER = 1 / 300
-_LOWEST_ROOT = 1 / 4.5  # of its pitch: what lies lower is the road
+_UNDER_TALK_HZ = 180.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,38 +139,53 @@ class Band:
                 train.insert(0, pulse)
         return train
 
-    def _likeness(
-        self, top: _Pulse, train: list[_Pulse], left: list[_Pulse], snr_db: float
-    ) -> dict[Aspect, float]:
-        spec, (pitch_hz, purity), head = self._spec, self._pitch(top), train[0]
-        frames = np.arange(top.first, min(top.last, top.first + _MEASURED))
-        during = spec.power[frames]
-        heard = self._level[frames] @ during / self._level[frames].sum()
+    def _spectrum(self, top: _Pulse) -> tuple[float, float]:
+        """The share of the bins about a pulse that hold other tones, and the most that starts with it."""
+        spec, pitch_hz = self._spec, self._pitch(top)[0]
+        frames = slice(top.first, min(top.last, top.first + _MEASURED))
+        heard = self._level[frames] @ spec.power[frames] / self._level[frames].sum()
         off = np.abs(np.arange(len(heard)) - round(pitch_hz / spec.bin_hz))
         own, about = heard[off <= 1].max() + TINY, (off > _OWN_BINS) & (off <= _ABOUT_BINS)
-        narrow_db = -decibels(np.median((heard - self._noise)[about]) / own)
-        before = spec.power[max(0, top.first - _BEFORE) : max(1, top.first - self._spec.reach)].mean(axis=0)
-        new = (heard - _OVER_NOISE * (self._noise + before))[spec.hz > _LOWEST_ROOT * pitch_hz]
-        crowded = during[:, about] > np.maximum(_CROWD_POWER * own, _OVER_NOISE * self._noise[about])
-        crowd = float(np.sort(crowded.mean(axis=1))[len(crowded) // 4])
-        length_s = sum(pulse.last - pulse.first for pulse in train) * spec.hop_s
-        lull = self._level[max(0, head.first - _BEFORE - self._spec.reach) : head.first + 1].min()
-        near = [p for p in left if 0 <= head.first - p.last <= GAP_S / spec.hop_s and self._in_tune(p, top)]
-        earlier = max((pulse.power for pulse in near), default=0) / head.power
-        return {
-            "spectrum": grade(abs(pitch_hz / self._hz - 1), *_PITCH_OFF)
-            * grade(narrow_db, *_NARROW_DB)
-            * grade(decibels(new.max() / own), *_LOUDER_DB),
-            "pattern": grade(length_s - self._spec.reach * spec.hop_s, *_CLICK_S)
-            * at_least(_MAYBE_VOICE, max(grade(length_s, *_SYLLABLE_S), grade(snr_db, *_SYLLABLE_DB)))
-            * at_least(_MAYBE_GLIDE, max(grade(purity, *_PURITY), grade(snr_db, *_SLIDING_DB)))
-            * max(grade(length_s, *_VOWEL_S), grade(purity, *_VOWEL_PURITY), grade(crowd, *_CROWD)),
-            "rise": grade(-decibels(lull / head.power), *_SUDDEN_DB)
-            * at_least(_MAYBE_LATER_PULSE, grade(earlier, *_EARLIER)),
+        before = spec.power[max(0, top.first - _BEFORE) : max(1, top.first - spec.reach)].mean(axis=0)
+        new = (heard - _OVER_NOISE * (self._noise + before))[spec.hz > LOWEST_ROOT * pitch_hz]
+        crowded = spec.power[frames, about] > np.maximum(_CROWD_POWER * own, _OVER_NOISE * self._noise[about])
+        return float(np.sort(crowded.mean(axis=1))[len(crowded) // 4]), decibels(new.max() / own)
+
+    def _tone(self, top: _Pulse, train: list[_Pulse], others: Floats) -> Tone:
+        spec, level, head, pitch_hz = self._spec, self._level, train[0], self._pitch(top)[0]
+        crowd, louder_db = self._spectrum(top)
+        length_s = (sum(pulse.last - pulse.first for pulse in train) - spec.reach) * spec.hop_s
+        # A thump is no background, so that many of the loudest frames are left out.
+        rank = int(_RIVAL * max(len(others) - _THUMP, len(others) / 2))
+        lull = level[max(0, head.first - _BEFORE - spec.reach) : head.first + 1].min()
+        clues = {
+            "clarity_db": -decibels(np.partition(others, rank)[rank] / top.power),
+            "under_db": decibels(level.max() / top.power),
+            "pitch_off": abs(pitch_hz / self._hz - 1),
+            "purity_db": -decibels(1 - self._pitch(head)[1]),
+            "crowd": crowd,
+            "low": self._hz < _UNDER_TALK_HZ,
+            "length": np.log(max(length_s, HOP_S)),
+            "pause_s": (train[1].first - head.last) * spec.hop_s if train[1:] else 0,
+            "sudden_db": -decibels(lull / head.power),
         }
+        steady = max(grade(clues["purity_db"], *_SLIDING_DB), grade(clues["clarity_db"], *_SYLLABLE_DB))
+        limits: dict[Aspect, float] = {
+            "spectrum": grade(clues["pitch_off"], *_PITCH_OFF) * grade(louder_db, *_LOUDER_DB),
+            "pattern": grade(length_s, *_CLICK_S) * at_least(_MAYBE_GLIDE, steady),
+        }
+        return Tone(
+            start_s=head.first * spec.hop_s,
+            end_s=train[-1].last * spec.hop_s,
+            scores=weigh(CLUES, USUAL_ODDS, clues, limits),
+            pitch_hz=pitch_hz,
+            power=top.power,
+            snr_db=-decibels(others.mean() / top.power + _PUREST),
+            clues=clues,
+        )
 
     def tones(self) -> list[Tone]:
-        hop_s, level = self._spec.hop_s, self._level
+        level = self._level
         left = _pulses(level, self._steady)
         found: list[Tone] = []
         background = np.ones(len(level), dtype=bool)
@@ -184,21 +200,7 @@ class Band:
             for pulse in train + [p for p in again + within if self._in_tune(p, top)]:
                 rest[max(0, pulse.first - 2 * self._spec.reach) : pulse.tail + _AFTER] = False
             others = np.minimum(level[rest], _REPEAT * top.power) if rest.any() else np.array([top.power])
-            snr_db = -decibels(others.mean() / top.power + _PUREST)
-            # A thump is no background, so that many of the loudest frames are left out.
-            rank = int(_RIVAL * max(len(others) - _THUMP, len(others) / 2))
-            tone = Tone(
-                start_s=train[0].first * hop_s,
-                end_s=train[-1].last * hop_s,
-                scores={
-                    "clarity": grade(-decibels(np.partition(others, rank)[rank] / top.power), *_CLARITY_DB),
-                    **self._likeness(top, train, left, snr_db),
-                },
-                pitch_hz=self._pitch(top)[0],
-                power=top.power,
-                snr_db=snr_db,
-            )
-            found.append(tone)
-            if tone.score >= SURE:
+            found.append(self._tone(top, train, others))
+            if found[-1].score >= SURE:
                 background = rest
         return found

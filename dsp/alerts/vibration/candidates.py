@@ -34,7 +34,7 @@ CLUES = {
     "no_level": Clue("level", 0, -3.3, 0, 1),
     "no_axis": Clue("axis", 0, -2.2, 0, 1),
 }
-_USUAL_ODDS = 9.9
+USUAL_ODDS = 9.9
 
 # What rules a train out or puts it in doubt, however like a motor. Each pair is (bad, good) for `grade`.
 _OFF_SPEED = (pulses.FARTHEST_SPEED, 0.17)
@@ -69,19 +69,9 @@ class Search:
     def candidates(self) -> list[Shaking]:
         band, found = self.band, pulses.find(self.band, self.motor)
         company = evidence.Company(self.x, self.rate_hz, self.motor)
-        return [
-            Shaking(
-                start_s=train[0].first / band.rate_hz,
-                end_s=train[-1].last / band.rate_hz,
-                scores=self._scores(train, found, company),
-                train=train,
-            )
-            for train in pulses.trains(found, band, self.motor)
-        ]
+        return [self._scored(train, found, company) for train in pulses.trains(found, band, self.motor)]
 
-    def _scores(
-        self, train: list[Pulse], found: list[Pulse], company: evidence.Company
-    ) -> dict[Aspect, float]:
+    def _scored(self, train: list[Pulse], found: list[Pulse], company: evidence.Company) -> Shaking:
         band, motor, main = self.band, self.motor, pulses.strongest(train)
         outline = evidence.outline(train, band, motor)
         company_db, arriving_db = company.decibels(train, band)
@@ -107,7 +97,9 @@ class Search:
             "pattern": at_least(DOUBTED, grade(lacking * outline.tail, *_RINGS)),
             "rise": at_least(DOUBTED, self._start(outline, arriving_db)),
         }
-        return weigh(CLUES, _USUAL_ODDS, clues, limits)
+        start_s, end_s = train[0].first / band.rate_hz, train[-1].last / band.rate_hz
+        scores = weigh(CLUES, USUAL_ODDS, clues, limits)
+        return Shaking(start_s=start_s, end_s=end_s, scores=scores, clues=clues, train=train)
 
     def _start(self, outline: evidence.Outline, arriving_db: float) -> float:
         """How surely the train starts where it seems to. Dots just before it would be taken for its start."""

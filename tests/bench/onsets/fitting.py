@@ -1,31 +1,43 @@
-"""Fit the weights of a table of clues: a logistic regression over the development split's candidates."""
+"""Fit the weights of the tables of clues: a logistic regression over the development split's candidates."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from importlib import import_module
-from unittest.mock import patch
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import minimize
 
-from dsp.alerts import decision
+from dsp.alerts.decision import SURE, weigh
+from dsp.alerts.detect import learn
+from dsp.alerts.profile import bare_profile
+from dsp.alerts.sound import candidates as sound
+from dsp.alerts.sound import first_note, matches, tones
+from dsp.alerts.types import SampleError
+from dsp.alerts.vibration import candidates as vibration
 from tests.bench.onsets.kinds import KINDS
-from tests.bench.onsets.measure import WRONG_S, outcomes
+from tests.bench.onsets.measure import WRONG_S
 
-TABLES = {"audible": "dsp.alerts.sound.matches", "haptic": "dsp.alerts.vibration.candidates"}
+LISTENERS = {"audible": sound.Listener, "haptic": vibration.Listener}
+TABLES = {"audible": [matches, tones, first_note], "haptic": [vibration]}
 LASTS_S = 4.0  # what starts this soon after the alert may be a later pulse, which is neither it nor false
 
 
-def labelled(module, true_s, weighed, candidates):
+def labelled(module, true_s, candidates):
     """Each candidate's clues, and whether it is the alert. One that a limit holds back teaches nothing."""
-    near = [one for one in candidates if true_s is not None and abs(one.start_s - true_s) <= WRONG_S]
-    alert = max(near, key=lambda one: one.score, default=None)
-    for one, (clues, limits) in zip(candidates, weighed, strict=True):
-        later = true_s is not None and -WRONG_S <= one.start_s - true_s < LASTS_S
-        if one is alert or (not later and np.prod(list(limits.values())) >= decision.SURE):
+    true_s = np.inf if true_s is None else true_s
+    own = [one for one in candidates if one.clues.keys() == module.CLUES.keys()]
+    own = [one for one in own if module is not first_note or one.end_s > true_s]
+    for one in own:
+        alert = abs(one.start_s - true_s) <= min(WRONG_S, *(abs(other.start_s - true_s) for other in own))
+        free = np.prod(list(weigh(module.CLUES, module.USUAL_ODDS, one.clues, {}).values()))
+        if (alert or not -WRONG_S <= one.start_s - true_s < LASTS_S) and one.score >= SURE * free:
             table = module.CLUES.items()
-            row = [np.clip(clues.get(name, c.usual), c.lowest, c.highest) - c.usual for name, c in table]
-            yield row, one is alert
+            yield [np.clip(one.clues[name], c.lowest, c.highest) - c.usual for name, c in table], alert
+
+
+def proposed(kind, case, profile):
+    x = np.array(case.signal.T, dtype=np.float32, order="C")
+    return LISTENERS[kind](x, case.rate_hz, profile or bare_profile(kind, case.frequency_hz)).candidates()
 
 
 def fit(table, examples):
@@ -42,34 +54,31 @@ def fit(table, examples):
 
 
 def _examples(kind, index, count):
-    module, examples = import_module(TABLES[kind]), []
-    with (
-        patch.object(module, "weigh", wraps=decision.weigh) as weigh,
-        patch.object(decision, "decide", wraps=decision.decide) as decide,
-    ):
-        for outcome in outcomes(KINDS[kind].ROWS[index], "develop", count):
-            if weigh.called and decide.called:
-                candidates = decide.call_args_list[0].args[0]
-                weighed = [call.args[2:] for call in weigh.call_args_list[-len(candidates) :]]
-                examples += labelled(module, outcome.true_s, weighed[: len(candidates)], candidates)
-            weigh.reset_mock()
-            decide.reset_mock()
+    examples, sample, profile = [[] for _ in TABLES[kind]], None, None
+    for case in KINDS[kind].ROWS[index].cases("develop", count):
+        if case.sample is not sample:
+            sample, profile = case.sample, None
+            with suppress(SampleError):
+                profile = learn(sample, case.rate_hz, kind).profile
+        candidates = proposed(kind, case, profile)
+        for own, module in zip(examples, TABLES[kind], strict=True):
+            own += labelled(module, case.onset_s, candidates)
     return examples
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.bench.onsets.fitting", description=__doc__)
     parser.add_argument("kind", choices=list(TABLES))
-    parser.add_argument("--cases", type=int, default=200, help="in each row")
+    parser.add_argument("--cases", type=int, default=400, help="in each row")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         rows = range(len(KINDS[options.kind].ROWS))
         jobs = [pool.submit(_examples, options.kind, index, options.cases) for index in rows]
-        examples = [one for job in jobs for one in job.result()]
-    table = import_module(TABLES[options.kind]).CLUES
-    print(f"{len(examples)} candidates, of which {sum(true for _, true in examples)} are alerts")
-    for name, weight in zip(["usual odds", *table], fit(table, examples), strict=True):
-        print(f"{name}: {weight:.2g}")
+    for index, module in enumerate(TABLES[options.kind]):
+        examples = [one for job in jobs for one in job.result()[index]]
+        print(f"{module.__name__}: {len(examples)} candidates, {sum(true for _, true in examples)} alerts")
+        for name, weight in zip(["usual odds", *module.CLUES], fit(module.CLUES, examples), strict=True):
+            print(f"  {name}: {weight:.2g}")
 
 
 if __name__ == "__main__":

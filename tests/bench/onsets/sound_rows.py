@@ -36,7 +36,7 @@ ROWS = [
     _row("Sample 20 dB off in gain", any_sound, clean=0.98, gain_db=20),
     _row("Sound unlike its sample", any_sound, varied=True),
     _row("Sounds again", any_sound, playings=3),
-    _row("Sounds again", any_sound, 12, playings=2),
+    _row("Sounds again", any_sound, 15, playings=2),
     _row("Any sound", any_sound, 15, clean=0.8),
     _row("Any sound", any_sound, 10),
     _row("Any sound", any_sound, 6),
@@ -48,6 +48,8 @@ ROWS = [
     _row("No sound alert, but a whine or an overtone at its pitch", usual, present=False, varied=True),
     _row("Frequency only", any_sound, sampled=False),
     _row("Frequency only", any_sound, 15, sampled=False),
+    _row("Frequency only, two notes", two_notes, 25, sampled=False),
+    _row("Frequency only, sounds again", any_sound, sampled=False, playings=3),
     _row("Frequency only, no sound alert", any_sound, present=False, sampled=False),
 ]
 if packaged.installed():

@@ -1,0 +1,65 @@
+"""Where a sound without a sample begins. A frequency is often that of the strongest note, not the first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.alerts.bands import Singles, Spectrogram, decibels, floor_of, peaks
+from dsp.alerts.decision import SAME_S, SURE, Clue, doubted, grade, weigh
+from dsp.alerts.sound.extent import NOTE, lowest_note_hz
+from dsp.alerts.sound.tones import Band, Tone
+
+CLUES = {
+    "clarity_db": Clue("clarity", 12, 0.15, -5, 20),
+    "over_db": Clue("clarity", 18, 0.055, 5, 18),
+    "purity_db": Clue("spectrum", 20, 0.087, 0, 25),
+    "length": Clue("pattern", -1.5, 1.5, -3, -1.5),
+    "alone_db": Clue("clarity", 8, 0.099, -6, 12),  # over any note that came before
+    "ahead_s": Clue("rise", 0.3, -11.0, 0.3, 0.8),
+    "level_db": Clue("level", -5, -0.16, -5, 12),
+}
+USUAL_ODDS = 3.9
+
+_AHEAD_S, _PAUSE_S = (0.08, 0.8), 0.45  # how much earlier a first note starts, and may end
+_TRIED, _USUAL, _OVER_USUAL = 2, 0.8, 2.5  # pitches; a quantile of each, and how far a note stands over it
+_FAINTEST, _OTHER_PITCH = 0.002, 0.04  # shares of the tone's power, and of its pitch
+_NOTE_DB = (1.0, 3.0)  # (bad, good): the purity that tells a note from a thump
+_FIRST_NOTE = (0.45, 3.0)  # its pitch over the tone's
+_OVER_STEADY, _COVERS = 8, 0.05  # times the noise and the tone: what may have covered a first note
+
+
+def from_first_note(tone: Tone, x: Singles, rate_hz: float, spec: Spectrogram) -> Iterator[Tone]:
+    """A tone from the start of each note that may lead into it, and from its own unless one surely does."""
+    usual = np.quantile(spec.power[:: 1 + len(spec.power) // 200], _USUAL, axis=0, method="lower")
+    first, last = (spec.frame(tone.start_s - ahead_s) for ahead_s in (_AHEAD_S[1], SAME_S / 2))
+    held = np.minimum(spec.power[:last][:-NOTE], spec.power[NOTE:last]) * (
+        spec.hz > lowest_note_hz(tone.pitch_hz)
+    )
+    over = held / (usual + _FAINTEST * tone.power)
+    rival, over = over[:first].max(initial=1), over[first:].max(axis=0, initial=0)
+    led = False
+    for top in peaks(over * (np.abs(spec.hz / tone.pitch_hz - 1) > _OTHER_PITCH), _OVER_USUAL, 3, _TRIED):
+        for note in Band(x, rate_hz, spec, spec.hz[top]).tones():
+            ahead_s, gap_s = tone.start_s - note.start_s, tone.start_s - note.end_s
+            if _AHEAD_S[0] < ahead_s < _AHEAD_S[1] and gap_s < _PAUSE_S:
+                clues = {name: value for name, value in note.clues.items() if name in CLUES}
+                clues |= {
+                    "over_db": decibels(over[top]),
+                    "alone_db": decibels(over[top] / rival),
+                    "ahead_s": ahead_s,
+                }
+                clues["level_db"] = decibels(note.power / tone.power)
+                first = replace(
+                    note,
+                    scores=weigh(
+                        CLUES, USUAL_ODDS, clues, {"spectrum": grade(clues["purity_db"], *_NOTE_DB)}
+                    ),
+                )
+                led |= first.score >= SURE
+                scores = min(first, tone, key=lambda one: one.score).scores
+                yield replace(tone, start_s=note.start_s, first_hz=note.pitch_hz, scores=scores, clues=clues)
+    near = (spec.hz > _FIRST_NOTE[0] * tone.pitch_hz) & (spec.hz < _FIRST_NOTE[1] * tone.pitch_hz)
+    least = np.maximum(_OVER_STEADY * floor_of(spec.power[:, near]), _COVERS * tone.power)
+    if not led:
+        yield doubted(tone, "rise") if np.any(held[-spec.frame(_PAUSE_S) :, near] > least) else tone
