@@ -40,6 +40,7 @@ _SHADOW_S, _LONGEST_ALERT_S = 2.0, 4.5
 _LONGER_PAUSE, _LEAST_DUTY = 1.5, 0.2  # of the sample's pause; bursts fill less of their period
 _STATE_RISES = 3  # a change that holds for this many rises, or fades, is a state of the icon
 _FAINTER_SIDE = 4.0  # the factor by which one side of a shadow may be less clear than the other
+_HIDES = 0.4  # the share of a flash's height that noise or a shadow may leave of the one before
 _REMEMBERED = 20  # loose edges, which belong to no likely candidate
 
 
@@ -148,7 +149,8 @@ def _scored(
     clean = grade(edge.flaw, *_FLAW)
     # The sample's rhythm shows that there is an alert, however disturbed its start.
     least = DOUBTED if in_rhythm and model else _UNLIKELY * clean * _seen(edge, model, pace)
-    fresh = _unhidden(edge, flashes_s, loose) if in_rhythm else _fresh(edge, loose)
+    fresh = _unhidden(edge, flashes_s, loose) if len(flashes_s) > 1 else 1.0
+    fresh = min(fresh, 1.0 if in_rhythm else _fresh(edge, loose))
     worth = (_RHYTHM_WORTH if in_rhythm else 1) * (1 if model or expected.sealed else _NO_SAMPLE_WORTH)
     # The height of a fade decides its onset, so no rhythm makes up for a wrong one.
     loosely = expected.discrete or (in_rhythm and edge.rise_s <= FADE_S)
@@ -190,7 +192,7 @@ def _seen(edge: Edge, model: LightModel | None, pace: float) -> float:
     """Whether an engineer would take it for the alert, though it is too slow, too quick or too brief."""
     quick = max(pace, grade(edge.rise_s, *_SWITCHING_S))
     flash = quick * grade(edge.steady_s, *(_FLASH_SEEN_S if model else _ANY_FLASH_SEEN_S))
-    shadowy = edge.height < 0 and not edge.corner
+    shadowy = model is not None and edge.height < 0 and not edge.corner
     if shadowy and model and model.rise_s <= FADE_S:
         return flash
     fade = grade(edge.steady_s, *(_SHADOW_SEEN_S if shadowy else _FADE_SEEN_S))
@@ -259,7 +261,7 @@ def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
     """Anything as large and nearly as quick, a period before, may be the first flash or hide it."""
     since_s = edge.at_s - (flashes_s[1][0] - flashes_s[0][0]) - SAME_S
     quick = [one for one in loose if one.at_s > since_s and one.rise_s < 2 * edge.rise_s + FADE_S]
-    return DOUBTED if any(abs(one.height / edge.height) > 1 / _SAME_SIZE for one in quick) else 1.0
+    return DOUBTED if any(abs(one.height / edge.height) > _HIDES for one in quick) else 1.0
 
 
 def _fresh(edge: Edge, loose: list[Edge]) -> float:

@@ -174,7 +174,7 @@ def _unrest(light: Floats) -> float:
 # A polynomial is fitted to the light's slope and summed up again. In the slope, an icon's change is a brief
 # outlier, which the weights of each round take further out of the fit.
 def _drift(smooth: Floats) -> Floats:
-    slopes = np.diff(smooth[::_DRIFT_STEP])
+    slopes = np.diff(blocks(smooth, _DRIFT_STEP).mean(axis=1))
     if len(slopes) < _SLOPES_A_TERM:
         return np.zeros(len(smooth))
     terms = legvander(np.linspace(-1, 1, len(slopes)), min(2 + len(slopes) // _SLOPES_A_TERM, _MOST_TERMS))
@@ -184,7 +184,7 @@ def _drift(smooth: Floats) -> Floats:
         scale = _OUTLIER * np.sort(errors)[len(errors) // 2] + 1e-6 * errors.max() + 1e-300
         weighted = terms.T / (1 + (errors / scale) ** 2)
         fitted = np.asarray(terms @ np.linalg.solve(weighted @ terms, weighted @ slopes))
-    each = np.interp(np.arange(len(smooth)), (np.arange(len(slopes)) + 0.5) * _DRIFT_STEP, fitted)
+    each = np.interp(np.arange(len(smooth)), (np.arange(len(slopes)) + 1.0) * _DRIFT_STEP, fitted)
     return np.cumsum(each / _DRIFT_STEP)
 
 
