@@ -135,12 +135,10 @@ def _before_alert(x: Singles, rate_hz: float, first: int, onset: int, rails: Spa
     """A fault between the window's start and an alert, which could have hidden an earlier one."""
     if onset - first < 0.1 * rate_hz:
         return ""
-    part = x[:, first:onset]
-    stuck = [_Channel(row[:onset], rate_hz).dropout(first, onset) is not None for row in x]
-    if all(stuck):
+    if all(_Channel(row[:onset], rate_hz).dropout(first, onset) is not None for row in x):
         return f"the signal dropped out before the alert: {CABLE}"
-    moving = np.ptp(part, axis=1) > 0
-    if moving.any() and clipped(part[moving], rails).max() > 0.1:
+    part = x[:, first:onset]
+    if any(share > 0.1 and np.ptp(row) > 0 for row, share in zip(part, clipped(part, rails), strict=True)):
         return "the signal is clipped: lower the sensor's gain"
     return ""
 

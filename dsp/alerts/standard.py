@@ -33,12 +33,14 @@ def _sections(rate_hz: float, center_hz: float, half_band: float) -> Floats:
 
 
 def _filtered(x: Singles, rate_hz: float, kind: Kind, center_hz: float, cycle: int) -> tuple[Floats, float]:
-    from scipy.signal import sosfiltfilt
+    from scipy.signal import sosfilt
 
     factor = max(1, int(rate_hz / (cycle * center_hz)))
     x = decimate(x, factor)
     sections = _sections(rate_hz / factor, center_hz, HALF_BAND[kind])
-    return sosfiltfilt(sections, x, padlen=min(33, x.shape[1] - 1)), rate_hz / factor
+    for _ in ("forward", "backward"):  # as sosfiltfilt, which spends most of its time on the starting state
+        x = sosfilt(sections, x - x[:, :1])[:, ::-1]
+    return x.astype(np.float64, copy=False), rate_hz / factor
 
 
 @lru_cache(maxsize=32)

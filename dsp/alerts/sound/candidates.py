@@ -95,7 +95,7 @@ class Listener:
     def onset(self, candidate: Match | Tone) -> Onset:
         x, rate_hz = self._working
         span_s = (candidate.start_s, candidate.end_s)
-        row = loudest_channel(x, rate_hz, self.center_hz, span_s)[0].astype(np.float64)
+        row = loudest_channel(x, rate_hz, self.center_hz, span_s)[0]
         if isinstance(candidate, Tone):
             first_hz = candidate.first_hz or candidate.pitch_hz
             at_s, within_s = onset.unlearned(row, rate_hz, span_s[0], first_hz, candidate.peak, whole=False)

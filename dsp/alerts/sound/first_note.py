@@ -22,6 +22,7 @@ CLUES = {
 USUAL_ODDS = 3.9
 
 _AHEAD_S, _PAUSE_S = (0.08, 0.8), 0.45  # how much earlier a first note starts, and may end
+_PAST_S = 4.0  # to each side, what tells how busy the cabin is
 _TRIED, _USUAL, _OVER_USUAL = 2, 0.8, 2.5  # pitches; a quantile of each, and how far a note stands over it
 _FAINTEST, _OTHER_PITCH = 0.002, 0.04  # shares of the tone's power, and of its pitch
 _NOTE_DB = (1.0, 3.0)  # (bad, good): the purity that tells a note from a thump
@@ -31,13 +32,13 @@ _OVER_STEADY, _COVERS = 8, 0.05  # times the noise and the tone: what may have c
 
 def from_first_note(tone: Tone, x: Singles, rate_hz: float, spec: Spectrogram) -> Iterator[Tone]:
     """A tone from the start of each note that may lead into it, and from its own unless one surely does."""
-    usual = np.quantile(spec.power[:: 1 + len(spec.power) // 200], _USUAL, axis=0, method="lower")
-    first, last = (spec.frame(tone.start_s - ahead_s) for ahead_s in (_AHEAD_S[1], SAME_S / 2))
-    held = np.minimum(spec.power[:last][:-NOTE], spec.power[NOTE:last]) * (
-        spec.hz > lowest_note_hz(tone.pitch_hz)
-    )
-    over = held / (usual + _FAINTEST * tone.power)
-    rival, over = over[:first].max(initial=1), over[first:].max(axis=0, initial=0)
+    power = spec.power[spec.frame(tone.start_s - _PAST_S) : spec.frame(tone.start_s + _PAST_S)]
+    last = max(NOTE, spec.frame(min(tone.start_s, _PAST_S) - SAME_S / 2))
+    first = max(0, last - spec.frame(_AHEAD_S[1] - SAME_S / 2))
+    usual = np.sort(power[::NOTE], axis=0)
+    usual = usual[int(_USUAL * len(usual))] + np.float32(_FAINTEST * tone.power)
+    held = np.minimum(power[: last - NOTE], power[NOTE:last]) * (spec.hz > lowest_note_hz(tone.pitch_hz))
+    rival, over = (held[:first] / usual).max(initial=1), (held[first:] / usual).max(axis=0, initial=0)
     led = False
     for top in peaks(over * (np.abs(spec.hz / tone.pitch_hz - 1) > _OTHER_PITCH), _OVER_USUAL, 3, _TRIED):
         for note in Band(x, rate_hz, spec, spec.hz[top]).tones():
@@ -60,6 +61,6 @@ def from_first_note(tone: Tone, x: Singles, rate_hz: float, spec: Spectrogram) -
                 scores = min(first, tone, key=lambda one: one.score).scores
                 yield replace(tone, start_s=note.start_s, first_hz=note.pitch_hz, scores=scores, clues=clues)
     near = (spec.hz > _FIRST_NOTE[0] * tone.pitch_hz) & (spec.hz < _FIRST_NOTE[1] * tone.pitch_hz)
-    least = np.maximum(_OVER_STEADY * floor_of(spec.power[:, near]), _COVERS * tone.power)
+    least = np.maximum(_OVER_STEADY * floor_of(power)[near], _COVERS * tone.power)
     if not led:
         yield doubted(tone, "rise") if np.any(held[-spec.frame(_PAUSE_S) :, near] > least) else tone

@@ -126,8 +126,9 @@ class Fitter:
         frames, bins = cells = np.nonzero(ridges)
         noise, gains = self.noise[bins], gain * _GAINS
         expected = gains[:, None] * self.pattern.size[pitch][cells] ** 2 / (2 * noise)
-        off_db = db(self.heard[frame + frames, bins] / (2 * noise) + 0.5) - db(expected + 1)
-        weights = ridges[cells] * np.minimum(db(expected + 1) / _SEEN_DB, 1) + TINY
+        expected_db = db(expected + 1)
+        off_db = db(self.heard[frame + frames, bins] / (2 * noise) + 0.5) - expected_db
+        weights = ridges[cells] * np.minimum(expected_db / _SEEN_DB, 1) + TINY
         votes = weights * np.interp(off_db, *_VOTES)
         sums = np.cumsum(votes, axis=1)
         sums[:, :-1] -= np.where(frames[1:] < self._lengths[0], np.inf, _WHOLE_VOTES)

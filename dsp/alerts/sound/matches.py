@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.alerts.bands import Singles, decibels
-from dsp.alerts.decision import DOUBTED, Aspect, Clue, at_least, grade, weigh
+from dsp.alerts.decision import DOUBTED, SURE, Aspect, Clue, at_least, grade, weigh
 from dsp.alerts.sound import evidence
 from dsp.alerts.sound.fitting import NOISE_CAP, Fit, Fitter
 from dsp.alerts.sound.model import HOP_S, Sound, band_level, last_of, steady_level
@@ -35,6 +35,7 @@ _NOISE_DB, _NOISE_LEVEL_DB = (2.5, 4.5), (30.0, 22.0)  # a fit in the noise, as 
 
 _GOOD, _AS_LOUD = 0.6, 0.5  # with this agreement and share of a fit's gain, a later one repeats it
 _LATER_VOTES = 0.85  # with this share of its votes, a fit that is as loud and still sounds stands for it
+_FAINT = 0.02  # of the power of both the sample and a good fit: not worth scoring
 _GOES_ON = (0.1, 0.5)  # shares of its power at which an alert still sounds: in quiet, and in noise
 
 
@@ -81,13 +82,20 @@ def _scores(fitter: Fitter, fit: Fit, clues: dict[str, float], faint: bool) -> d
     return weigh(CLUES, USUAL_ODDS, clues, limits)
 
 
+def _stands_for(earlier: Fit, match: Match, fit: Fit) -> bool:
+    """Whether a fit is only a later part of a match that still sounds, and could not put that in doubt."""
+    as_good = earlier.votes > _LATER_VOTES * fit.votes and earlier.gain > _AS_LOUD * fit.gain
+    return fit.frame * HOP_S < match.end_s and (match.score**2 > SURE or (as_good and not earlier.cut))
+
+
 def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
     spec, pattern, fits = fitter.spec, fitter.pattern, fitter.fits()
     level, gap = band_level(spec, pattern.main_hz), round(fitter.chime.gap_s / HOP_S)
     noise, found = NOISE_CAP * steady_level(level), dict[Fit, Match]()
+    plain = max((fit.gain for fit in fits if fit.agreement > _GOOD and not fit.cut), default=0.0)
     for fit in fits:
-        sounding = [one for one in found if fit.frame * spec.hop_s < found[one].end_s and not one.cut]
-        if any(one.votes > _LATER_VOTES * fit.votes and one.gain > _AS_LOUD * fit.gain for one in sounding):
+        faint = fit.gain < _FAINT * min(plain, fitter.chime.peak**2)
+        if faint or any(_stands_for(one, match, fit) for one, match in found.items()):
             continue
         power, last = (
             fit.gain * pattern.top**2,

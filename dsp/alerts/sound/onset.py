@@ -11,7 +11,7 @@ from dsp.alerts.sound.model import LEAD_S, MAIN_LOBE, first_note_hz, masked
 from dsp.alerts.sound.ramp_timing import LOWEST_PARTIAL, ONSET_SHARE, by_ramps
 from dsp.alerts.sound.waveform_timing import by_waveform
 from dsp.alerts.sound.whitening import Whitened, whiten
-from dsp.alerts.types import Floats
+from dsp.alerts.types import Floats, Signal
 
 _SPREADS = 2.6
 _DIRECT_FLOOR_S, _LEARNED_FLOOR_S, _RAMP_FLOOR_S = 0.0003, 0.0006, 0.001
@@ -67,7 +67,7 @@ def _directly(white: Whitened, near_s: float, first_hz: float, peak: float) -> t
     return start_s + (at + 3 * hop) / rate_hz, _DIRECT_FLOOR_S + float(later - sooner) / 2 / rate_hz
 
 
-def _about(recording: Floats, rate_hz: float, near_s: float, floor: float) -> tuple[Whitened, float]:
+def _about(recording: Signal, rate_hz: float, near_s: float, floor: float) -> tuple[Whitened, float]:
     """The whitened stretch about an onset, and the time at which it starts."""
     first = max(0, round((near_s - _ABOUT_S) * rate_hz))
     x = cut(recording, first, round((near_s + _ABOUT_S) * rate_hz))
@@ -78,7 +78,7 @@ def _about(recording: Floats, rate_hz: float, near_s: float, floor: float) -> tu
 
 
 def learned(
-    recording: Floats, rate_hz: float, near_s: float, peak: float, waveform: Floats
+    recording: Signal, rate_hz: float, near_s: float, peak: float, waveform: Floats
 ) -> tuple[float, float]:
     """With a sample's waveform. Echo changes between runs, so the match is trusted only so far."""
     white, start_s = _about(recording, rate_hz, near_s, _LEARNED_FIT * peak)
@@ -97,7 +97,7 @@ def learned(
 
 
 def unlearned(
-    recording: Floats, rate_hz: float, near_s: float, first_hz: float, peak: float, *, whole: bool = True
+    recording: Signal, rate_hz: float, near_s: float, first_hz: float, peak: float, *, whole: bool = True
 ) -> tuple[float, float]:
     """With only the first note's pitch. peak is the `whole` sound's, or else its main tone's."""
     white, start_s = _about(recording, rate_hz, near_s, _RAMP_FIT * peak)
