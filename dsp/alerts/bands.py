@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -113,9 +114,7 @@ class Spectrogram:
 
 def spectrogram(x: NDArray[np.floating], rate_hz: float, window_s: float, overlap: int = 4) -> Spectrogram:
     """Power summed over the channels."""
-    from scipy.fft import next_fast_len, rfft
-
-    hop = next_fast_len(max(1, round(window_s * rate_hz / overlap)), real=True)
+    hop = scipy.fft.next_fast_len(max(1, round(window_s * rate_hz / overlap)), real=True)
     length = hop * overlap
     window = (hann(length) * 2 / hann(length).sum()).astype(np.float32)
     edge = (length // 2, length // 2)
@@ -124,7 +123,7 @@ def spectrogram(x: NDArray[np.floating], rate_hz: float, window_s: float, overla
     power = np.zeros((frames.shape[1], length // 2 + 1), dtype=np.float32)
     for first in range(0, len(power), 128):  # pieces that stay in the cache
         for channel in frames:
-            power[first : first + 128] += np.abs(rfft(channel[first : first + 128] * window)) ** 2
+            power[first : first + 128] += np.abs(scipy.fft.rfft(channel[first : first + 128] * window)) ** 2
     return Spectrogram(power, hop / rate_hz, rate_hz / length)
 
 
@@ -152,11 +151,9 @@ def peaks(values: NDArray[np.floating], floor: float, spacing: int, most: int) -
 
 def tone_spectrum(x: NDArray[np.floating], rate_hz: float, bin_hz: float) -> tuple[Floats, Floats]:
     """Frequencies, at most bin_hz apart, and squared amplitudes of a short stretch, summed over channels."""
-    from scipy.fft import next_fast_len, rfft
-
     window = hann(x.shape[-1])
-    size = next_fast_len(max(len(window), int(rate_hz / bin_hz)), real=True)
-    power = np.abs(rfft(np.atleast_2d(x) * (window * 2 / window.sum()), size)) ** 2
+    size = scipy.fft.next_fast_len(max(len(window), int(rate_hz / bin_hz)), real=True)
+    power = np.abs(scipy.fft.rfft(np.atleast_2d(x) * (window * 2 / window.sum()), size)) ** 2
     return np.asarray(np.fft.rfftfreq(size, 1 / rate_hz), dtype=np.float64), power.sum(axis=0)
 
 

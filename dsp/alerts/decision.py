@@ -195,4 +195,4 @@ def _stands_out(plot: Plot, alert: Candidate, known: Iterable[Candidate]) -> boo
     rest = plot.without(known)
     rest = rest[~np.isnan(rest)]
     peak = plot.values[plot.during(alert.start_s, alert.end_s)].max(initial=0)
-    return not len(rest) or bool(peak >= PLOT_CONTRAST * np.quantile(rest, 0.9))
+    return not len(rest) or bool(peak >= PLOT_CONTRAST * np.sort(rest)[len(rest) * 9 // 10])

@@ -93,7 +93,7 @@ class _Channel:
         """The sample at which a living channel falls silent, if it is silent between two samples."""
         activity = self.activity()
         size = len(self.row) // len(activity)
-        usual = float(np.quantile(activity, 0.9, method="lower"))
+        usual = float(np.sort(activity)[(len(activity) - 1) * 9 // 10])
         alive = np.flatnonzero(activity > usual / 8)
         if len(alive) < 10:
             return None

@@ -9,6 +9,7 @@ Only the stretch that can ring into the alert is filtered, which gives the same 
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from dsp.alerts.bands import Singles, baseband, decimate
 from dsp.alerts.types import Floats, Kind, Span, Trace
@@ -26,30 +27,26 @@ _OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade,
 
 @lru_cache(maxsize=32)
 def _sections(rate_hz: float, center_hz: float, half_band: float) -> Floats:
-    from scipy.signal import ellip
-
     band = [center_hz * (1 - half_band), min(center_hz * (1 + half_band), 0.495 * rate_hz)]
-    return np.asarray(ellip(5, 3, 60, band, "bandpass", fs=rate_hz, output="sos"))
+    return np.asarray(scipy.signal.ellip(5, 3, 60, band, "bandpass", fs=rate_hz, output="sos"))
 
 
 def _filtered(x: Singles, rate_hz: float, kind: Kind, center_hz: float, cycle: int) -> tuple[Floats, float]:
-    from scipy.signal import sosfilt
-
     factor = max(1, int(rate_hz / (cycle * center_hz)))
     x = decimate(x, factor)
     sections = _sections(rate_hz / factor, center_hz, HALF_BAND[kind])
     for _ in ("forward", "backward"):  # as sosfiltfilt, which spends most of its time on the starting state
-        x = sosfilt(sections, x - x[:, :1])[:, ::-1]
+        x = scipy.signal.sosfilt(sections, x - x[:, :1])[:, ::-1]
     return x.astype(np.float64, copy=False), rate_hz / factor
 
 
 @lru_cache(maxsize=32)
 def _gains(rate_hz: float, center_hz: float, half_band: float) -> tuple[Floats, Floats]:
     """Offsets from the center, and the filter's gain at each when it runs forward and backward."""
-    from scipy.signal import sosfreqz
-
     offsets_hz = np.linspace(-1.5, 1.5, 601) * half_band * center_hz
-    response = sosfreqz(_sections(rate_hz, center_hz, half_band), center_hz + offsets_hz, fs=rate_hz)[1]
+    response = scipy.signal.sosfreqz(
+        _sections(rate_hz, center_hz, half_band), center_hz + offsets_hz, fs=rate_hz
+    )[1]
     return offsets_hz, np.abs(response) ** 2 * (center_hz + offsets_hz < rate_hz / 2)
 
 
@@ -59,8 +56,6 @@ def outline(x: Singles, rate_hz: float, kind: Kind, center_hz: float) -> tuple[F
     The pass band is shifted to zero and multiplied by the filter's gain at a low rate, which is many times
     quicker than filtering.
     """
-    from scipy.fft import fft, fftfreq, ifft, next_fast_len
-
     band_hz = 2 * HALF_BAND[kind] * center_hz
     factor = max(1, int(rate_hz / (_OUTLINE_RATE * band_hz)))
     skip = int(np.ceil(_OUTLINE_MARGIN / band_hz * rate_hz / factor))
@@ -69,9 +64,11 @@ def outline(x: Singles, rate_hz: float, kind: Kind, center_hz: float) -> tuple[F
     padded[:, :margin] *= fade[:margin]
     padded[:, -margin:] *= fade[margin:]
     slow = baseband(padded, center_hz / rate_hz, factor)
-    size = next_fast_len(slow.shape[1])
-    gain = np.interp(fftfreq(size, factor / rate_hz), *_gains(rate_hz, center_hz, HALF_BAND[kind]), 0, 0)
-    band = ifft(fft(slow, size) * gain)[:, skip : skip + max(1, x.shape[1] // factor)]
+    size = scipy.fft.next_fast_len(slow.shape[1])
+    gain = np.interp(
+        scipy.fft.fftfreq(size, factor / rate_hz), *_gains(rate_hz, center_hz, HALF_BAND[kind]), 0, 0
+    )
+    band = scipy.fft.ifft(scipy.fft.fft(slow, size) * gain)[:, skip : skip + max(1, x.shape[1] // factor)]
     return 2 * np.linalg.norm(band, axis=0), rate_hz / factor
 
 
@@ -81,11 +78,9 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> 
     The pulse lasts until the crests fall to half of the highest so far, or until they have leveled off and
     then jump, as when a louder strike follows at once. The filter is first given time to rise.
     """
-    from scipy.ndimage import maximum_filter1d
-
     if not len(y):
         return 0.0
-    crests = maximum_filter1d(y, int(rate_hz / center_hz) + 1)
+    crests = scipy.ndimage.maximum_filter1d(y, int(rate_hz / center_hz) + 1)
     highest = np.maximum.accumulate(y)
     over = crests < highest / 2
     rise = round(max(_PULSE_S[0], 1 / band_hz) * rate_hz)

@@ -3,8 +3,6 @@
 import math
 from functools import cached_property
 
-import numpy as np
-
 from dsp.alerts.bands import Singles, Spectrogram, centered
 from dsp.alerts.decision import LIKELY, SAME_S, SURE, doubted
 from dsp.alerts.profile import Profile

@@ -1,6 +1,7 @@
 """What can be measured about a fit of a sound's pattern, to tell the alert from the cabin."""
 
 import numpy as np
+import scipy
 
 from dsp.alerts.bands import TINY, Singles, cut, decibels, floor_of, widen
 from dsp.alerts.decision import grade
@@ -58,24 +59,24 @@ def pauses_db(fitter: Fitter, fit: Fit) -> float:
     heard, share = fitter.heard[fit.frame :][: fit.length, main], size[:, main] / size[:, main].max()
     on = share > LOUD
     paused = (share < _PAUSE) & np.maximum.accumulate(on) & np.maximum.accumulate(on[::-1])[::-1]
-    return decibels(np.median(heard[on]) / (heard[paused].min() + TINY)) if paused.any() else np.inf
+    return decibels(heard[on].mean() / (heard[paused].min() + TINY)) if paused.any() else np.inf
 
 
 def waveform(fitter: Fitter, fit: Fit, x: Singles, rate_hz: float) -> float:
     """The share of a fit's amplitude that the sample's waveform explains: all, if a chime is replayed."""
-    from scipy.fft import ifft, next_fast_len, rfft
-
     pattern, spec = fitter.pattern, fitter.spec
     known = pattern.waveform[: round((LEAD_S + (fit.length - pattern.lead) * HOP_S) * rate_hz)]
     reach = round(rate_hz / spec.bin_hz / 2)
     first = round((fit.frame * spec.hop_s - LEAD_S) * rate_hz) - reach
-    size = next_fast_len(len(known) + 2 * reach, real=True)
-    own, heard = (rfft(one.astype(np.float32), size) for one in (known, cut(x, first, first + size)))
+    size = scipy.fft.next_fast_len(len(known) + 2 * reach, real=True)
+    own, heard = (
+        scipy.fft.rfft(one.astype(np.float32), size) for one in (known, cut(x, first, first + size))
+    )
     # Loud partials are turned down, so that every note has its say.
     tones, weights = fit.gain * pattern.size[fit.pitch, : fit.length].max(axis=0) ** 2 + TINY, 0 * spec.hz
     weights[pattern.bins] = 1 / ((fitter.noise + widen(tones, 2) / 3) / tones.max() + 3 * _FLOOR)
     kernel = own.conj() * np.interp(np.arange(len(own)) * rate_hz / size, spec.hz, weights).astype(np.float32)
-    best = np.linalg.norm(ifft(heard * kernel, size)[:, : 2 * reach], axis=0).max() * size
+    best = np.linalg.norm(scipy.fft.ifft(heard * kernel, size)[:, : 2 * reach], axis=0).max() * size
     return float(best / (abs(kernel @ own) * fit.gain**0.5 + TINY))
 
 

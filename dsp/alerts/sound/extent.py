@@ -6,6 +6,7 @@ a melody or a glide, if they are narrow in pitch, as a thump is not.
 """
 
 import numpy as np
+import scipy
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, tone_spectrum, widen
 from dsp.alerts.sound.model import EDGE, HOP_S, WINDOWS_S, Sound, last_of, masked
@@ -47,23 +48,19 @@ class Extent:
         self._own = np.abs(spec.hz - tone.pitch_hz) <= HALF_BAND["audible"] * tone.pitch_hz / 2 + spec.bin_hz
 
     def _held(self, first: int, last: int) -> Singles:
-        from scipy.ndimage import uniform_filter1d
-
-        return np.asarray(uniform_filter1d(self._spec.power[first:last], NOTE, axis=0))
+        return np.asarray(scipy.ndimage.uniform_filter1d(self._spec.power[first:last], NOTE, axis=0))
 
     def new(self, first: int, last: int, bar: float = 1) -> Floats:
         """The power of some frames, with zero in each cell that is not new. A lower bar takes hints too."""
         return np.asarray(self._spec.power[first:last] * (self._held(first, last) > bar * self._least), float)
 
     def _sounding(self, first: int, last: int, bar: float = 1) -> Mask:
-        from scipy.ndimage import binary_opening
-
         held = self._held(first, last)
         new = held * (held > bar * self._least)
         about = np.argmax(new, axis=1)[:, None] + np.arange(-_ABOUT_BINS, _ABOUT_BINS + 1)
         beside = np.median(np.take_along_axis(held, about.clip(0, new.shape[1] - 1), axis=1), axis=1)
         loud = new.max(axis=1) > np.maximum(_FAINTEST * self._tone.power, bar * _NARROW * beside)
-        return np.asarray(binary_opening(loud, np.ones(NOTE + self._spec.reach, bool)))
+        return np.asarray(scipy.ndimage.binary_opening(loud, np.ones(NOTE + self._spec.reach, bool)))
 
     def start_s(self, pause_s: float, within_s: float, bar: float = 1) -> float:
         """Where the sound began, looking back across pauses of up to pause_s."""

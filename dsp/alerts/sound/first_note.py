@@ -1,6 +1,5 @@
 """Where a sound without a sample begins. A frequency is often that of the strongest note, not the first."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,37 +29,33 @@ _FIRST_NOTE = (0.45, 3.0)  # its pitch over the tone's
 _OVER_STEADY, _COVERS = 8, 0.05  # times the noise and the tone: what may have covered a first note
 
 
-def from_first_note(tone: Tone, x: Singles, rate_hz: float, spec: Spectrogram) -> Iterator[Tone]:
+def _as_first_note(note: Tone, tone: Tone, over: float, rival: float) -> Tone:
+    """A tone that begins with an earlier note, and is as likely as the less likely of the two."""
+    clues = {name: value for name, value in note.clues.items() if name in CLUES}
+    clues |= {"over_db": decibels(over), "alone_db": decibels(over / rival)}
+    clues |= {"ahead_s": tone.start_s - note.start_s, "level_db": decibels(note.power / tone.power)}
+    scores = weigh(CLUES, USUAL_ODDS, clues, {"spectrum": grade(clues["purity_db"], *_NOTE_DB)})
+    led = replace(tone, start_s=note.start_s, first_hz=note.pitch_hz, scores=scores, clues=clues)
+    return led if led.score < tone.score else replace(led, scores=tone.scores)
+
+
+def from_first_note(tone: Tone, x: Singles, rate_hz: float, spec: Spectrogram) -> list[Tone]:
     """A tone from the start of each note that may lead into it, and from its own unless one surely does."""
     power = spec.power[spec.frame(tone.start_s - _PAST_S) : spec.frame(tone.start_s + _PAST_S)]
     last = max(NOTE, spec.frame(min(tone.start_s, _PAST_S) - SAME_S / 2))
     first = max(0, last - spec.frame(_AHEAD_S[1] - SAME_S / 2))
     usual = np.sort(power[::NOTE], axis=0)
     usual = usual[int(_USUAL * len(usual))] + np.float32(_FAINTEST * tone.power)
-    held = np.minimum(power[: last - NOTE], power[NOTE:last]) * (spec.hz > lowest_note_hz(tone.pitch_hz))
+    held = np.minimum(power[:last][:-NOTE], power[NOTE:last]) * (spec.hz > lowest_note_hz(tone.pitch_hz))
     rival, over = (held[:first] / usual).max(initial=1), (held[first:] / usual).max(axis=0, initial=0)
-    led = False
-    for top in peaks(over * (np.abs(spec.hz / tone.pitch_hz - 1) > _OTHER_PITCH), _OVER_USUAL, 3, _TRIED):
-        for note in Band(x, rate_hz, spec, spec.hz[top]).tones():
-            ahead_s, gap_s = tone.start_s - note.start_s, tone.start_s - note.end_s
-            if _AHEAD_S[0] < ahead_s < _AHEAD_S[1] and gap_s < _PAUSE_S:
-                clues = {name: value for name, value in note.clues.items() if name in CLUES}
-                clues |= {
-                    "over_db": decibels(over[top]),
-                    "alone_db": decibels(over[top] / rival),
-                    "ahead_s": ahead_s,
-                }
-                clues["level_db"] = decibels(note.power / tone.power)
-                first = replace(
-                    note,
-                    scores=weigh(
-                        CLUES, USUAL_ODDS, clues, {"spectrum": grade(clues["purity_db"], *_NOTE_DB)}
-                    ),
-                )
-                led |= first.score >= SURE
-                scores = min(first, tone, key=lambda one: one.score).scores
-                yield replace(tone, start_s=note.start_s, first_hz=note.pitch_hz, scores=scores, clues=clues)
+    found = [
+        _as_first_note(note, tone, over[top], rival)
+        for top in peaks(over * (np.abs(spec.hz / tone.pitch_hz - 1) > _OTHER_PITCH), _OVER_USUAL, 3, _TRIED)
+        for note in Band(x, rate_hz, spec, spec.hz[top]).tones()
+        if _AHEAD_S[0] < tone.start_s - note.start_s < _AHEAD_S[1] and tone.start_s - note.end_s < _PAUSE_S
+    ]
+    if any(one.score >= min(SURE, tone.score) for one in found):
+        return found
     near = (spec.hz > _FIRST_NOTE[0] * tone.pitch_hz) & (spec.hz < _FIRST_NOTE[1] * tone.pitch_hz)
     least = np.maximum(_OVER_STEADY * floor_of(power)[near], _COVERS * tone.power)
-    if not led:
-        yield doubted(tone, "rise") if np.any(held[-spec.frame(_PAUSE_S) :, near] > least) else tone
+    return [*found, doubted(tone, "rise") if np.any(held[-spec.frame(_PAUSE_S) :, near] > least) else tone]

@@ -28,6 +28,7 @@ _GAINS = 10 ** (np.arange(-6, 11) / 10)  # times the rough gain
 _SEEN_DB = 10.0  # over the noise, from where a cell counts in full
 _VOTES = (-12.5, 0.0, 8.0), (-1.5, 1.0, 0.0)  # dB over the expected level, and the vote of a cell there
 _WHOLE_VOTES = 2.0  # for the whole pattern over a cut one
+_PLAIN = 0.8  # an agreement: no later pulse of such a fit is tried as the start
 _SLACK_DB = 2.0  # a cell of the first note may be this much quieter without being missed
 
 
@@ -79,8 +80,15 @@ class Fitter:
 
     def fits(self) -> list[Fit]:
         """In order of time. Of two at one place, the one with more votes."""
+        every: list[Fit] = []
+        for place in sorted(self._places()):
+            inside = [
+                one for one in every if self._slack < place - one.frame < one.length - 2 * self.pattern.lead
+            ]
+            if all(one.cut or one.agreement < _PLAIN for one in inside) and (fit := self._fit(place)):
+                every.append(fit)
         found: list[Fit] = []
-        for fit in sorted(filter(None, map(self._fit, self._places())), key=lambda one: -one.votes):
+        for fit in sorted(every, key=lambda one: -one.votes):
             if all(abs(fit.frame - other.frame) > self._slack for other in found):
                 found.append(fit)
         return sorted(found, key=lambda one: one.frame)

@@ -5,6 +5,7 @@ alert. The notes about it are added, the noise is taken out, and the beginning o
 """
 
 import numpy as np
+import scipy
 from msgspec.structs import replace as changed
 
 from dsp.alerts import health, standard
@@ -67,14 +68,12 @@ _OTHERS = "The sample holds other sounds than the alert: record it again with no
 
 
 def _tones(x: Singles, rate_hz: float, given_hz: float | None) -> list[Tone]:
-    from scipy.ndimage import uniform_filter1d
-
     found, highest_hz = [], _NYQUIST * rate_hz
     for lowest_hz, length_s in WINDOWS_S.items():
         spec = frames_of(x, rate_hz, length_s)
         inside = (spec.hz >= lowest_hz - spec.bin_hz) & (spec.hz <= highest_hz + spec.bin_hz)
         power = spec.power[:, : np.flatnonzero(inside).max(initial=0) + 2]
-        held = uniform_filter1d(power, _HELD, axis=0).max(axis=0) * inside[: power.shape[1]]
+        held = scipy.ndimage.uniform_filter1d(power, _HELD, axis=0).max(axis=0) * inside[: power.shape[1]]
         clearness = held / (floor_of(power) + _SILENCE * held.max() + TINY)
         clear = clearness >= min(clearness.max() / 10 ** (_AS_CLEAR_DB / 10), 10 ** (WEAK_DB / 10))
         tops = {top for values in (clearness, held * clear) for top in peaks(values, 0, 3, _PITCHES_TRIED)}

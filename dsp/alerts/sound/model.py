@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import (
@@ -71,13 +72,11 @@ def masked(x: Floats, length: int, gains: Callable[[Floats], Floats]) -> Floats:
     `gains` is given the power (row, frame, bin) as a Spectrogram reads it. The window's length is a multiple
     of 4, and frame i is centered on sample (i - 1) * length / 4.
     """
-    from scipy.fft import irfft, rfft
-
     hop, window = length // 4, np.append(0, hann(length - 1))
     window *= 2 / window.sum()
     frames = sliding_window_view(cut(x, -3 * hop, x.shape[1] + length), length, axis=1)[:, ::hop]
-    cells = rfft(frames * window)
-    parts = (irfft(cells[0] * gains(np.abs(cells) ** 2), length) * window).reshape(-1, 4, hop)
+    cells = scipy.fft.rfft(frames * window)
+    parts = (scipy.fft.irfft(cells[0] * gains(np.abs(cells) ** 2), length) * window).reshape(-1, 4, hop)
     total = np.sum([parts[3 - k : len(parts) - k, k] for k in range(4)], axis=0)
     return np.asarray(total.ravel()[: x.shape[1]] / (window @ window / hop))
 
@@ -144,13 +143,11 @@ class Chime:
         return _PAUSE_SLACK_S + _PAUSE_SLACK * self.tonal.longest_pause_s
 
     def waveform(self, rate_hz: float) -> Floats:
-        from scipy.fft import irfft, rfft
-
         ratio = rate_hz / self.tonal.waveform_rate_hz
         if ratio == 1:
             return self.stored
         size = 1 << 15  # so long that rounding the new length changes the pitch by nothing that matters
-        resampled = irfft(rfft(self.stored, size), round(size * ratio))
+        resampled = scipy.fft.irfft(scipy.fft.rfft(self.stored, size), round(size * ratio))
         return np.asarray(resampled[: round(len(self.stored) * ratio)] * ratio)
 
 

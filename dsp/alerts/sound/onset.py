@@ -5,9 +5,10 @@ and given a floor for what the models leave out; the benchmark checks how often 
 """
 
 import numpy as np
+import scipy
 
 from dsp.alerts.bands import TINY, cut, widen
-from dsp.alerts.sound.model import LEAD_S, MAIN_LOBE, first_note_hz, masked
+from dsp.alerts.sound.model import MAIN_LOBE, masked
 from dsp.alerts.sound.ramp_timing import LOWEST_PARTIAL, ONSET_SHARE, by_ramps
 from dsp.alerts.sound.waveform_timing import by_waveform
 from dsp.alerts.sound.whitening import Whitened, whiten
@@ -17,7 +18,6 @@ _SPREADS = 2.6
 _DIRECT_FLOOR_S, _LEARNED_FLOOR_S, _RAMP_FLOOR_S = 0.0003, 0.0006, 0.001
 _LEARNED_FIT, _RAMP_FIT = 0.1, 0.02  # shares of the peak: no model is believed to fit better than this
 _ABOUT_S, _GUARD_S = 0.35, 0.05  # the stretch to each side, and the end of its quiet before the rough onset
-_SLIPPED_S, _NEARER_S, _APART = 0.005, 0.003, 3  # when the ramps overrule the waveform; the last in spreads
 
 # Reading a clean recording directly.
 _HOP_S, _FROM_S, _LENGTH_S, _QUIET_HOPS = 0.002, 0.1, 0.25, 23
@@ -29,8 +29,6 @@ _HUSH_S, _HUSH = 0.02, 0.09  # until this long before the onset, nothing may rea
 
 def _directly(white: Whitened, near_s: float, first_hz: float, peak: float) -> tuple[float, float] | None:
     """The definition itself, on the waveform with its little noise taken out. None if there is too much."""
-    from scipy.signal import lfilter
-
     rate_hz = white.rate_hz
     hop = round(_HOP_S * rate_hz)
     hz = np.append(np.arange(2 * hop + 1) * rate_hz / (4 * hop), first_hz)
@@ -49,7 +47,7 @@ def _directly(white: Whitened, near_s: float, first_hz: float, peak: float) -> t
         return np.asarray(kept * np.clip(1 - _SUBTRACTED / (over + TINY), 0, 1))
 
     clean = masked(white.part(start_s, _LENGTH_S)[None], 4 * hop, gains)[3 * hop : -3 * hop]
-    size = np.abs(lfilter([1.0], white.taps, clean))
+    size = np.abs(scipy.signal.lfilter([1.0], white.taps, clean))
     # Go back from well inside the alert, across the troughs that echo digs, to its first tenth.
     over = np.flatnonzero(size >= ONSET_SHARE * peak)
     breaks = over[np.flatnonzero(np.diff(over, prepend=-len(size)) > _TROUGH_S * rate_hz)]
@@ -80,19 +78,9 @@ def _about(recording: Signal, rate_hz: float, near_s: float, floor: float) -> tu
 def learned(
     recording: Signal, rate_hz: float, near_s: float, peak: float, waveform: Floats
 ) -> tuple[float, float]:
-    """With a sample's waveform. Echo changes between runs, so the match is trusted only so far."""
+    """With a sample's waveform."""
     white, start_s = _about(recording, rate_hz, near_s, _LEARNED_FIT * peak)
-    near_s -= start_s
-    at_s, spread_s = by_waveform(white, near_s, waveform)
-    if abs(at_s - near_s) > _SLIPPED_S:
-        # At another pitch a buzzer's echo can be so unlike the sample's that the match slips.
-        first_hz = first_note_hz(waveform, rate_hz, LEAD_S)
-        other_s, other_spread_s = by_ramps(white, near_s, first_hz, peak, whole=True)
-        if (
-            abs(other_s - near_s) < abs(at_s - near_s) - _NEARER_S
-            and abs(other_s - at_s) > _APART * other_spread_s
-        ):
-            at_s, spread_s = other_s, other_spread_s
+    at_s, spread_s = by_waveform(white, near_s - start_s, waveform)
     return start_s + at_s, float(np.hypot(_SPREADS * spread_s, _LEARNED_FLOOR_S))
 
 

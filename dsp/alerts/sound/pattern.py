@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -45,14 +46,12 @@ class Pattern:
 @lru_cache(maxsize=4)  # every run of a day is searched for the same chime
 def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     """For a spectrogram whose window and hop have so many samples."""
-    from scipy.fft import rfft
-
     reach = round(length / hop / 2)
     lead, waveform = QUIET + reach, chime.waveform(rate_hz)
     first = round(LEAD_S * rate_hz) - lead * hop - length // 2
     frames = sliding_window_view(cut(waveform, first, max(len(waveform), 2 * length)), length)[::hop]
     window = hann(length) * 2 / hann(length).sum()
-    fine = np.abs(rfft((frames * window).astype(np.float32), length * _FINER))
+    fine = np.abs(scipy.fft.rfft((frames * window).astype(np.float32), length * _FINER))
     top = float(fine.max())
     sounds = int(np.flatnonzero(fine.max(axis=1) >= _PART * top)[-1]) + 1
     fine = fine[: max(sounds + QUIET, lead + HEAD + reach)]

@@ -1,6 +1,7 @@
 """Time a sound by its learned waveform, whose first tenth of a second is slid along the recording."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import cut, peaks, tone_spectrum, weighted_estimate
@@ -19,8 +20,6 @@ _DIRECT, _DIRECT_SPREAD = 10, 0.18  # segments before echo builds up, and the sp
 
 def by_waveform(white: Whitened, near_s: float, waveform: Floats) -> tuple[float, float]:
     """The posterior mean and spread of the onset."""
-    from scipy.fft import fft, ifft, next_fast_len
-
     rate_hz = white.rate_hz
     stride, segment = max(1, round(rate_hz / _STARTS_A_SECOND)), round(_SEGMENT_S * rate_hz)
     reach, count = round(_REACH_S * rate_hz / stride), _SEGMENTS
@@ -33,11 +32,11 @@ def by_waveform(white: Whitened, near_s: float, waveform: Floats) -> tuple[float
     hz, power = tone_spectrum(known[lead - segment : lead + _OPENING * segment], rate_hz, _BIN_HZ)
     tops = peaks(power, _PARTIAL_POWER * power.max(), int(_APART_HZ / hz[1]), _PARTIALS)
     centers_hz = np.sort(hz[tops or [int(np.argmax(power))]])
-    size = next_fast_len(len(known))
+    size = scipy.fft.next_fast_len(len(known))
     bins_hz = np.fft.fftfreq(size, 1 / rate_hz)
     above = np.clip((bins_hz - ((centers_hz[1:] + centers_hz[:-1]) / 2)[:, None]) / _APART_HZ + 0.5, 0, 1)
     masks = -np.diff(np.vstack([bins_hz > 0, above, np.zeros(size)]), axis=0)
-    bands = ifft(fft(known, size) * masks).astype(np.complex64)
+    bands = scipy.fft.ifft(scipy.fft.fft(known, size) * masks).astype(np.complex64)
 
     # The data start at the earliest onset tried, less a little; hypothesis i starts i strides later.
     early = _EARLY * segment

@@ -9,6 +9,7 @@ filter gives the likelihood of every starting instant with the gain integrated o
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import Complexes, cut, hann
@@ -39,13 +40,11 @@ class Whitened:
 
     def cells(self, start_s: float, count: int, step_s: float) -> tuple[Floats, Floats]:
         """Frequencies, and power at each in `count` short frames centered from start_s on. Noise reads 1."""
-        from scipy.fft import rfft
-
         length = round(SHORT_S * self.rate_hz)
         offsets = np.round(np.arange(count) * step_s * self.rate_hz).astype(int)
         x = self.part(start_s - SHORT_S / 2, count * step_s + 2 * SHORT_S)
         window = hann(length)
-        power = np.abs(rfft(sliding_window_view(x, length)[offsets] * window, 2 * length)) ** 2
+        power = np.abs(scipy.fft.rfft(sliding_window_view(x, length)[offsets] * window, 2 * length)) ** 2
         return np.arange(length + 1) * self.rate_hz / (2 * length), power / (window @ window)
 
     def bursts(self, hz: Floats, start_s: float, count: int, step_s: float) -> Floats:
@@ -63,8 +62,6 @@ class Whitened:
 
 
 def whiten(x: Floats, rate_hz: float, quiet: Floats, floor: float) -> Whitened:
-    from scipy.linalg import solve_toeplitz
-
     order = max(_LEAST_TAPS, min(round(rate_hz * _MEMORY_S), len(quiet) // _LEAST_TAPS))
     lags = np.zeros(order + 1)
     if len(quiet) > 4 * order:
@@ -73,7 +70,7 @@ def whiten(x: Floats, rate_hz: float, quiet: Floats, floor: float) -> Whitened:
         lags = np.correlate(np.pad(quiet, (0, order)), quiet) / (window @ window)
     # No model fits to better than a few per cent, so a cleaner recording is not believed.
     lags[0] += floor**2 * rate_hz / _FLOOR_HZ
-    taps = np.concatenate([[1.0], -solve_toeplitz(lags[:-1], lags[1:])])
+    taps = np.concatenate([[1.0], -scipy.linalg.solve_toeplitz(lags[:-1], lags[1:])])
     taps /= np.sqrt(taps @ lags)
     return Whitened(np.convolve(x, taps)[: len(x)], rate_hz, taps)
 

@@ -1,6 +1,7 @@
 """The band about a motor's speed, shifted down to zero: a sine is then a slowly turning arrow."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import TINY, Complexes, Singles, floor_of, hann
@@ -46,26 +47,24 @@ class Band:
     """z[axis, i] is the complex amplitude at i / rate_hz, turning at the offset from the motor's speed."""
 
     def __init__(self, x: Singles, rate_hz: float, hz: float) -> None:
-        from scipy.fft import ifft, next_fast_len, rfft
-
         margin = min(round(_MARGIN_CYCLES / hz * rate_hz), x.shape[1] - 1)
         padded = np.pad(x, ((0, 0), (margin, margin)), "reflect", reflect_type="odd")
         fade = np.hanning(2 * margin)
         padded[:, :margin] *= fade[:margin]
         padded[:, -margin:] *= fade[margin:]
-        size = next_fast_len(padded.shape[1], real=True)
+        size = scipy.fft.next_fast_len(padded.shape[1], real=True)
         flat_hz, skirt_hz = _FLAT * hz, min(_SKIRT * hz, _SKIRT_HZ)
-        count = next_fast_len(round(max(_SLOWEST_HZ, 3 * (flat_hz + skirt_hz)) * size / rate_hz))
+        count = scipy.fft.next_fast_len(round(max(_SLOWEST_HZ, 3 * (flat_hz + skirt_hz)) * size / rate_hz))
         offsets = np.fft.ifftshift(np.arange(count) - count // 2)
         bins = round(hz * size / rate_hz) + offsets
         beyond = np.clip((np.abs(offsets) * rate_hz / size - flat_hz) / skirt_hz, 0, 1)
         gain = np.cos(np.pi / 2 * beyond) ** 2 * (bins <= size // 2) * 2 * count / size
-        cells = rfft(padded, size)[:, np.clip(bins, 0, size // 2)] * gain
+        cells = scipy.fft.rfft(padded, size)[:, np.clip(bins, 0, size // 2)] * gain
         cells *= np.exp(2j * np.pi * offsets * margin / size)  # so that time starts after the margin
         self.hz, self.rate_hz = bins[0] * rate_hz / size, rate_hz * count / size
         self._count = round(x.shape[1] * count / size)
-        self.z: Complexes = ifft(cells)[:, : self._count]
-        self.z = ifft(cells * self._calming(offsets * rate_hz / size))[:, : self._count]
+        self.z: Complexes = scipy.fft.ifft(cells)[:, : self._count]
+        self.z = scipy.fft.ifft(cells * self._calming(offsets * rate_hz / size))[:, : self._count]
         self.road = self._road()
 
     def points(self, seconds: float, cycles: float = 0.0) -> int:

@@ -10,6 +10,7 @@ the family to the ramps that fitted it.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
@@ -122,11 +123,9 @@ def _shakes(
 
 def fit(recording: Singles, rate_hz: float, about_hz: float, rise: Rise, weights: Floats | None) -> Fit:
     """Time the start of a pulse. weights are a sample's ramp_weights."""
-    from scipy.signal import lfilter
-
     # A gentle, causal high-pass takes out gravity and the body's roll. The model goes through it too.
     pole = float(np.exp(-2 * np.pi * about_hz / 12 / rate_hz))
-    x = lfilter([pole, -pole], [1, -pole], recording - recording[:, :1].astype(np.float64))
+    x = scipy.signal.lfilter([pole, -pole], [1, -pole], recording - recording[:, :1].astype(np.float64))
     half_s, slow_s, holds_s = rise.half_s, rise.slow_s, rise.half_s + rise.holds_s
     reach_s = 0.012 + 0.7 / about_hz + slow_s / 2
     first = max(0, round((half_s - reach_s - 2.5 * slow_s - 0.02) * rate_hz))
@@ -149,7 +148,9 @@ def fit(recording: Singles, rate_hz: float, about_hz: float, rise: Rise, weights
     # operator takes a complex envelope to the whitened axes, as the real part of its product.
     operator = np.zeros((len(x), count, count), dtype=np.complex128)
     for multiple, shake in shakes.items():
-        response = lfilter([pole, -pole], [1, -pole], np.pad((taps @ shake).T, ((0, 0), (count - 1, count))))
+        response = scipy.signal.lfilter(
+            [pole, -pole], [1, -pole], np.pad((taps @ shake).T, ((0, 0), (count - 1, count)))
+        )
         lagged = sliding_window_view(response[:, : 2 * count - 1], count, axis=1)[:, :, ::-1]
         operator += lagged * np.exp(2j * np.pi * multiple * frequency_hz * time_s)
     model = _Model(operator.reshape(-1, count).astype(np.complex64), np.ravel(white), time_s, frequency_hz)
