@@ -176,15 +176,16 @@ def _together(one: Recurring, departures: Sequence[Departure], channels: tuple[i
         return one
     parts, found = [part[: min(map(len, parts))] for part in parts], []
     for index in range(FEWEST_RUNS):
-        sample = common(parts[index:] + parts[:index], rate_hz, pitch_hz).astype(np.float32)[:, None]
+        sample = common(parts[index:] + parts[:index], rate_hz, pitch_hz, lead_s).astype(np.float32)[:, None]
         with suppress(SampleError):
             learned = learn(sample, rate_hz, "audible")
             seen = [s for other in departures if (s := _sighting(other, learned, channels, checked=True))]
             if len(seen) >= FEWEST_RUNS and abs(learned.onset_s - lead_s) < _OTHER_NOTE_S:
                 found.append(Recurring(learned, own[index].departure, sample, seen))
     # Two syllables can coincide, but the start that they give depends on which run leads.
-    if len(found) < FEWEST_RUNS or np.ptp([again.learned.onset_s for again in found]) > SAME_S / 2:
-        moved = any(abs(again.learned.onset_s - lead_s) > SAME_S for again in found)
+    starts_s = [again.learned.onset_s for again in found] + [lead_s] * (len(found) < FEWEST_RUNS)
+    if not found or np.ptp(starts_s) > SAME_S / 2:
+        moved = any(abs(start_s - lead_s) > SAME_S for start_s in starts_s)
         profile = structs.replace(one.learned.profile, start="unclear") if moved else one.learned.profile
         return replace(one, learned=replace(one.learned, profile=profile))
     return max(found, key=lambda again: (again.learned.profile.start != "unclear", again.learned.snr_db))

@@ -134,7 +134,7 @@ def outcomes(vehicle, markings):
         if kind not in vehicle.kinds:
             yield kind, "false" + cautioned
         elif abs((again.standard_s or 0) - true_s) <= 0.1:
-            yield kind, "right"
+            yield kind, "right, but marginal" if again.marginal else "right"
         else:
             yield kind, "further run in doubt" if again.detail else "further run wrong" + cautioned
 
@@ -155,7 +155,7 @@ def main():
             vehicle = Vehicle(rng, number, options.split, grounds[number // 4 % len(grounds)])
             for kind, outcome in outcomes(vehicle, [marking] * options.runs):
                 counts[kind][outcome] += 1
-                if options.list and not outcome.startswith("right"):
+                if options.list and outcome not in ("right", "rightly absent"):
                     alert = f"{vehicle.chime.style}, {vehicle.motor.hz:.0f} Hz, at {vehicle.alert_m:+.2f} m"
                     print(f"  {number} {kind}: {outcome} ({alert})")
         for kind, count in counts.items():

@@ -165,7 +165,7 @@ def test_a_sound_that_stands_out_but_is_not_known_is_no_plain_none():
 def test_only_what_two_recordings_share_is_kept():
     shared, own = beeps(), burst(700, 0.3, 0.01)
     one, other = cabin(2, (1.0, shared), (0.4, own), snr_db=40), cabin(2, (1.0, shared), seed=1, snr_db=40)
-    kept = common([one[:, 0], other[:, 0]], RATE_HZ, 1650) / 0.05
+    kept = common([one[:, 0], other[:, 0]], RATE_HZ, 1650, 1.0) / 0.05
     assert kept[16_000:17_900] @ shared[:1900] / (shared[:1900] @ shared[:1900]) == pytest.approx(1, abs=0.03)
     assert abs(kept[6400:11_200] @ own / (own @ own)) < 0.03
 
@@ -187,3 +187,24 @@ def test_a_cut_alert_that_sounds_twice_is_not_taken_for_noise_at_another_gain(ga
     x = cabin(9, *((at_s, burst(1650, 0.35, 0.004)) for at_s in (3.0, 6.0)))
     found = find_alert(x, RATE_HZ, learn(sample, RATE_HZ, "audible").profile)
     assert found.standard_s == pytest.approx(3.0, abs=0.01)
+
+
+def test_a_note_that_the_radio_plays_in_both_recordings_is_not_kept_with_the_alert():
+    note = burst(560, 0.3, 0.01)
+    one, other = (
+        cabin(4, (3.0, beeps()), (3.1, note), (early_s, 1.2 * note), seed=seed, snr_db=40)[:, 0]
+        for seed, early_s in enumerate((0.3, 1.1))
+    )
+    kept = common([one, other], RATE_HZ, 1650, 3.0) / 0.05
+    assert abs(kept[49_600:54_400] @ note / (note @ note)) < 0.1
+
+
+@pytest.mark.parametrize("pause_s", [0.1, 0.5, 1.2])
+@pytest.mark.parametrize("first", [0.45 * TWO_NOTES, TWO_NOTES[:3200]], ids=["softer", "cut"])
+def test_an_alert_that_sounds_again_is_timed_on_its_first_sounding(first, pause_s):
+    wave = np.concatenate([first, np.zeros(round(pause_s * RATE_HZ)), TWO_NOTES])
+    assert find(learned(TWO_NOTES, 555), wave, 555).standard_s == pytest.approx(3.0, abs=0.01)
+
+
+def test_two_notes_in_a_quiet_cabin_need_only_the_louder_ones_frequency():
+    assert_plain_at_3_s(find(bare_profile("audible", 555), TWO_NOTES, 555, snr_db=30))
