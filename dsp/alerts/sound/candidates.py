@@ -3,6 +3,8 @@
 import math
 from functools import cached_property
 
+import numpy as np
+
 from dsp.alerts.bands import Singles, Spectrogram, centered
 from dsp.alerts.decision import LIKELY, SAME_S, SURE, doubted
 from dsp.alerts.profile import Profile
@@ -27,6 +29,9 @@ from dsp.alerts.types import Onset, Span
 _UNKNOWN_LEVEL = 60  # without a sample, over the noise's power: noise alone never reaches a quarter of it
 _PLAIN_HEAD = 0.45  # the agreement of a first note that is surely there
 _QUIET_S = 0.5  # the least that tells what the background is
+_CLEAN_DB = 30.0  # from here on, a sound can be lifted out of its noise
+_PEAK_S = 0.8  # it has reached its peak by then
+_PEAK_RANGE = (0.7, 6.0)  # times its tone's amplitude. Talk that overlaps the alert is not part of its peak
 _BLUR_PER_S = 2.0  # fitted to the benchmark's errors
 
 
@@ -95,13 +100,24 @@ class Listener:
         span_s = (candidate.start_s, candidate.end_s)
         row = loudest_channel(x, rate_hz, self.center_hz, span_s)[0]
         if isinstance(candidate, Tone):
-            first_hz = candidate.first_hz or candidate.pitch_hz
-            at_s, within_s = onset.unlearned(row, rate_hz, span_s[0], first_hz, candidate.peak, whole=False)
-            return Onset(at_s, math.hypot(within_s, self._blur_s), candidate.first_hz)
+            return self._unlearned(candidate, row, rate_hz)
         assert self._chime
         waveform = self._chime.waveform(rate_hz)
         at_s, within_s = onset.learned(row, rate_hz, span_s[0], candidate.whole_peak, waveform)
         return Onset(at_s, math.hypot(within_s, self._chime.tonal.uncertainty_s, self._blur_s))
+
+    def _unlearned(self, tone: Tone, row: Singles, rate_hz: float) -> Onset:
+        x, slow_hz, spec = self._frames
+        peak, whole = tone.peak, tone.snr_db >= _CLEAN_DB
+        if whole:
+            span_s = (tone.start_s, min(tone.end_s, tone.start_s + _PEAK_S))
+            quiet = spec.power[: 1 + spec.frame(max(tone.start_s - GAP_S, tone.start_s / 4))]
+            slow = loudest_channel(x, slow_hz, self.center_hz, span_s)[0]
+            clean = Extent(spec, tone, quiet).cleaned(slow, slow_hz, span_s)
+            peak *= float(np.clip(np.abs(clean).max() / peak, *_PEAK_RANGE))
+        first_hz = tone.first_hz or tone.pitch_hz
+        at_s, within_s = onset.unlearned(row, rate_hz, tone.start_s, first_hz, peak, whole=whole)
+        return Onset(at_s, math.hypot(within_s, self._blur_s), tone.first_hz)
 
     def mix(self, center_hz: float, alert_s: Span | None) -> Singles:
         return loudest_channel(self._given, self.rate_hz, center_hz, alert_s) if alert_s else self._given

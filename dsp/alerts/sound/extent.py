@@ -11,7 +11,7 @@ import scipy
 from dsp.alerts.bands import TINY, Singles, Spectrogram, cut, tone_spectrum, widen
 from dsp.alerts.sound.model import EDGE, HOP_S, WINDOWS_S, Sound, last_of, masked
 from dsp.alerts.standard import HALF_BAND
-from dsp.alerts.types import Floats, Mask, Span
+from dsp.alerts.types import Floats, Mask, Signal, Span
 
 HINT = 0.5
 """The bar for a note that may be there."""
@@ -78,7 +78,7 @@ class Extent:
         last = last_of(self._sounding(first, len(spec.power)), at - first, round(pause_s / spec.hop_s))
         return (first + last) * spec.hop_s
 
-    def cleaned(self, x: Floats, rate_hz: float, span_s: Span) -> Floats:
+    def cleaned(self, x: Signal, rate_hz: float, span_s: Span) -> Floats:
         """A stretch of one channel with only the tone and what is new. The attack stays as it is."""
         length = round(rate_hz / self._spec.bin_hz)
         first, last = (round(t * rate_hz) for t in span_s)

@@ -10,15 +10,15 @@ from dsp.alerts.sound.extent import NOTE, lowest_note_hz
 from dsp.alerts.sound.tones import Band, Tone
 
 CLUES = {
-    "clarity_db": Clue("clarity", 12, 0.15, -5, 20),
-    "over_db": Clue("clarity", 18, 0.055, 5, 18),
-    "purity_db": Clue("spectrum", 20, 0.087, 0, 25),
-    "length": Clue("pattern", -1.5, 1.5, -3, -1.5),
-    "alone_db": Clue("clarity", 8, 0.099, -6, 12),  # over any note that came before
-    "ahead_s": Clue("rise", 0.3, -11.0, 0.3, 0.8),
-    "level_db": Clue("level", -5, -0.16, -5, 12),
+    "clarity_db": Clue("clarity", 12, 0.14, -5, 30),
+    "over_db": Clue("clarity", 18, 0.051, 5, 18),
+    "purity_db": Clue("spectrum", 20, 0.072, 0, 25),
+    "length": Clue("pattern", -1.5, 1.6, -3, -1.5),
+    "alone_db": Clue("clarity", 8, 0.096, -6, 12),  # over any note that came before
+    "ahead_s": Clue("rise", 0.45, -19.0, 0.45, 0.8),
+    "level_db": Clue("level", -5, -0.14, -5, 12),
 }
-USUAL_ODDS = 3.9
+USUAL_ODDS = 3.3
 
 _AHEAD_S, _PAUSE_S = (0.08, 0.8), 0.45  # how much earlier a first note starts, and may end
 _PAST_S = 4.0  # to each side, what tells how busy the cabin is
@@ -54,8 +54,8 @@ def from_first_note(tone: Tone, x: Singles, rate_hz: float, spec: Spectrogram) -
         for note in Band(x, rate_hz, spec, spec.hz[top]).tones()
         if _AHEAD_S[0] < tone.start_s - note.start_s < _AHEAD_S[1] and tone.start_s - note.end_s < _PAUSE_S
     ]
-    if any(one.score >= min(SURE, tone.score) for one in found):
-        return found
+    if sure_s := [one.start_s for one in found if one.score >= min(SURE, tone.score)]:
+        return [one for one in found if one.start_s <= min(sure_s)]
     near = (spec.hz > _FIRST_NOTE[0] * tone.pitch_hz) & (spec.hz < _FIRST_NOTE[1] * tone.pitch_hz)
     least = np.maximum(_OVER_STEADY * floor_of(power)[near], _COVERS * tone.power)
     return [*found, doubted(tone, "rise") if np.any(held[-spec.frame(_PAUSE_S) :, near] > least) else tone]

@@ -18,15 +18,15 @@ from dsp.alerts.types import Floats
 CLUES = {
     "clarity_db": Clue("clarity", 15, 0.21, 0, 25),
     "under_db": Clue("level", 0, -0.64, 0, 6),  # the loudest in the band
-    "pitch_off": Clue("spectrum", 0.01, -130.0, 0.01, 0.04),
-    "purity_db": Clue("spectrum", 18, 0.16, 0, 20),  # of the first pulse
-    "crowd": Clue("spectrum", 0.1, -3.2, 0.1, 0.8),
-    "low": Clue("spectrum", 0, 3.2, 0, 1),  # so low that talk has no tones there
+    "pitch_off": Clue("spectrum", 0.01, -120.0, 0.01, 0.04),
+    "purity_db": Clue("spectrum", 18, 0.17, 0, 20),  # of the first pulse
+    "crowd": Clue("spectrum", 0.1, -3.1, 0.1, 0.8),
+    "low": Clue("spectrum", 0, 3.1, 0, 1),  # so low that talk has no tones there
     "length": Clue("pattern", -1.7, 1.6, -3.4, -1.7),  # the logarithm of its seconds
     "pause_s": Clue("pattern", 0.12, -7.6, 0.12, 0.5),  # after the first pulse
     "sudden_db": Clue("rise", 18, 0.36, 0, 18),
 }
-USUAL_ODDS = 5.0
+USUAL_ODDS = 5.1
 
 # What rules a train out, however like a chime. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.06, 0.035)
