@@ -73,9 +73,8 @@ def propose(channel: Channel, edges: list[Edge], expected: Expected, window_s: S
     for index, edge in enumerate(edges):
         if index not in taken:
             train = _train(edges, index, pause_s)
-            unlike = model is not None and model.off_s is not None and edge.height * model.polarity < 0
-            if unlike and len(train) == 2 and not _rise_match(edges[train[1]], edge.rise_s):
-                train.pop()  # The icon changed its state, and a shadow passed.
+            if len(train) == 2 and model and _is_shaded(edge, edges[train[1]], model):
+                train.pop()
             times_s = [*(edges[i].middle_s for i in train), math.inf]
             flashes_s = list(zip(times_s[::2], times_s[1::2], strict=False))
             found.append(_scored(channel, edge, flashes_s, expected, loose))
@@ -109,6 +108,12 @@ def _as_large(one: Edge, other: Edge) -> bool:
 
 def _as_long(one_s: float, other_s: float) -> bool:
     return _factor(one_s + 2 * _BLUR_S, other_s + 2 * _BLUR_S) < _SAME_LENGTH
+
+
+def _is_shaded(edge: Edge, end: Edge, model: LightModel) -> bool:
+    """Whether a lone flash of a blinking icon is rather a change of its state, and then a shadow."""
+    flash = edge.height * model.polarity > 0 and _as_long(end.middle_s - edge.middle_s, model.on_s or 0.0)
+    return model.off_s is not None and not flash and not _rise_match(end, edge.rise_s)
 
 
 def _train(edges: list[Edge], index: int, pause_s: float) -> list[int]:
@@ -162,7 +167,7 @@ def _scored(
     }
     # A shadow, a burst, or a state of the icon that is seen to last.
     state = pattern < NEAR and edge.steady_s > _STATE_RISES * max(FADE_S, edge.rise_s)
-    explained = min(pace, held) < NEAR or state
+    explained = (min(pace, held) < NEAR and len(flashes_s) < 3) or state
     end_s = edge.at_s + edge.rise_s if explained else flashes_s[-1][1]
     return Flashes(
         start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, first=edge, flashes_s=flashes_s

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.alerts import decision
-from dsp.alerts.decision import NEAR, SAME_S, SURE, Plot
+from dsp.alerts.decision import NEAR, PLOT_SHARE, SAME_S, SURE, Plot
 from dsp.alerts.light import health
 from dsp.alerts.light.candidates import Expected, Flashes, propose
 from dsp.alerts.light.discrete import find_switchings, settled, time_switching
@@ -22,6 +22,7 @@ _OFF_LEVEL = 0.15  # in volts or of full scale: no logic level that means on is 
 _BURST_S = 0.35  # a running median this long clears the plot of bursts, unless the sample's flash is shorter
 _AGREE_S, _AGREE = 0.012, 0.2  # the rough fit and the fine agree within this, plus this share of the rise
 _AT_ONSET_S, _LOST_S = 0.005, 0.002  # this near the onset, this much missing signal raises a doubt
+_SLOWEST_S = 0.2  # a fade of 0.4 s has half its height sooner, so this one is bent by daylight, or slower
 _DAYLIGHT_STEPS = 51  # 2 s
 
 
@@ -154,6 +155,8 @@ def _judge(found: Survey, span_s: Span, rails: Span | None, threshold: float) ->
         return Finding("sensor_fault", detail=fault)
     if abs(timing.refined_s - edge.at_s) > _AGREE_S + _AGREE * edge.rise_s:
         doubt = doubt or "the alert's start is disturbed: check the plot"
+    if threshold == PLOT_SHARE and (late_s := timing.standard_s - timing.refined_s) > _SLOWEST_S:
+        doubt = doubt or f"the standard onset lies {late_s:.2f} s from the start of the alert"
     lost_s = missing_s(channel, (timing.refined_s - _AT_ONSET_S, timing.standard_s + _AT_ONSET_S))
     if lost_s > _LOST_S:
         doubt = "samples are missing at the onset: check the recorder"

@@ -40,6 +40,7 @@ def test_a_near_miss_raises_doubt_before_the_alert_and_not_after_it():
 def test_a_poor_candidate_gives_way_to_a_sure_one_unless_it_may_be_its_start():
     assert not decide([at(3.0, 0.3), at(5.0, 1)], WINDOW_S, None).doubt
     assert "at 4.70 s" in decide([at(4.7, 0.3), at(5.0, 1)], WINDOW_S, None).doubt
+    assert "at 3.50 s" in decide([at(3.5, 0.3), at(5.0, 1)], WINDOW_S, None).doubt
 
 
 def test_a_sure_candidate_is_in_doubt_before_a_much_better_one():

@@ -438,3 +438,25 @@ def test_the_whole_photodiode_trace_through_a_window():
 @pytest.mark.parametrize("stretch", [(7000, 21600), (179400, 199800)])
 def test_the_photodiodes_spike_bursts_are_no_alert(stretch):
     assert find(light_cases.photodiode()[slice(*stretch)], rate_hz=light_cases.PHOTODIODE_HZ).state == "none"
+
+
+def test_a_blinking_icon_whose_first_flash_is_dimmed_is_not_timed_on_the_second_in_silence():
+    x = lit(BLINKING.shown(T, 2.0) * np.where(T < 2.4, 0.5, 1))
+    for model in (None, model_of(BLINKING)):
+        at_s, marginal = answer(x, model)
+        assert marginal or at_s == pytest.approx(2.0, abs=0.005)
+
+
+def test_a_fade_to_dark_without_a_sample_is_no_plain_none():
+    assert answer(lit(Icon(polarity=-1, rise_s=0.2, curve="cosine", on_s=0.7).shown(T, 2.0)))[1]
+
+
+def test_a_shadow_just_after_the_icon_turned_gray_makes_no_flash_of_that():
+    dark = Icon(polarity=-1, on_s=0.2, off_s=0.2, flashes=4)
+    gray = Icon(polarity=-1, on_s=99).shown(T, 2.0)
+    assert answer(lit(gray, -0.7 * shadow(T, 1.0, 0.25, 1.1)), model_of(dark)) == (None, False)
+
+
+def test_a_fade_that_is_far_slower_than_its_onset_can_bear_is_marginal():
+    slow = Icon(rise_s=0.45, curve="ramp", on_s=99)
+    assert "standard onset" in find(lit(slow.shown(T, 2.0)), model_of(slow)).detail
