@@ -10,16 +10,9 @@ from dsp.alerts.light.signal import Channel, Edge, blocks, cut, running_median, 
 from dsp.alerts.types import Floats, Span
 
 _SETTLED_HZ = 1000
-_SHORTEST_S, _SLOWEST_S = (
-    0.005,
-    0.04,
-)  # the least that a switching holds, and the most that it takes
+_SHORTEST_S, _SLOWEST_S = 0.005, 0.04  # the least that a switching holds, and the most that it takes
 _BOUNCE_S, _TOUCH_S = 0.012, 0.003  # contacts closer than this are one switching; the same for a lone sample
-_HUM_S, _LEVEL_S, _REST_S = (
-    0.02,
-    0.06,
-    0.1,
-)  # a period of mains; the looks at a level and before the onset
+_HUM_S, _LEVEL_S, _REST_S = 0.02, 0.06, 0.1  # a period of mains; the looks at a level and before the onset
 # The least swing: in rms of the noise, and as shares of the line's level, the input's range and the sample's.
 _OVER_NOISE, _OF_LEVEL, _OF_RANGE, _OF_SAMPLE = 7.0, 0.02, 0.005, 0.002
 _HYSTERESIS, _LEAST_STEP, _JUMP = 0.15, 0.4, 0.8  # shares of the swing

@@ -71,26 +71,19 @@ class Listener:
         x, rate_hz, spec = self._frames
         if self._chime is None:
             tones = Band(x, rate_hz, spec, self.center_hz).tones()
-            led = [
-                one
-                for tone in tones
-                if tone.score >= LIKELY
-                for one in from_first_note(tone, x, rate_hz, spec)
-            ]
-            return led + [tone for tone in tones if tone.score < LIKELY]
-        found = matches(Fitter(self._chime, spec, rate_hz), x, rate_hz)
-        return [
-            doubted(one, "rise") if one.score >= SURE and self._starts_otherwise(one) else one
-            for one in found
-        ]
+            led = [from_first_note(one, x, rate_hz, spec) if one.score >= LIKELY else [one] for one in tones]
+            return [tone for own in led for tone in own]
+        found, on_main = matches(Fitter(self._chime, spec, rate_hz), x, rate_hz), self._chime.starts_on_main
+        return [doubted(one, "rise") if self._starts_otherwise(one, on_main) else one for one in found]
 
-    def _starts_otherwise(self, match: Match) -> bool:
-        """A noisy sample may have lost its first note, or taken a syllable for it."""
+    def _starts_otherwise(self, match: Match, starts_on_main: bool) -> bool:
+        """Of a sure match. A noisy sample may have lost its first note, or taken a syllable for it."""
+        if match.score < SURE:
+            return False
+        if not starts_on_main and match.head < (_PLAIN_HEAD if self._noisy else 0):
+            return True
         spec = self._frames[2]
         quiet = spec.power[: spec.frame(match.start_s - GAP_S)]
-        assert self._chime
-        if not self._chime.starts_on_main and match.head < _PLAIN_HEAD * self._noisy:
-            return True
         if not self._noisy or len(quiet) < spec.frame(_QUIET_S):
             return False
         return Extent(spec, match, quiet).start_s(GAP_S / 2, GAP_S) < match.start_s - SAME_S

@@ -21,35 +21,24 @@ _EARLIER_DB = (4.0, 0.0)  # (bad, good), over that
 _OVER_STEADY, _LOUDER = 4, 1.4  # a lower note is new, and this much larger
 
 
-def _correlation(one: Floats, other: Floats, weights: Floats) -> float:
-    weights = weights / weights.sum()
-    one, other = (values - (weights * values).sum() for values in (one, other))
-    return float(
-        (weights * one * other).sum() / np.sqrt((weights * one**2).sum() * (weights * other**2).sum() + TINY)
-    )
+def _correlation(one: Floats, other: Floats, weights: Floats | None = None) -> float:
+    both = np.cov(np.log(one).ravel(), np.log(other).ravel(), ddof=0, aweights=weights)
+    return float(both[0, 1] / np.sqrt(both[0, 0] * both[1, 1] + TINY))
 
 
 def likeness(fitter: Fitter, fit: Fit) -> tuple[float, float]:
     """How well the logarithms agree, with the quiet about the sound: cell by cell, and in outline."""
-    pattern = fitter.pattern
-    noise = fitter.noise + _RANGE * fit.gain * pattern.top**2
+    pattern, floor = fitter.pattern, _RANGE * fit.gain * fitter.pattern.top**2
     expected = fit.gain * pattern.size[fit.pitch, : fit.length + (_AFTER_CUT if fit.cut else QUIET)] ** 2.0
     if fit.cut:
         dying = _DYING ** np.arange(1, len(expected) - fit.length + 1)
         expected[fit.length :] = np.outer(dying, expected[fit.length - 1])
     heard, tones = fitter.heard[fit.frame :][: len(expected)], expected.max(axis=0).astype(np.float64)
-    counts = (
-        pattern.about[fit.pitch, : len(heard)] * np.clip(tones / (_FLOOR * tones.max()), _BESIDE**2, 1) ** 0.5
-    )
-    clear = tones / (noise + _FLOOR * tones.max())
-    return (
-        _correlation(np.log(heard / noise + 1), np.log(expected / noise + 2), counts + TINY),
-        _correlation(
-            np.log((heard + noise - fitter.noise) @ clear),
-            np.log((expected + noise) @ clear),
-            np.ones(len(heard)),
-        ),
-    )
+    noise, least = fitter.noise + floor, _FLOOR * tones.max()
+    counts = pattern.about[fit.pitch, : len(heard)] * np.clip(np.sqrt(tones / least), _BESIDE, 1) + TINY
+    clear = tones / (noise + least)
+    cells = _correlation(heard / noise + 1, expected / noise + 2, counts.ravel())
+    return cells, _correlation((heard + floor) @ clear, (expected + noise) @ clear)
 
 
 def pauses_db(fitter: Fitter, fit: Fit) -> float:
@@ -69,9 +58,8 @@ def waveform(fitter: Fitter, fit: Fit, x: Singles, rate_hz: float) -> float:
     reach = round(rate_hz / spec.bin_hz / 2)
     first = round((fit.frame * spec.hop_s - LEAD_S) * rate_hz) - reach
     size = scipy.fft.next_fast_len(len(known) + 2 * reach, real=True)
-    own, heard = (
-        scipy.fft.rfft(one.astype(np.float32), size) for one in (known, cut(x, first, first + size))
-    )
+    own = scipy.fft.rfft(known.astype(np.float32), size)
+    heard = scipy.fft.rfft(cut(x, first, first + size).astype(np.float32))
     # Loud partials are turned down, so that every note has its say.
     tones, weights = fit.gain * pattern.size[fit.pitch, : fit.length].max(axis=0) ** 2 + TINY, 0 * spec.hz
     weights[pattern.bins] = 1 / ((fitter.noise + widen(tones, 2) / 3) / tones.max() + 3 * _FLOOR)
@@ -87,9 +75,8 @@ def clarity_db(fitter: Fitter, fit: Fit, repeats: list[Fit]) -> tuple[float, flo
     expected = fit.gain * fitter.pattern.size[fit.pitch, frames, bins] ** 2 + TINY
     places, length = np.arange(0, len(fitter.spec.power), _FRAMES_SKIPPED), fit.length - fitter.pattern.lead
     for one in (fit, *repeats):
-        places = places[
-            (places < one.frame - length) | (places > one.frame + one.length - fitter.pattern.lead)
-        ]
+        last = one.frame + one.length - fitter.pattern.lead
+        places = places[(places < one.frame - length) | (places > last)]
     heard = np.vstack([fitter.noise[bins], fitter.heard[places[:, None] + frames, bins]])
     filled = np.sqrt(np.minimum(heard / expected, 1)) @ weights / weights.sum()
     # Near a recording's start, what follows has to stand in for the past.
@@ -121,9 +108,8 @@ def undertone(fitter: Fitter, fit: Fit) -> float:
     size = pattern.size[fit.pitch, : fit.length + QUIET].T.astype(np.float64)
     main = pattern.bins[np.argmax(size[:, : fit.length].max(axis=1))]
     power, lower = fitter.spec.power[:, : main + 1], pattern.bins < main
-    sizes = np.sqrt(
-        np.maximum(cut(power.T, first, first + size.shape[1]) - _OVER_STEADY * floor_of(power)[:, None], 0)
-    )
+    new = cut(power.T, first, first + size.shape[1]) - _OVER_STEADY * floor_of(power)[:, None]
+    sizes = np.sqrt(np.maximum(new, 0))
     sizes[pattern.bins[lower]] -= 2 * fit.gain**0.5 * widen(size, 1)[lower]
     sizes = np.maximum(sizes[int(LOWEST_ROOT * main) :], 0)
     sizes -= sizes.mean(axis=1, keepdims=True)

@@ -202,10 +202,7 @@ def learn(given: Singles, rate_hz: float, given_hz: float | None) -> Learned | N
     extent = Extent(spec, tone, spec.power[spec.frame(real_s) : spec.frame(quiet_s) + 1])
     bar = _SHORT_LEAD_BAR if real_s else 1
     pause_s = GAP_S if tone.snr_db >= WEAK_DB else _NOISY_PAUSE_S
-    start_s, end_s = (
-        extent.start_s(pause_s, _MELODY_S, bar),
-        extent.end_s(pause_s),
-    )
+    start_s, end_s = extent.start_s(pause_s, _MELODY_S, bar), extent.end_s(pause_s)
 
     from_s = start_s - _RING_S
     clean = extent.cleaned(row, rate_hz, (from_s, min(end_s, start_s + _LONGEST_S) + 2 * _RING_S))

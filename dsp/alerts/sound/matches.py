@@ -48,12 +48,9 @@ class Match(Sound):
 
 
 def _clues(fitter: Fitter, fit: Fit, fits: list[Fit], waveform: float) -> dict[str, float]:
-    apart = [(one, one.frame - fit.frame) for one in fits]
-    reach = fitter.pattern.lead + QUIET
-    rivals = [fit, *(one for one, lag in apart if reach - one.length < lag < fit.length - reach)]
-    repeats = [
-        one for one, lag in apart if lag > 0 and one.agreement > _GOOD and one.gain > _AS_LOUD * fit.gain
-    ]
+    reach, later = fitter.pattern.lead + QUIET, fits[fits.index(fit) + 1 :]
+    rivals = [fit, *(one for one in fits if reach - one.length < one.frame - fit.frame < fit.length - reach)]
+    repeats = [one for one in later if one.agreement > _GOOD and one.gain > _AS_LOUD * fit.gain]
     clues = {
         "votes": np.log(max(fit.votes, 1)),
         "cut": fit.cut,
@@ -68,13 +65,13 @@ def _clues(fitter: Fitter, fit: Fit, fits: list[Fit], waveform: float) -> dict[s
     return clues
 
 
-def _scores(fitter: Fitter, fit: Fit, clues: dict[str, float], faint: bool) -> dict[Aspect, float]:
+def _scores(fitter: Fitter, fit: Fit, clues: dict[str, float], in_noise: bool) -> dict[Aspect, float]:
     alone = at_least(_MAYBE_OVERTONE, grade(evidence.undertone(fitter, fit), *_UNDERTONE))
     brief = fit.cut and (fit.length - fitter.pattern.lead) * HOP_S < _BRIEF_S
     not_noise = max(grade(clues["clarity_db"], *_NOISE_DB), grade(clues["level_off_db"], *_NOISE_LEVEL_DB))
     limits: dict[Aspect, float] = {
         "spectrum": grade(abs(PITCHES[fit.pitch] - 1), *_PITCH_OFF) * alone,
-        "clarity": not_noise if faint else 1.0,
+        "clarity": not_noise if in_noise else 1.0,
         "rise": at_least(DOUBTED, evidence.freshness(fitter, fit)),
         "pattern": grade(evidence.pauses_db(fitter, fit), *_PAUSES_DB),
         "level": at_least(DOUBTED, grade(clues["level_off_db"] * brief, *_BRIEF_LEVEL_DB)),
@@ -97,10 +94,8 @@ def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
         faint = fit.gain < _FAINT * min(plain, fitter.chime.peak**2)
         if faint or any(_stands_for(one, match, fit) for one, match in found.items()):
             continue
-        power, last = (
-            fit.gain * pattern.top**2,
-            min(fit.frame + max(fit.length - pattern.lead, 1), len(level)),
-        )
+        power = fit.gain * pattern.top**2
+        last = min(fit.frame + max(fit.length - pattern.lead, 1), len(level))
         if power > noise:  # A plain alert may go on for longer than its sample did.
             last = last_of(level > np.clip(noise, *np.multiply(_GOES_ON, power)), last - 1, gap)
         clues = _clues(fitter, fit, fits, evidence.waveform(fitter, fit, x, rate_hz))

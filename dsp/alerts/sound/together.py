@@ -21,7 +21,7 @@ def common(parts: Sequence[Singles], rate_hz: float, pitch_hz: float, at_s: floa
     def gains(power: Floats) -> Floats:
         others = np.min([widen(one, 1, axis=1) for one in power[1:]], axis=0)
         kept = np.where(power[0] > _ALONE * others, power.min(axis=0), power[0])
-        # Two radios can play one note. Before the alert such a note has to stay: it may be the first.
+        # The radio may play one note in both. Before the alert such a note has to stay: it may be the first.
         radio = np.quantile(power[:, : quiet + 1], _RADIO, axis=1).max(axis=0)
         usual = np.median(kept[: quiet + 1], axis=0)
         kept[at:] = np.where((kept[at:] < radio) & (kept[at:] > _ALONE * usual), usual, kept[at:])
