@@ -1,7 +1,7 @@
 """How often the alerts that the box offers after a few departures are the vehicle's.
 
-Modeled alerts, dots and icons lie on real cabin and road recordings, or on modeled ones without them. An
-offer is right if it times a further run, over a painted line, within 0.1 s.
+Modeled alerts, dots and icons lie on real cabin and road recordings, or on modeled ones without them. Each
+offer then judges five further runs over a painted line, and is right if it times them within 0.1 s.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from tests.shared import DATA
 RATE_HZ = 16_000
 LENGTH_S, GATE_S, STEER_S, GATE_M = 10.0, 3.0, 4.0, 0.93
 KINDS = ("audible", "haptic", "visual")
-_SNR_DB = 22
+_SNR_DB, _FURTHER_RUNS = 22, 5
 
 
 def departure(number, marking, lateral_mps, signals, rate_hz=RATE_HZ, steer_s=STEER_S):
@@ -123,20 +123,21 @@ def outcomes(vehicle, markings):
         [vehicle.drive(number, marking)[0] for number, marking in enumerate(markings, start=1)],
         {kind: USUAL_CHANNELS[kind] for kind in KINDS},
     )
-    further, true_s = vehicle.drive(0, "solid")
+    further = [vehicle.drive(0, "solid") for _ in range(_FURTHER_RUNS)]
     for kind in KINDS:
         if kind not in found:
             yield kind, "not offered" if kind in vehicle.kinds else "rightly absent"
             continue
-        signal, search_s = further.signal(USUAL_CHANNELS[kind]), (GATE_S, further.end_s)
-        again = find_alert(signal, RATE_HZ, found[kind].learned.profile, search_s=search_s)
-        cautioned = ", with a caution" * bool(caution(found[kind], alone=len(found) == 1))
-        if kind not in vehicle.kinds:
-            yield kind, "false" + cautioned
-        elif abs((again.standard_s or 0) - true_s) <= 0.1:
-            yield kind, "right, but marginal" if again.marginal else "right"
-        else:
-            yield kind, "further run in doubt" if again.detail else "further run wrong" + cautioned
+        cautioned = " with a caution" * bool(caution(found[kind], alone=len(found) == 1))
+        yield kind, ("offered" if kind in vehicle.kinds else "falsely offered") + cautioned
+        for run, true_s in further * (kind in vehicle.kinds):
+            signal, search_s = run.signal(USUAL_CHANNELS[kind]), (GATE_S, run.end_s)
+            again = find_alert(signal, RATE_HZ, found[kind].learned.profile, search_s=search_s)
+            right = abs((again.standard_s or 0) - true_s) <= 0.1
+            yield (
+                kind,
+                "runs marginal" if again.detail else "runs right" if right else "runs wrong" + cautioned,
+            )
 
 
 def main():
@@ -155,7 +156,7 @@ def main():
             vehicle = Vehicle(rng, number, options.split, grounds[number // 4 % len(grounds)])
             for kind, outcome in outcomes(vehicle, [marking] * options.runs):
                 counts[kind][outcome] += 1
-                if options.list and outcome not in ("right", "rightly absent"):
+                if options.list and outcome not in ("offered", "runs right", "rightly absent"):
                     alert = f"{vehicle.chime.style}, {vehicle.motor.hz:.0f} Hz, at {vehicle.alert_m:+.2f} m"
                     print(f"  {number} {kind}: {outcome} ({alert})")
         for kind, count in counts.items():
