@@ -2,8 +2,8 @@
 
 A kind proposes candidates generously, and scores each from 0 to 1 on every aspect that it can compare
 with what was learned. The scores are multiplied, so one plain mismatch rules a candidate out, and so do
-several slight ones. The first candidate that is SURE is the alert, or else one that is LIKELY. A candidate
-that is NEAR but not chosen raises a doubt, unless it comes after the alert or is far poorer.
+several slight ones. The first candidate that is SURE is the alert, or else one that is LIKELY. An earlier
+one that is NEAR raises a doubt, unless it is far poorer. Without an alert, even a FAINT one does.
 
 Last, the answer is held against the plot that the published method draws, so that it is never worse
 than an engineer reading that plot.
@@ -19,12 +19,13 @@ import numpy as np
 
 from dsp.alerts.types import Floats, Span
 
-# From the curves of `python -m tests.bench.onsets --split develop --curves`. A lower SURE or a higher NEAR
-# lets more wrong answers through unmarked. The other way, few more are caught, at the price of many needless
-# doubts. LIKELY only says which way a marginal answer falls.
-SURE = 0.75
+# From the curves of `python -m tests.bench.onsets --split develop --curves`. A lower SURE, or a higher NEAR
+# or FAINT, lets more wrong answers through unmarked. The other way, few more are caught, at the price of many
+# needless doubts. LIKELY only says which way a marginal answer falls.
+SURE = 0.8
 LIKELY = 0.45
 NEAR = 0.15
+FAINT = 0.1
 DOUBTED = 0.55
 """The score of a flaw that true alerts have too, and that alone makes the answer marginal."""
 _APART, _JOINED, _AGAIN_S = 1.5, 0.5, 1.3
@@ -150,7 +151,7 @@ class Decision(Generic[C]):
 def decide(candidates: Iterable[C], window_s: Span, plot: Plot | None, offset_s: float = 0.0) -> Decision[C]:
     """Choose among the candidates that reach into a window. offset_s is added to the times in a doubt."""
     proposed = sorted(candidates, key=lambda one: one.start_s)
-    near = [c for c in proposed if c.end_s > window_s[0] and c.start_s <= window_s[1] and c.score >= NEAR]
+    near = [c for c in proposed if c.end_s > window_s[0] and c.start_s <= window_s[1] and c.score >= FAINT]
     best = max(near, key=lambda one: one.score, default=None)
     if best is None:
         # The ringing of an alert that lies outside the window is accounted for too.

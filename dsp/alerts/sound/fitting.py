@@ -22,6 +22,7 @@ _WANDER, _OTHER_CHIME = 0.031, 0.052  # of the pitch: a buzzer's, and too far of
 _OVER_STEADY, NOISE_CAP = 3, 10  # times the steady noise: what is taken off, and the most that is noise
 _QUIET_BIN = 0.1  # a bin counts as no quieter than this share of the best loud bin's noise
 _SILENCE, _HUSH = 1e-10, 1e-3  # shares of the highest power: digital silence, and too faint for a place
+_FADED, _LEAST_LIVE = 1e-3, 3  # of the power with which a recording opens; in lengths of the pattern
 _BEST_PLACES, _FIRST_PLACES, _AS_GOOD = 6, 2, 0.85  # in a long train the first pulse need not be the best
 _WORTH_A_LOOK, _CUT_TOLL = 0.4, 0.06  # cosines: the least, and by how much a cut must beat the whole
 _GAINS = 10 ** (np.arange(-6, 11) / 10)  # times the rough gain
@@ -64,8 +65,11 @@ class Fitter:
         length, hop = round(rate_hz / spec.bin_hz), round(spec.hop_s * rate_hz)
         self.chime, self.spec, self.pattern = chime, spec, pattern_of(chime, rate_hz, length, hop)
         pattern, power = self.pattern, spec.power[:, self.pattern.bins]
-        steady = (floor_of(power, QUIET_SHARE) + _SILENCE * power.max()).astype(np.float32)
-        self.noise = np.minimum(power, NOISE_CAP * steady).mean(axis=0) + steady / 100
+        total = power.sum(axis=1)  # An editor's silence at the end is no background, if it opens with noise.
+        last = int(np.flatnonzero(total >= _FADED * total[:HEAD].min())[-1])
+        live = power[: max(last + 1, _LEAST_LIVE * pattern.size.shape[1])]
+        steady = (floor_of(live, QUIET_SHARE) + _SILENCE * power.max()).astype(np.float32)
+        self.noise = np.minimum(live, NOISE_CAP * steady).mean(axis=0) + steady / 100
         loud = pattern.size[len(PITCHES) // 2].max(axis=0) >= LOUD * pattern.top
         best = self.noise[loud].min(initial=self.noise.max())
         weight = best / np.maximum(self.noise, _QUIET_BIN * best)

@@ -9,9 +9,10 @@ from dsp.alerts import decision
 TRIED = {
     "SURE": (0.6, 0.7, 0.75, 0.8, 0.9),
     "LIKELY": (0.3, 0.35, 0.4, 0.45, 0.5, 0.55),
-    "NEAR": (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4),
+    "NEAR": (0.1, 0.15, 0.2, 0.25, 0.3, 0.4),
+    "FAINT": (0.05, 0.1, 0.15),
     "_APART": (0.5, 1, 1.5, 2),
-    "_JOINED": (0, 0.5, 1),
+    "_JOINED": (0, 0.25, 0.5, 1),
     "_AGAIN_S": (0, 0.7, 1.3, 2),
 }
 ROUGH_S = 0.2  # another candidate than the one that was timed is right if it starts this near the truth

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.alerts.decision import DOUBTED, LIKELY, NEAR, SURE, Candidate, Clue, Plot, decide, weigh
+from dsp.alerts.decision import DOUBTED, FAINT, LIKELY, SURE, Candidate, Clue, Plot, decide, weigh
 
 WINDOW_S = (2.0, 8.0)
 
@@ -18,7 +18,7 @@ def plot(height, learned=1.0, noise=0.05):
 
 @pytest.mark.parametrize(
     ("score", "detected", "marginal"),
-    [(SURE, True, False), (LIKELY, True, True), (NEAR, False, True), (NEAR / 2, False, False)],
+    [(SURE, True, False), (LIKELY, True, True), (FAINT, False, True), (FAINT / 2, False, False)],
 )
 def test_a_score_gives_the_answer_and_its_weakest_aspect_the_reason(score, detected, marginal):
     decided = decide([at(5.0, score)], WINDOW_S, None)

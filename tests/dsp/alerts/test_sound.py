@@ -208,3 +208,9 @@ def test_an_alert_that_sounds_again_is_timed_on_its_first_sounding(first, pause_
 
 def test_two_notes_in_a_quiet_cabin_need_only_the_louder_ones_frequency():
     assert_plain_at_3_s(find(bare_profile("audible", 555), TWO_NOTES, 555, snr_db=30))
+
+
+def test_a_recording_that_is_the_bare_alert_and_then_silence_is_detected():
+    wave = burst(900, 0.5, 0.004)
+    found = find_alert(np.pad(wave, (0, 2 * RATE_HZ))[:, None], RATE_HZ, learned(wave, 900))
+    assert found.standard_s == pytest.approx(0.002, abs=0.002)
