@@ -40,7 +40,7 @@ USUAL_ODDS = 9.9
 _OFF_SPEED = (pulses.FARTHEST_SPEED, 0.17)
 _EDGE, _EARLIER = (0.0, 0.45), (0.8, 0.44)
 _ARRIVING_DB = (-11.0, -17.0)  # company that sets in with the start, which may then be that of the dots
-_FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.5  # unless the first cycles lie along the sample's axis
+_FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.65  # unless the first cycles lie along the sample's axis
 _WITH_DOTS_LONGER = (1.3, 1.1)  # and the pulse is no longer than the sample's
 _RINGS = (0.2, 0.08)  # a bump rings on, and a motor that is switched off early does not
 
