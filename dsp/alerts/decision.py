@@ -28,7 +28,7 @@ NEAR = 0.15
 FAINT = 0.1
 DOUBTED = 0.55
 """The score of a flaw that true alerts have too, and that alone makes the answer marginal."""
-_APART, _JOINED, _AGAIN_S = 1.5, 0.5, 1.3
+_APART, _JOINED, _AGAIN_S = 1, 0.5, 1.3
 """How many more times an earlier candidate's flaws count. One that ends so late may be the start."""
 _AS_GOOD = 0.7
 """Where none is sure, the first with this share of the best score is taken."""

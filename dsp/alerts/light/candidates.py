@@ -112,7 +112,8 @@ def _as_long(one_s: float, other_s: float) -> bool:
 
 def _is_shaded(edge: Edge, end: Edge, model: LightModel) -> bool:
     """Whether a lone flash of a blinking icon is rather a change of its state, and then a shadow."""
-    flash = edge.height * model.polarity > 0 and _as_long(end.middle_s - edge.middle_s, model.on_s or 0.0)
+    length_s, on_s = end.middle_s - edge.middle_s, model.on_s or 0.0
+    flash = edge.height * model.polarity > 0 and (length_s < on_s or _as_long(length_s, on_s))
     return model.off_s is not None and not flash and not _rise_match(end, edge.rise_s)
 
 

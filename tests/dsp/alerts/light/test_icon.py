@@ -460,3 +460,12 @@ def test_a_shadow_just_after_the_icon_turned_gray_makes_no_flash_of_that():
 def test_a_fade_that_is_far_slower_than_its_onset_can_bear_is_marginal():
     slow = Icon(rise_s=0.45, curve="ramp", on_s=99)
     assert "standard onset" in find(lit(slow.shown(T, 2.0)), model_of(slow)).detail
+
+
+def test_a_steady_icon_long_before_a_blinking_one_is_not_passed_over_in_silence_without_a_sample():
+    assert answer(lit(Icon(on_s=0.8).shown(T, 0.8), BLINKING.shown(T, 3.4)))[1]
+
+
+def test_one_flash_that_is_cut_short_and_fades_out_is_no_plain_none():
+    flash = Icon(on_s=99).shown(T, 2.0) * (1 - shadow(T, 2.3, 0.25, 99))
+    assert answer(lit(flash), model_of(Icon(on_s=0.8, off_s=0.5, flashes=3)))[1]
