@@ -12,6 +12,7 @@ import numpy as np
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, decibels, tone_spectrum
 from dsp.alerts.decision import SURE, Aspect, Clue, at_least, grade, weigh
+from dsp.alerts.sound.extent import ROAD_HZ
 from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, LOWEST_ROOT, MAIN_LOBE, Sound, band_level, steady_level
 from dsp.alerts.types import Floats
 
@@ -47,7 +48,6 @@ _BEFORE, _AFTER, _MEASURED, _THUMP = (round(t / HOP_S) for t in (0.1, 0.08, 0.3,
 _SILENCE, _PUREST = 1e-6, 1e-9  # shares of the highest power that stand in for the noise of digital silence
 _OWN_BINS, _ABOUT_BINS = 2, 10
 _CROWD_POWER = 1 / 300
-_UNDER_TALK_HZ = 180.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,7 +164,7 @@ class Band:
             "pitch_off": abs(pitch_hz / self._hz - 1),
             "purity_db": -decibels(1 - self._pitch(head)[1]),
             "crowd": crowd,
-            "low": self._hz < _UNDER_TALK_HZ,
+            "low": self._hz < ROAD_HZ,
             "length": np.log(max(length_s, HOP_S)),
             "pause_s": (train[1].first - head.last) * spec.hop_s if train[1:] else 0,
             "sudden_db": -decibels(lull / head.power),
