@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
@@ -19,7 +20,11 @@ PULSE_S = 0.012
 """Any stretch this long holds a pulse of a backlight's PWM."""
 FADE_S = 0.1
 """A rise longer than this is a fade or a shadow."""
-_SPIKE_BLOCKS = 7
+_SPIKE_BLOCKS = 4
+_BEAT_HZ, _MOST_BEATS = (2.0, 45.0), 6  # a slower beat is drift, and the smoothing stops a quicker one
+_BEAT_PARTS, _BEAT_CLEAR = 7, 2.5  # in all parts of a recording but one, a beat is this far over its scatter
+_BEAT_SHARE, _STEP_SLOPE = 0.2, 3  # of the flicker, as a third harmonic has; times the median slope
+_OPENING_S = 0.3  # no icon blinks yet, so a beat must be there too
 _DRIFT_STEP, _SLOPES_A_TERM, _MOST_TERMS = 16, 28, 14
 """A slope every 64 ms and a term every 1.8 s, which is too stiff to follow a fade."""
 _DRIFT_ROUNDS, _OUTLIER = 4, 1.5  # a slope this many median errors off the drift has half weight
@@ -155,6 +160,10 @@ def prepare(column: Signal, rate_hz: float) -> Channel | None:
     outline = np.convolve(means, window, "valid")
     smooth = outline if _unrest(outline) < _STEADIER * _unrest(smooth) else smooth
     beat = smooth - outline
+    ripple = _ripple(smooth, smooth_hz, float(np.median(top - bottom)))
+    if ripple.any():
+        smooth = smooth - ripple
+        fine -= np.interp(np.arange(len(fine)) / step, np.arange(len(ripple)), ripple)
     return Channel(raw, rate_hz, gaps / rate_hz, fine, fine_hz, smooth, smooth_hz, beat, _drift(smooth))
 
 
@@ -165,6 +174,34 @@ def _smoothed(fine: Floats, window: Floats, step: int) -> Floats:
     inner = np.einsum("ij,j->i", sliding_window_view(fine, len(window))[first::step], window)
     before = (first + half) // step
     return np.pad(inner, (before, (len(fine) - 1) // step + 1 - before - len(inner)), mode="edge")
+
+
+# A harmonic of the backlight's PWM can alias to a few hertz. Unlike a blinking icon, such a beat is there in
+# every part of the recording, and small beside the flicker. It is sought in the slope, where steps are brief.
+def _ripple(light: Floats, rate_hz: float, flicker: float) -> Floats:
+    slopes, ripple, size = np.diff(light), np.zeros(len(light)), 1 << (8 * len(light)).bit_length()
+    if len(light) < _BEAT_PARTS * rate_hz / _BEAT_HZ[0]:
+        return ripple
+    hz = np.fft.rfftfreq(size, 1 / rate_hz)
+    for _ in range(_MOST_BEATS):
+        left = slopes - np.diff(ripple)
+        left -= np.median(left)
+        limit = _STEP_SLOPE * np.median(np.abs(left))
+        left = np.clip(left, -limit, limit)
+        strongest = np.argmax(np.abs(np.fft.rfft(left, size)) * (hz > _BEAT_HZ[0]) * (hz < _BEAT_HZ[1]))
+        if not strongest:
+            break
+        wave = np.exp(2j * np.pi * strongest / size * np.arange(len(light)))
+        parts = 2 * blocks(left / np.diff(wave), len(left) // _BEAT_PARTS).mean(axis=1)
+        usual = parts.mean()
+        if not _BEAT_CLEAR * np.sort(np.abs(parts - usual))[-2] < abs(usual) < _BEAT_SHARE * flicker:
+            break
+        beat = (usual * wave).real
+        opening = np.diff(beat[: round(_OPENING_S * rate_hz)])
+        if opening @ left[: len(opening)] < opening @ opening / 2:
+            break
+        ripple += beat
+    return ripple
 
 
 def _unrest(light: Floats) -> float:
@@ -208,13 +245,15 @@ def _decimate(raw: Signal, step: int) -> Floats:
 
 
 # Spikes are clipped to the envelope of the signal around them. A block holds at least one PWM pulse, so
-# the median of seven blocks' extremes follows flicker and steps exactly, but not what lasts under 40 ms.
+# what four blocks in a row reach follows flicker and steps exactly, but not what lasts under 40 ms.
 def _despike(rows: Signal) -> tuple[Floats, Floats]:
     """In place. Gives the top and the bottom of each block."""
     across = np.ascontiguousarray(rows.T, dtype=float)
     top, bottom = across.max(axis=0), across.min(axis=0)
-    margin = 0.5 * running_median(top - bottom, _SPIKE_BLOCKS)
-    least, most = running_median(bottom, _SPIKE_BLOCKS) - margin, running_median(top, _SPIKE_BLOCKS) + margin
+    least = scipy.ndimage.grey_closing(bottom, _SPIKE_BLOCKS)
+    most = scipy.ndimage.grey_opening(top, _SPIKE_BLOCKS)
+    margin = 0.5 * np.abs(most - least)
+    least, most = least - margin, most + margin
     spiked = np.flatnonzero((top > most) | (bottom < least))
     rows[spiked] = np.clip(rows[spiked], least[spiked, None], most[spiked, None])
     return np.clip(top, least, most), np.clip(bottom, least, most)
