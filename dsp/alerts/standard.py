@@ -19,6 +19,7 @@ _RINGING = 60  # reciprocal bandwidths in which the slowest pole dies to a quart
 SAMPLES_A_CYCLE = 48  # keeps a rectified crest within 0.2 % of its height at the full rate
 _PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its height by then
 _SOFTEST = 0.25  # of what follows in that time: any less is noise at the foot of a slow swell
+_CLICK_S = 0.05  # what follows is held for this long, or it is a click
 _LEVELED, _JUMP = 1.05, 2.0  # growth within half a rise time, and within the next whole one
 _AHEAD_S = 0.02  # the filter has no delay, so an alert reaches half its peak no sooner than it starts
 _OUTLINE_RATE = 3  # bandwidths: the pass band then lies within the decimator's flat part
@@ -87,7 +88,8 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> 
     before, after = (highest.take(np.arange(len(y)) + shift, mode="clip") for shift in (-rise // 2, rise))
     over |= (highest < _LEVELED * before) & (after > _JUMP * highest)
     last = min(round(max(_PULSE_S[1], 2 / band_hz) * rate_hz), len(y) - 1)
-    over &= highest > _SOFTEST * highest[last]
+    held = scipy.ndimage.minimum_filter1d(crests[: last + 1], round(_CLICK_S * rate_hz) + 1).max()
+    over &= highest > _SOFTEST * held
     over[:rise], over[last:] = False, True
     return float(highest[np.argmax(over)])
 

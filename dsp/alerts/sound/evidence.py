@@ -5,20 +5,21 @@ import scipy
 
 from dsp.alerts.bands import TINY, Singles, cut, decibels, floor_of, widen
 from dsp.alerts.decision import grade
-from dsp.alerts.sound.fitting import Fit, Fitter
+from dsp.alerts.sound.fitting import FLOOR, Fit, Fitter
 from dsp.alerts.sound.model import GAP_S, HOP_S, LEAD_S, LOWEST_ROOT
-from dsp.alerts.sound.pattern import HEAD, LOUD, QUIET
+from dsp.alerts.sound.pattern import BESIDE, HEAD, LOUD, QUIET
 from dsp.alerts.types import Floats
 
-_FLOOR = 0.01  # share of the highest power under which a tone counts no more
-_RANGE = 0.002  # and under which a sample shows too little of its cabin to be compared
+_RANGE = 0.002  # share of the highest power under which a sample shows too little of its cabin to be compared
 _AFTER_CUT, _DYING = 6, 0.3  # frames that are looked at after a cut, and the power that each keeps
 _PAUSE = 0.1  # of a tone's highest magnitude
-_BESIDE = 0.2  # what a bin beside the tones counts for
+_OFF_TONES = 0.2  # what a bin beside the tones counts for
 _CELLS_TRIED, _FRAMES_SKIPPED, _PAST = 60, 3, round(2.5 / HOP_S)  # in the search for a rival
 _SOFTEST_DB, _OVER_USUAL = (-17.0, -4.0), 12  # a plain earlier pulse, and its power over the usual
 _EARLIER_DB = (4.0, 0.0)  # (bad, good), over that
-_OVER_STEADY, _LOUDER = 4, 1.4  # a lower note is new, and this much larger
+_SILENT = 1e-3  # of a first note's power
+_OVER_BEFORE, _ECHO = 6, 8  # a tone is new over this many times what it was, and what the sample has there
+_OVER_STEADY, _NOTE, _LOUDER = 4, 2, 1.4  # a lower note is new, stands over the bins beside it, and is larger
 
 
 def _correlation(one: Floats, other: Floats, weights: Floats | None = None) -> float:
@@ -34,8 +35,8 @@ def likeness(fitter: Fitter, fit: Fit) -> tuple[float, float]:
         dying = _DYING ** np.arange(1, len(expected) - fit.length + 1)
         expected[fit.length :] = np.outer(dying, expected[fit.length - 1])
     heard, tones = fitter.heard[fit.frame :][: len(expected)], expected.max(axis=0).astype(np.float64)
-    noise, least = fitter.noise + floor, _FLOOR * tones.max()
-    counts = pattern.about[fit.pitch, : len(heard)] * np.clip(np.sqrt(tones / least), _BESIDE, 1) + TINY
+    noise, least = fitter.noise + floor, FLOOR * tones.max()
+    counts = pattern.about[fit.pitch, : len(heard)] * np.clip(np.sqrt(tones / least), _OFF_TONES, 1) + TINY
     clear = tones / (noise + least)
     cells = _correlation(heard / noise + 1, expected / noise + 2, counts.ravel())
     return cells, _correlation((heard + floor) @ clear, (expected + noise) @ clear)
@@ -62,7 +63,7 @@ def waveform(fitter: Fitter, fit: Fit, x: Singles, rate_hz: float) -> float:
     heard = scipy.fft.rfft(cut(x, first, first + size).astype(np.float32))
     # Loud partials are turned down, so that every note has its say.
     tones, weights = fit.gain * pattern.size[fit.pitch, : fit.length].max(axis=0) ** 2 + TINY, 0 * spec.hz
-    weights[pattern.bins] = 1 / ((fitter.noise + widen(tones, 2) / 3) / tones.max() + 3 * _FLOOR)
+    weights[pattern.bins] = 1 / ((fitter.noise + widen(tones, 2) / 3) / tones.max() + 3 * FLOOR)
     kernel = own.conj() * np.interp(np.arange(len(own)) * rate_hz / size, spec.hz, weights).astype(np.float32)
     best = np.linalg.norm(scipy.fft.ifft(heard * kernel, size)[:, : 2 * reach], axis=0).max() * size
     return float(best / (abs(kernel @ own) * fit.gain**0.5 + TINY))
@@ -89,10 +90,7 @@ def freshness(fitter: Fitter, fit: Fit) -> float:
     if not (fit.cut or fitter.chime.starts_on_main):
         return 1.0
     pattern, tonal, frames = fitter.pattern, fitter.chime.tonal, HEAD + fitter.spec.reach
-    note = fit.gain * (pattern.size[fit.pitch, pattern.lead :][:frames] ** 2).mean(axis=0, dtype=np.float64)
-    weights = note / (fitter.noise + _FLOOR * note.max())
-    along = (fitter.heard - fitter.noise) @ weights / (weights @ note + TINY)
-    held = np.convolve(along, np.ones(HEAD) / HEAD, "valid")
+    held = np.convolve(fitter.along(fit), np.ones(HEAD) / HEAD, "valid") ** 2
     period_s = min(tonal.first_pulse_s + tonal.longest_pause_s, GAP_S) if tonal.pulses > 1 else 0
     onset = fit.frame + pattern.lead
     first = max(0, onset - max(round(period_s / HOP_S), frames))
@@ -109,6 +107,8 @@ def undertone(fitter: Fitter, fit: Fit) -> float:
     main = pattern.bins[np.argmax(size[:, : fit.length].max(axis=1))]
     power, lower = fitter.spec.power[:, : main + 1], pattern.bins < main
     new = cut(power.T, first, first + size.shape[1]) - _OVER_STEADY * floor_of(power)[:, None]
+    sides = np.pad(new.clip(0), ((BESIDE, BESIDE), (0, 0)), "edge")
+    new[:-1] -= _NOTE * np.sqrt(sides[: -2 * BESIDE] * sides[2 * BESIDE :])[:-1]
     sizes = np.sqrt(np.maximum(new, 0))
     sizes[pattern.bins[lower]] -= 2 * fit.gain**0.5 * widen(size, 1)[lower]
     sizes = np.maximum(sizes[int(LOWEST_ROOT * main) :], 0)
@@ -116,3 +116,20 @@ def undertone(fitter: Fitter, fit: Fit) -> float:
     others, own = sizes[:-1], sizes[-1]
     together = others @ own / (np.linalg.norm(others, axis=1) * np.linalg.norm(own) + TINY)
     return float(together[others @ own > _LOUDER * own @ own].max(initial=0))
+
+
+def sudden_db(fitter: Fitter, fit: Fit) -> float:
+    """By how much its first note is louder than just before it."""
+    along, onset, reach = fitter.along(fit) ** 2 + _SILENT, fit.frame + fitter.pattern.lead, fitter.spec.reach
+    return decibels(along[onset + reach :][:HEAD].mean() / along[: onset - reach][-HEAD // 2 :].mean())
+
+
+def others_db(fitter: Fitter, fit: Fit) -> float:
+    """The loudest tone that sets in with it and is not the sample's, over its first note."""
+    power, reach, note = fitter.spec.power.T, fitter.spec.reach, fitter.first_note(fit)
+    before = cut(power, fit.frame - reach - HEAD, fit.frame - reach).mean(axis=1)
+    halves = np.split(cut(power, fit.frame + reach, fit.frame + reach + HEAD), 2, axis=1)
+    new = np.minimum(*(half.mean(axis=1) for half in halves)) - _OVER_BEFORE * widen(before, 1)
+    new[fitter.pattern.bins] -= _ECHO * widen(note, 1)
+    lowest = int(LOWEST_ROOT * fitter.pattern.bins[np.argmax(note)])
+    return decibels(new[lowest:].max() / (note.max() + TINY))

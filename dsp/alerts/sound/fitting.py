@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from dsp.alerts.bands import TINY, Spectrogram, db, floor_of, peaks
 from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime
-from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, pattern_of
+from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, pattern_of, without_clicks
 from dsp.alerts.types import Floats
 
 _SHORTEST = round(0.09 / HOP_S)  # frames: the least that a cut leaves
@@ -23,13 +23,18 @@ _OVER_STEADY, NOISE_CAP = 3, 10  # times the steady noise: what is taken off, an
 _QUIET_BIN = 0.1  # a bin counts as no quieter than this share of the best loud bin's noise
 _SILENCE, _HUSH = 1e-10, 1e-3  # shares of the highest power: digital silence, and too faint for a place
 _FADED, _LEAST_LIVE = 1e-3, 3  # of the power with which a recording opens; in lengths of the pattern
-_BEST_PLACES, _FIRST_PLACES, _AS_GOOD = 6, 2, 0.85  # in a long train the first pulse need not be the best
+_BEST_PLACES, _FIRST_PLACES, _AS_GOOD = 4, 2, 0.85  # in a long train the first pulse need not be the best
+_EARLIER_PLACES = 3  # nor need it be nearly as good, if it was cut or is softer
 _WORTH_A_LOOK, _CUT_TOLL = 0.4, 0.06  # cosines: the least, and by how much a cut must beat the whole
 _GAINS = 10 ** (np.arange(-6, 11) / 10)  # times the rough gain
 _SEEN_DB = 10.0  # over the noise, from where a cell counts in full
 _VOTES = (-12.5, 0.0, 8.0), (-1.5, 1.0, 0.0)  # dB over the expected level, and the vote of a cell there
 _WHOLE_VOTES = 2.0  # for the whole pattern over a cut one
 _PLAIN = 0.8  # an agreement: no later pulse of such a fit is tried as the start
+_WORTH_MOVING, _MOST_MOVED = 0.1, 3  # the least agreement of a fit that is moved, and how far, in its slacks
+_STEEPER = 0.2  # of the first note's amplitude, by which it must set in more plainly there
+FLOOR = 0.01
+"""The share of the highest power under which a tone counts no more."""
 _SLACK_DB = 2.0  # a cell of the first note may be this much quieter without being missed
 
 
@@ -64,7 +69,8 @@ class Fitter:
     def __init__(self, chime: Chime, spec: Spectrogram, rate_hz: float) -> None:
         length, hop = round(rate_hz / spec.bin_hz), round(spec.hop_s * rate_hz)
         self.chime, self.spec, self.pattern = chime, spec, pattern_of(chime, rate_hz, length, hop)
-        pattern, power = self.pattern, spec.power[:, self.pattern.bins]
+        pattern = self.pattern
+        power = without_clicks(spec.power, pattern.bins, pattern.click)
         total = power.sum(axis=1)  # An editor's silence at the end is no background, if it opens with noise.
         last = int(np.flatnonzero(total >= _FADED * total[:HEAD].min())[-1])
         live = power[: max(last + 1, _LEAST_LIVE * pattern.size.shape[1])]
@@ -111,7 +117,10 @@ class Fitter:
             least = _WORTH_A_LOOK * alike.max()
             tops = np.array(peaks(np.pad(alike, 1), least, 2 * self._slack, count), int) - 1
             first = np.sort(tops[alike[tops] > _AS_GOOD * alike.max()])
-            places.update(tops[:_BEST_PLACES].tolist(), first[:_FIRST_PLACES].tolist())
+            earlier = tops[tops < first.min(initial=count)]
+            places.update(
+                map(int, (*tops[:_BEST_PLACES], *first[:_FIRST_PLACES], *earlier[:_EARLIER_PLACES]))
+            )
         return places
 
     def _fit(self, place: int) -> Fit | None:
@@ -131,7 +140,35 @@ class Fitter:
         cosines = product / np.sqrt(np.einsum("stf,stf,tf->s", slid, slid, about[pitch, :length]) + TINY)
         best = int(np.argmax(cosines))
         gain = float(product[best] / self._own[pitch, length - 1]) ** 4 + TINY
-        return self._voted(first + best, _vertex(cosines, best), pitch, gain)
+        return self._at_edge(self._voted(first + best, _vertex(cosines, best), pitch, gain))
+
+    def first_note(self, fit: Fit) -> Floats:
+        """The power that a fit's first note is expected to have in each bin."""
+        size = self.pattern.size[fit.pitch, self.pattern.lead :][: HEAD + self.spec.reach]
+        return np.asarray(fit.gain * (size**2).mean(axis=0, dtype=np.float64))
+
+    def along(self, fit: Fit) -> Floats:
+        """The share of that amplitude in each row of `heard`. No partial can stand in for the others."""
+        note = self.first_note(fit)
+        used = np.flatnonzero(note >= FLOOR * note.max())
+        note, noise = note[used] + TINY, self.noise[used]
+        weights = note / (10 ** (_SEEN_DB / 10) * noise + note) * np.sqrt(note / note.max())
+        shares = np.sqrt(np.clip((self.heard[:, used] - noise) / note, 0, 1))
+        return np.asarray(shares @ weights / weights.sum())
+
+    def _at_edge(self, fit: Fit) -> Fit:
+        """A steady sound fits almost as well a little early or late, so it is moved to where it sets in."""
+        if fit.agreement < _WORTH_MOVING:
+            return fit
+        span, reach = max(HEAD, self._slack), _MOST_MOVED * self._slack
+        frames = np.arange(max(fit.frame - reach, 0), min(fit.frame + reach, len(self.spec.power)))
+        sums = np.cumsum(np.append(0, self.along(fit)))
+        before, at, after = (sums.take(frames + self.pattern.lead + k, mode="clip") for k in (-span, 0, span))
+        steps = (after - 2 * at + before) / span
+        if steps.max() < steps[fit.frame - frames[0]] + _STEEPER:
+            return fit
+        moved = self._voted(int(frames[np.argmax(steps)]), 0.0, fit.pitch, fit.gain)
+        return moved if moved.votes > _AS_GOOD * fit.votes else fit
 
     def _voted(self, frame: int, between: float, pitch: int, gain: float) -> Fit:
         ridges = self.pattern.ridges[pitch]

@@ -12,19 +12,22 @@ from dsp.alerts.sound.model import HOP_S, Sound, band_level, last_of, steady_lev
 from dsp.alerts.sound.pattern import PITCHES, QUIET
 
 CLUES = {
-    "votes": Clue("pattern", 3, 1.8, 0, 3),  # their logarithm
-    "cut": Clue("pattern", 0, -2.6, 0, 1),
-    "cells": Clue("pattern", 0.8, 7.2, 0, 1),
-    "outline": Clue("pattern", 0.9, 5.0, 0.4, 1),
-    "outvoted": Clue("rise", 0, -0.19, 0, 20),  # by another fit of the same sound
-    "head_missing_db": Clue("rise", 0, -0.67, 0, 8),
-    "waveform": Clue("spectrum", 0.9, 4.5, 0.5, 0.9),
-    "snr_db": Clue("clarity", 9, -0.56, -8, 9),  # what is loud has no excuse for a poor fit
-    "new_db": Clue("clarity", 12, 0.25, 0, 12),
-    "clarity_db": Clue("clarity", 10, 0.34, 2, 10),
-    "level_off_db": Clue("level", 1, -0.36, 1, 9),
+    "votes": Clue("pattern", 3, 1.6, 0, 3),  # their logarithm
+    "cut": Clue("pattern", 0, -2.0, 0, 1),
+    "cells": Clue("pattern", 0.8, 5.3, 0, 1),
+    "outline": Clue("pattern", 0.9, 5.8, 0.4, 1),
+    "outvoted": Clue("rise", 0, -0.22, 0, 20),  # by another fit of the same sound
+    "head_missing_db": Clue("rise", 0, -0.37, 0, 8),
+    "waveform": Clue("spectrum", 0.9, 4.0, 0.5, 0.9),
+    "snr_db": Clue("clarity", 9, -0.54, -8, 9),  # what is loud has no excuse for a poor fit
+    "new_db": Clue("clarity", 12, 0.24, 0, 12),
+    "clarity_db": Clue("clarity", 10, 0.32, 2, 10),
+    "level_off_db": Clue("level", 1, -0.35, 1, 9),
+    "detuned": Clue("spectrum", 0, -32.0, 0, 0.025),
+    "sudden_db": Clue("rise", 15, 0.092, 0, 15),
+    "others_db": Clue("spectrum", -15, -0.083, -15, 5),
 }
-USUAL_ODDS = 8.4
+USUAL_ODDS = 9.2
 
 # What rules a match out or puts it in doubt, however well it fits. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.05, 0.03)
@@ -45,6 +48,7 @@ class Match(Sound):
     """Of its waveform, in the recording's unit."""
     head: float
     """The agreement of its first note alone."""
+    limits: dict[Aspect, float]
 
 
 def _clues(fitter: Fitter, fit: Fit, fits: list[Fit], waveform: float) -> dict[str, float]:
@@ -59,24 +63,26 @@ def _clues(fitter: Fitter, fit: Fit, fits: list[Fit], waveform: float) -> dict[s
         "waveform": min(waveform, 2 - waveform),
         "snr_db": fit.snr_db,
         "level_off_db": abs(decibels(fit.gain / fitter.chime.peak**2)),
+        "detuned": abs(PITCHES[fit.pitch] - 1),
+        "sudden_db": evidence.sudden_db(fitter, fit),
+        "others_db": evidence.others_db(fitter, fit),
     }
     clues["cells"], clues["outline"] = evidence.likeness(fitter, fit)
     clues["new_db"], clues["clarity_db"] = evidence.clarity_db(fitter, fit, repeats)
     return clues
 
 
-def _scores(fitter: Fitter, fit: Fit, clues: dict[str, float], in_noise: bool) -> dict[Aspect, float]:
+def _limits(fitter: Fitter, fit: Fit, clues: dict[str, float], in_noise: bool) -> dict[Aspect, float]:
     alone = at_least(_MAYBE_OVERTONE, grade(evidence.undertone(fitter, fit), *_UNDERTONE))
     brief = fit.cut and (fit.length - fitter.pattern.lead) * HOP_S < _BRIEF_S
     not_noise = max(grade(clues["clarity_db"], *_NOISE_DB), grade(clues["level_off_db"], *_NOISE_LEVEL_DB))
-    limits: dict[Aspect, float] = {
-        "spectrum": grade(abs(PITCHES[fit.pitch] - 1), *_PITCH_OFF) * alone,
+    return {
+        "spectrum": grade(clues["detuned"], *_PITCH_OFF) * alone,
         "clarity": not_noise if in_noise else 1.0,
         "rise": at_least(DOUBTED, evidence.freshness(fitter, fit)),
         "pattern": grade(evidence.pauses_db(fitter, fit), *_PAUSES_DB),
         "level": at_least(DOUBTED, grade(clues["level_off_db"] * brief, *_BRIEF_LEVEL_DB)),
     }
-    return weigh(CLUES, USUAL_ODDS, clues, limits)
 
 
 def _stands_for(earlier: Fit, match: Match, fit: Fit) -> bool:
@@ -99,14 +105,16 @@ def matches(fitter: Fitter, x: Singles, rate_hz: float) -> list[Match]:
         if power > noise:  # A plain alert may go on for longer than its sample did.
             last = last_of(level > np.clip(noise, *np.multiply(_GOES_ON, power)), last - 1, gap)
         clues = _clues(fitter, fit, fits, evidence.waveform(fitter, fit, x, rate_hz))
+        limits = _limits(fitter, fit, clues, power <= noise)
         found[fit] = Match(
             start_s=(fit.frame + fit.between) * spec.hop_s,
             end_s=last * spec.hop_s,
-            scores=_scores(fitter, fit, clues, power <= noise),
+            scores=weigh(CLUES, USUAL_ODDS, clues, limits),
             clues=clues,
             pitch_hz=pattern.main_hz,
             power=power,
             whole_peak=fit.gain**0.5,
             head=fit.head,
+            limits=limits,
         )
     return list(found.values())

@@ -19,7 +19,11 @@ QUIET, HEAD = (round(t / HOP_S) for t in (0.08, 0.06))
 _PART, LOUD = 0.1, 0.3
 """Of the highest magnitude: a cell that belongs to the sound, and one that counts in full."""
 _FAINT, _RIDGE = 0.03, 0.22  # of the highest magnitude, and of its frame's
-_ABOUT_BINS = 3
+BESIDE = 3
+"""So many bins from a tone, the window has shut it out."""
+_CLICK_S = 0.08  # in which a turn signal's click dies away
+_NARROW, _CLICK = 20, 4  # times the power: a tone over the bins beside it, and a click over its surroundings
+_KEPT = 0.97  # a sound that would keep less of itself is too like a click for any to be taken out
 _FINER = 8  # bins from which the pitches are read, to each of the recording's
 
 
@@ -41,6 +45,20 @@ class Pattern:
     """The frame of the onset."""
     top: float
     main_hz: float
+    click: int
+    """Frames to each side within which a click dies away. 0 if the sound is itself like one."""
+
+
+def without_clicks(power: Singles, bins: NDArray[np.intp], reach: int) -> Singles:
+    """Some bins of a spectrogram, with what is both brief and broad cut down to the level about it."""
+    own = power[:, bins]
+    if not 0 < 2 * reach < len(own):
+        return own
+    sides = (power.take(bins + step, axis=1, mode="clip") for step in (-BESIDE, BESIDE))
+    broad = np.sqrt(np.multiply(*sides, dtype=np.float64))[reach:-reach]
+    inner, about = own[reach:-reach], np.maximum(own[: -2 * reach], own[2 * reach :])
+    np.copyto(inner, about, where=(inner < _NARROW * broad) & (inner > _CLICK * about))
+    return own
 
 
 @lru_cache(maxsize=4)  # every run of a day is searched for the same chime
@@ -60,12 +78,17 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     used = (fine.max(axis=0) >= _PART * top) | (head >= LOUD * head.max())
     places = np.round(np.arange(length // 2 + 1) * _FINER / PITCHES[:, None]).astype(int)
     places = np.minimum(places, fine.shape[1] - 1)
-    bins = np.flatnonzero(widen(used[places].any(axis=0).astype(np.float64), _ABOUT_BINS))
-    about = widen(widen(fine[:, ::_FINER].astype(np.float64), _ABOUT_BINS, axis=1), lead)
+    bins = np.flatnonzero(widen(used[places].any(axis=0).astype(np.float64), BESIDE))
+    about = widen(widen(fine[:, ::_FINER].astype(np.float64), BESIDE, axis=1), lead)
     about = about.take((places[:, bins] + _FINER // 2) // _FINER, axis=1, mode="clip")
     size = np.ascontiguousarray(fine[:, places[:, bins]].swapaxes(0, 1))
     highest = size.max(axis=2, keepdims=True)
     ridges = size * (size >= np.maximum(_RIDGE * highest, min(2 * _FAINT * top, highest.max(axis=1).min())))
+    click = max(round(_CLICK_S / HOP_S), 2 * reach)
+    own = np.pad(fine[:, ::_FINER] ** 2, ((click, click), (0, 0)))
+    kept = np.sqrt(without_clicks(own, bins, click)[click:-click] / (own[click:-click, bins] + TINY))
+    weights = ridges[len(PITCHES) // 2]
+    share = min((kept * weights)[:end].sum() / weights[:end].sum() for end in (lead + HEAD, None))
     return Pattern(
         waveform=waveform,
         size=size,
@@ -76,4 +99,5 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
         lead=lead,
         top=top,
         main_hz=float(np.argmax(fine.max(axis=0))) * rate_hz / length / _FINER,
+        click=click if share > _KEPT else 0,
     )

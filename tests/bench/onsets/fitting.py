@@ -10,15 +10,15 @@ from scipy.optimize import minimize
 from dsp.alerts.decision import SURE, weigh
 from dsp.alerts.detect import learn
 from dsp.alerts.profile import bare_profile
+from dsp.alerts.sound import again, first_note, matches, tones
 from dsp.alerts.sound import candidates as sound
-from dsp.alerts.sound import first_note, matches, tones
 from dsp.alerts.types import SampleError
 from dsp.alerts.vibration import candidates as vibration
 from tests.bench.onsets.kinds import KINDS
 from tests.bench.onsets.measure import WRONG_S
 
 LISTENERS = {"audible": sound.Listener, "haptic": vibration.Listener}
-TABLES = {"audible": [matches, tones, first_note], "haptic": [vibration]}
+TABLES = {"audible": [matches, tones, first_note, again], "haptic": [vibration]}
 LASTS_S = 4.0  # what starts this soon after the alert may be a later pulse, which is neither it nor false
 
 

@@ -58,6 +58,7 @@ if packaged.installed():
         _row("Notifications", notification, 15, clean=0.8, background="packaged"),
         _row("Notifications", notification, 10, background="packaged"),
         _row("Notifications unlike their samples", notification, background="packaged", varied=True),
+        _row("Notifications cut to 0.12 s", notification, background="packaged", cut_s=0.12),
         _row("Notifications that sound again", notification, background="packaged", playings=3),
         _row("No notification", notification, present=False, background="packaged"),
         _row("Notifications, frequency only", notification, sampled=False, background="packaged"),

@@ -214,3 +214,19 @@ def test_a_recording_that_is_the_bare_alert_and_then_silence_is_detected():
     wave = burst(900, 0.5, 0.004)
     found = find_alert(np.pad(wave, (0, 2 * RATE_HZ))[:, None], RATE_HZ, learned(wave, 900))
     assert found.standard_s == pytest.approx(0.002, abs=0.002)
+
+
+@pytest.mark.parametrize("first_s", [0.1, 0.2])
+@pytest.mark.parametrize("wave", [TWO_NOTES, TWO_NOTES[:1920]], ids=["whole", "cut"])
+def test_the_clicks_of_a_turn_signal_raise_no_doubt(wave, first_s):
+    click = 10 * np.random.default_rng(3).standard_normal(1600) * np.exp(-np.arange(1600) / 150)
+    x = cabin(5, (3.0, wave), *((at_s, click) for at_s in np.arange(first_s, 4.9, 0.37)), hz=555)
+    assert_plain_at_3_s(find_alert(x, RATE_HZ, learned(TWO_NOTES, 555)))
+
+
+@pytest.mark.parametrize("first", [0.35 * beeps(count=5), 0.35 * beeps(count=1)], ids=["softer", "and cut"])
+def test_a_first_sounding_is_not_lost_among_the_many_pulses_of_better_ones(first):
+    again = beeps(count=5)
+    x = cabin(8, (3.0, np.concatenate([first, np.zeros(6000), again, np.zeros(2000), again])), snr_db=20)
+    found = find_alert(x, RATE_HZ, learned(again, 1650))
+    assert found.marginal or found.standard_s == pytest.approx(3.0, abs=0.02)
