@@ -4,6 +4,7 @@ import math
 from bisect import bisect
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,11 +96,10 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, floor: float) -> lis
     # A recording that blinks nearly throughout is quiet only at its start.
     quiet = max(min(float(np.sort(rms)[int(len(rms) * _QUIET_SHARE)]), _OVER_OPENING * float(rms[0])), floor)
     lobes = np.concatenate([runs(moved > _PROPOSED * quiet), runs(moved < -_PROPOSED * quiet)])
-    peaks = np.sort([start + size[start:end].argmax() for start, end in lobes]).astype(int)
-    lobed = list(zip(peaks.tolist(), moved[peaks].tolist(), strict=True))
+    lobed = sorted(_lobe(moved, start, end) for start, end in lobes.tolist())
     background = np.ones(len(size), dtype=bool)
     edges = []
-    for peak in peaks[peaks >= 2 * HALF_SPAN].tolist():
+    for peak in (one.peak for one in lobed if one.peak >= 2 * HALF_SPAN):
         earlier = slice(max(0, peak - _MEMORY), max(peak - _NEAR, _MEMORY // 4))
         seen = np.sort(size[earlier][background[earlier]])
         # Two thirds of Gaussian noise lies within its rms.
@@ -123,15 +123,29 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, floor: float) -> lis
     return edges
 
 
-def _room(lobed: list[tuple[int, float]], peak: int, moved: float, noise: float) -> tuple[int, int]:
+class _Lobe(NamedTuple):
+    peak: int
+    moved: float
+    start: int
+    """Where the change reaches half its peak."""
+
+
+def _lobe(moved: Floats, start: int, end: int) -> _Lobe:
+    size = np.abs(moved[start:end])
+    peak = start + int(size.argmax())
+    return _Lobe(peak, float(moved[peak]), start + int(np.argmax(size > size.max() / 2)))
+
+
+def _room(lobed: list[_Lobe], peak: int, moved: float, noise: float) -> tuple[int, int]:
     """Samples before and after a peak that stay clear of the next peaks of its order."""
     least = max(_RIVAL * abs(moved), min(_CLEAR * noise, 2 * _RIVAL * abs(moved)))
     near = lobed[bisect(lobed, (peak - _MEMORY,)) : bisect(lobed, (peak + _MEMORY,))]
-    rivals = [(i - peak, one) for i, one in near if abs(one) > least]
-    lags = [lag for lag, one in rivals if abs(lag) > 2 * HALF_SPAN or one * moved < 0]
-    since = min((-lag for lag in lags if lag < 0), default=_MEMORY)
-    until = min((lag for lag in lags if lag > 0), default=_MEMORY)
-    return min(BEFORE, int(since * _ROOM_BEFORE) - 1), min(AFTER, int(until * _ROOM_AFTER) - 2)
+    rivals = [one for one in near if abs(one.moved) > least]
+    rivals = [one for one in rivals if abs(one.peak - peak) > 2 * HALF_SPAN or one.moved * moved < 0]
+    since = min((peak - one.peak for one in rivals if one.peak < peak), default=_MEMORY)
+    later = [one for one in rivals if one.peak > peak]
+    untils = (min(int((one.peak - peak) * _ROOM_AFTER) - 2, one.start - peak) for one in later)
+    return min(BEFORE, int(since * _ROOM_BEFORE) - 1), min([AFTER, *untils])
 
 
 def _measure(
