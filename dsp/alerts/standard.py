@@ -2,7 +2,8 @@
 
 An elliptic band-pass of order 5 (3 dB ripple, 60 dB stop band) runs forward and backward about the
 center frequency. The onset is where its rectified output first reaches a share of the peak of the
-alert's first note or pulse, so that a louder one later cannot take it.
+alert's first note or pulse, so that a louder one later cannot take it. Noise may add only a little to that
+peak, or the same alert would be timed later on a rougher road.
 Only the stretch that can ring into the alert is filtered, which gives the same answer sooner.
 """
 
@@ -21,6 +22,9 @@ _PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its heigh
 _SOFTEST = 0.25  # of what follows in that time: any less is noise at the foot of a slow swell
 _CLICK_S = 0.05  # what follows is held for this long, or it is a click
 _LEVELED, _JUMP = 1.05, 2.0  # growth within half a rise time, and within the next whole one
+_NOISE_CREST = 2.6  # times the noise's median size: the highest of the twenty or so values that a pulse spans
+_TOLERATED = 0.05  # the share of a peak that may be noise: the plain filter's answer stands down to 27 dB
+_MOST_NOISE = 0.4  # of a peak
 _AHEAD_S = 0.02  # the filter has no delay, so an alert reaches half its peak no sooner than it starts
 _OUTLINE_RATE = 3  # bandwidths: the pass band then lies within the decimator's flat part
 _OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade, so that they do not ring
@@ -32,13 +36,19 @@ def _sections(rate_hz: float, center_hz: float, half_band: float) -> Floats:
     return np.asarray(scipy.signal.ellip(5, 3, 60, band, "bandpass", fs=rate_hz, output="sos"))
 
 
-def _filtered(x: Singles, rate_hz: float, kind: Kind, center_hz: float, cycle: int) -> tuple[Floats, float]:
+def _filtered(
+    x: Singles, rate_hz: float, kind: Kind, center_hz: float, cycle: int, start_s: float
+) -> tuple[Floats, float, float]:
+    """The rectified output, its rate, and what the noise before start_s would add to a pulse's peak."""
     factor = max(1, int(rate_hz / (cycle * center_hz)))
-    x = decimate(x, factor)
-    sections = _sections(rate_hz / factor, center_hz, HALF_BAND[kind])
-    for _ in ("forward", "backward"):  # as sosfiltfilt, which spends most of its time on the starting state
-        x = scipy.signal.sosfilt(sections, x - x[:, :1])[:, ::-1]
-    return x.astype(np.float64, copy=False), rate_hz / factor
+    x, rate_hz = decimate(x, factor), rate_hz / factor
+    sections = _sections(rate_hz, center_hz, HALF_BAND[kind])
+    # As sosfiltfilt, which spends most of its time on the starting state. Forward, nothing rings ahead.
+    forward = scipy.signal.sosfilt(sections, x - x[:, :1])
+    both = scipy.signal.sosfilt(sections, forward[:, ::-1] - forward[:, -1:])[:, ::-1]
+    first = max(0, int((start_s - _RINGING / (2 * HALF_BAND[kind] * center_hz)) * rate_hz))
+    noise = np.median(np.abs(forward[:, first : max(0, int(start_s * rate_hz)) + 1]))
+    return np.abs(both, dtype=np.float64).max(axis=0), rate_hz, _NOISE_CREST * float(noise)
 
 
 @lru_cache(maxsize=32)
@@ -73,7 +83,7 @@ def outline(x: Singles, rate_hz: float, kind: Kind, center_hz: float) -> tuple[F
     return 2 * np.linalg.norm(band, axis=0), rate_hz / factor
 
 
-def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> float:
+def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float, noise: float) -> float:
     """The peak of the first pulse in a rectified signal that starts with the alert.
 
     The pulse lasts until the crests fall to half of the highest so far, or until they have leveled off and
@@ -91,7 +101,8 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float) -> 
     held = scipy.ndimage.minimum_filter1d(crests[: last + 1], round(_CLICK_S * rate_hz) + 1).max()
     over &= highest > _SOFTEST * held
     over[:rise], over[last:] = False, True
-    return float(highest[np.argmax(over)])
+    peak = float(highest[np.argmax(over)])
+    return peak - float(np.clip(noise - _TOLERATED * peak, 0, _MOST_NOISE * peak))
 
 
 def _ahead_s(threshold: float, band_hz: float) -> float:
@@ -110,11 +121,11 @@ def onset_s(
     first = max(0, int((alert_s[0] - _RINGING / band_hz) * rate_hz))
     start_s, end_s = (t - first / rate_hz for t in alert_s)
     x = x[:, first : first + int((end_s + _RINGING / band_hz) * rate_hz)]
-    band, band_rate_hz = _filtered(x, rate_hz, kind, center_hz, SAMPLES_A_CYCLE)
+    y, band_rate_hz, noise = _filtered(x, rate_hz, kind, center_hz, SAMPLES_A_CYCLE, start_s)
     ahead_s = _ahead_s(threshold, band_hz)
     start, early = (max(0, int(t * band_rate_hz)) for t in (start_s, start_s - ahead_s))
-    y = np.abs(band[0, : max(int(end_s * band_rate_hz), start) + 2])
-    level = threshold * _first_peak(y[min(start, len(y) - 1) :], band_rate_hz, center_hz, band_hz)
+    y = y[: max(int(end_s * band_rate_hz), start) + 2]
+    level = threshold * _first_peak(y[min(start, len(y) - 1) :], band_rate_hz, center_hz, band_hz, noise)
     at = early + int(np.argmax(y[early:] >= level))
     back = 0.0
     if band_rate_hz >= SAMPLES_A_CYCLE * center_hz and at > early:
@@ -126,14 +137,14 @@ def trace(
     x: Singles, rate_hz: float, kind: Kind, center_hz: float, alert_s: Span | None, threshold: float
 ) -> Trace:
     """The filtered and rectified signal, as the highest value in about each millisecond."""
-    band, rate_hz = _filtered(x, rate_hz, kind, center_hz, 16)
+    y, rate_hz, noise = _filtered(x, rate_hz, kind, center_hz, 16, alert_s[0] if alert_s else 0)
     step = max(1, int(rate_hz / 1000))
-    y = np.pad(np.abs(band).max(axis=0), (step // 2, 0))
+    y = np.pad(y, (step // 2, 0))
     y = y[: len(y) // step * step].reshape(-1, step).max(axis=1)
     rate_hz /= step
     if alert_s:
         during = y[max(0, int(alert_s[0] * rate_hz)) : int(alert_s[1] * rate_hz) + 2]
-        full = _first_peak(during, rate_hz, center_hz, 2 * HALF_BAND[kind] * center_hz)
+        full = _first_peak(during, rate_hz, center_hz, 2 * HALF_BAND[kind] * center_hz, noise)
     else:  # as if there were an alert 20 dB above the background
         full = max(14 * np.sqrt(np.mean(y**2)), y.max(initial=0))
     return Trace(rate_hz, y / (full or 1.0), threshold)
