@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from dsp.alerts.decision import DOUBTED, LIKELY, NEAR, SAME_S, SURE, Aspect, Candidate, at_least, grade
 from dsp.alerts.light.health import gain
 from dsp.alerts.light.model import LightModel
-from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, Edge
+from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, Edge, cut
 from dsp.alerts.types import Span
 
 _UNLIKELY, _MAYBE_FIRST = 1.35 * NEAR, 0.4
@@ -14,7 +16,7 @@ _UNLIKELY, _MAYBE_FIRST = 1.35 * NEAR, 0.4
 
 # Where each score reaches 0 and where it reaches 1, set on the benchmark's development cases.
 _STRENGTH = (4.0, 9.0)
-_FLAW = (0.12, 0.04)
+_FLAW, _FLAW_IN_RHYTHM = (0.12, 0.04), (0.2, 0.08)
 _RISE_FACTOR = (3.0, 1.6)
 _LEVEL_FACTOR = (3.75, 1.25)
 _LEVEL_FACTOR_LOOSE = (6.0, 2.0)  # where the level is not all that tells the alert from another state
@@ -40,15 +42,28 @@ _SHADOW_S, _LONGEST_ALERT_S = 2.0, 4.5
 _LONGER_PAUSE, _LEAST_DUTY = 1.5, 0.2  # of the sample's pause; bursts fill less of their period
 _STATE_RISES = 3  # a change that holds for this many rises, or fades, is a state of the icon
 _FAINTER_SIDE = 4.0  # the factor by which one side of a shadow may be less clear than the other
-_HIDES = 0.4  # the share of a flash's height that noise or a shadow may leave of the one before
+_HIDES = 0.5  # the share of a flash's height that noise or a shadow may leave of the one before
 _REMEMBERED = 20  # loose edges, which belong to no likely candidate
 
 
 @dataclass(frozen=True, kw_only=True)
 class Flashes(Candidate):
-    first: Edge
-    flashes_s: list[Span]
+    edges: list[Edge]
+    """Those that switch it on and off, in turn."""
+
+    @property
+    def first(self) -> Edge:
+        return self.edges[0]
+
+    @property
+    def flashes_s(self) -> list[Span]:
+        return _flashes_s(self.edges)
+
+
+def _flashes_s(edges: list[Edge]) -> list[Span]:
     """Start and end of each flash, at half height. One that outlasts the recording ends at infinity."""
+    times_s = [*(one.middle_s for one in edges), math.inf]
+    return list(zip(times_s[::2], times_s[1::2], strict=False))
 
 
 @dataclass(frozen=True)
@@ -75,9 +90,7 @@ def propose(channel: Channel, edges: list[Edge], expected: Expected, window_s: S
             train = _train(edges, index, pause_s)
             if len(train) == 2 and model and _is_shaded(edge, edges[train[1]], model):
                 train.pop()
-            times_s = [*(edges[i].middle_s for i in train), math.inf]
-            flashes_s = list(zip(times_s[::2], times_s[1::2], strict=False))
-            found.append(_scored(channel, edge, flashes_s, expected, loose))
+            found.append(_scored(channel, [edges[i] for i in train], expected, loose))
             if found[-1].score >= LIKELY:
                 taken.update(train)
                 loose = [one for one in loose if not _as_large(one, edge)]
@@ -139,10 +152,8 @@ def _train(edges: list[Edge], index: int, pause_s: float) -> list[int]:
     return train if back is None else [*train, back]
 
 
-def _scored(
-    channel: Channel, edge: Edge, flashes_s: list[Span], expected: Expected, loose: list[Edge]
-) -> Flashes:
-    model = expected.model
+def _scored(channel: Channel, train: list[Edge], expected: Expected, loose: list[Edge]) -> Flashes:
+    model, edge, flashes_s = expected.model, train[0], _flashes_s(train)
     lengths_s = [min(end_s, channel.length_s) - start_s for start_s, end_s in flashes_s]
     # The recording ends before it could show another flash.
     cut_short = flashes_s[-1][1] + lengths_s[0] * _SAME_LENGTH > channel.length_s
@@ -152,10 +163,11 @@ def _scored(
         pattern, in_rhythm = _learned_pattern(edge, flashes_s, lengths_s, cut_short, model)
     pace = _pace(edge, lengths_s[0], expected, in_rhythm)
     held = 1.0 if in_rhythm else _held(edge, model)
-    clean = grade(edge.flaw, *_FLAW)
+    clean = grade(edge.flaw, *(_FLAW_IN_RHYTHM if in_rhythm and model else _FLAW))
     # The sample's rhythm shows that there is an alert, however disturbed its start.
     least = DOUBTED if in_rhythm and model else _UNLIKELY * clean * _seen(edge, model, pace)
-    fresh = _unhidden(edge, flashes_s, loose) if len(flashes_s) > 1 else 1.0
+    pause_s = flashes_s[1][0] - flashes_s[0][1] if flashes_s[1:] else model and model.off_s
+    fresh = _unhidden(channel, edge, pause_s) if pause_s else 1.0
     fresh = min(fresh, 1.0 if in_rhythm else _fresh(edge, loose))
     worth = (_RHYTHM_WORTH if in_rhythm else 1) * (1 if model or expected.sealed else _NO_SAMPLE_WORTH)
     # The height of a fade decides its onset, so no rhythm makes up for a wrong one.
@@ -170,9 +182,7 @@ def _scored(
     state = pattern < NEAR and edge.steady_s > _STATE_RISES * max(FADE_S, edge.rise_s)
     explained = (min(pace, held) < NEAR and len(flashes_s) < 3) or state
     end_s = edge.at_s + edge.rise_s if explained else flashes_s[-1][1]
-    return Flashes(
-        start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, first=edge, flashes_s=flashes_s
-    )
+    return Flashes(start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, edges=train)
 
 
 def _pace(edge: Edge, length_s: float, expected: Expected, in_rhythm: bool) -> float:
@@ -186,7 +196,7 @@ def _pace(edge: Edge, length_s: float, expected: Expected, in_rhythm: bool) -> f
         return _rise_match(edge, model.rise_s)
     # The light must be seen to stay dark, after or before this edge, for longer than a shadow keeps it so.
     dark = length_s / min(_SHADOW_S, model.on_s or math.inf) if darkens else edge.at_s / _SHADOW_S
-    no_shadow = grade(dark, *_OUTLASTS_SHADOW) * (model.shape != "exponential")
+    no_shadow = grade(dark, *_OUTLASTS_SHADOW) * (model.shape != "exponential" or not darkens)
     return _rise_match(edge, model.rise_s) * at_least(DOUBTED, no_shadow)
 
 
@@ -222,10 +232,11 @@ def _level(channel: Channel, edge: Edge, model: LightModel, *, loosely: bool) ->
 
 
 def _blinks(flashes_s: list[Span], lengths_s: list[float]) -> bool:
-    """Two equal flashes, which fill more of their period than bursts of interference do."""
+    """Two equal flashes, of which neither they nor the pause are as brief as bursts of interference."""
     if len(flashes_s) < 2 or lengths_s[0] > _BLINK_S:
         return False
-    return _as_long(*lengths_s[:2]) and lengths_s[0] > _LEAST_DUTY * (flashes_s[1][0] - flashes_s[0][0])
+    duty = lengths_s[0] / (flashes_s[1][0] - flashes_s[0][0])
+    return _as_long(*lengths_s[:2]) and _LEAST_DUTY < duty < 1 - _LEAST_DUTY / 2
 
 
 def _any_pattern(
@@ -263,11 +274,14 @@ def _learned_pattern(
     return (DOUBTED if same_way else _UNLIKELY) * like, False
 
 
-def _unhidden(edge: Edge, flashes_s: list[Span], loose: list[Edge]) -> float:
-    """Anything as large and nearly as quick, a period before, may be the first flash or hide it."""
-    since_s = edge.at_s - (flashes_s[1][0] - flashes_s[0][0]) - SAME_S
-    quick = [one for one in loose if one.at_s > since_s and one.rise_s < 2 * edge.rise_s + FADE_S]
-    return DOUBTED if any(abs(one.height / edge.height) > _HIDES for one in quick) else 1.0
+def _unhidden(channel: Channel, edge: Edge, pause_s: float) -> float:
+    """An earlier flash would have ended a pause before, with a step that is steeper than any shadow there."""
+    ended_s, span_s = edge.middle_s - pause_s, edge.rise_s + _BLUR_S
+    reach_s = span_s / 2 + min(SAME_S, pause_s - span_s)
+    light = cut(channel.smooth, channel.smooth_hz, ended_s - reach_s - span_s, ended_s + reach_s)
+    span = round(span_s * channel.smooth_hz)
+    falls = (light[:-span] - light[span:]) / edge.height
+    return DOUBTED if (falls[span:] - np.minimum(falls[:-span], 0)).max(initial=0) > _HIDES else 1.0
 
 
 def _fresh(edge: Edge, loose: list[Edge]) -> float:

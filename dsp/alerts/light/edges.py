@@ -22,7 +22,7 @@ _ECHO = 0.15  # a peak under this share of a neighbor is an echo of that
 _TIDY, _SOUND = 0.015, 0.045  # flaws: no other baseline is worth trying; the edge is no part of the noise
 _FLASH_S = 0.08  # the least that an icon is steady for
 _LOOK_S = 0.07  # four periods of mains hum
-_QUIET_SHARE, _OVER_OPENING = 0.2, 2.5  # the noise is that of the quietest part, or near that of the opening
+_QUIET_SHARE, _OVER_OPENING = 0.2, 2.0  # the noise is that of the quietest part, or near that of the opening
 _MOST_GAIN = 2.5  # a slow rise counts for no more than this many times its peak of change
 _ROOM_BEFORE, _ROOM_AFTER = 0.6, 0.8  # of the way to a rival: an edge trails off for longer than it leads in
 _OF_PEAK, _OF_HEIGHT = 0.7, 0.6  # a rise makes this share of its peak, and its baseline moves less than this
@@ -35,9 +35,13 @@ _NOISE_HUM, _OFF_OUTLINE = 2.0, 0.5  # what a true edge may have of each: in rms
 HALF_SPAN = 4
 _LEAST_ROOM, _BLIP, _BURST, _NEAR, _LONGEST_RISE, _DRIFT, _MEMORY = 5, 12, 17, 20, 45, 84, 250
 
-# The baselines to try in turn, how far after the peak, and what each one's flaw counts for. A shadow close
-# by spoils a wide fit.
-_TRIALS: tuple[tuple[Baseline, int, float], ...] = (("bent", AFTER, 1.0), ("curved", 22, 2.0))
+# The baselines to try in turn, how far after the peak, what each one's flaw counts for, and how many rises
+# the window must hold. Any sooner a sag passes for part of the rise, and a shadow close by spoils a wide fit.
+_TRIALS: tuple[tuple[Baseline, int, float, int], ...] = (
+    ("bent", AFTER, 1.0, 2),
+    ("straight", AFTER, 1.0, 1),
+    ("curved", 22, 2.0, 1),
+)
 
 
 def change(light: Floats) -> Floats:
@@ -94,16 +98,16 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, floor: float) -> lis
     size = np.abs(moved)
     rms = np.sqrt(np.mean(signal.blocks(moved, min(len(moved) // 8, _MEMORY // 4)) ** 2, axis=1))
     # A recording that blinks nearly throughout is quiet only at its start.
-    quiet = max(min(float(np.sort(rms)[int(len(rms) * _QUIET_SHARE)]), _OVER_OPENING * float(rms[0])), floor)
+    opening = _rms(size[: min(len(moved) // 6, _MEMORY // 4)])
+    quiet = max(min(float(np.sort(rms)[int(len(rms) * _QUIET_SHARE)]), _OVER_OPENING * opening), floor)
     lobes = np.concatenate([runs(moved > _PROPOSED * quiet), runs(moved < -_PROPOSED * quiet)])
     lobed = sorted(_lobe(moved, start, end) for start, end in lobes.tolist())
     background = np.ones(len(size), dtype=bool)
     edges = []
     for peak in (one.peak for one in lobed if one.peak >= 2 * HALF_SPAN):
         earlier = slice(max(0, peak - _MEMORY), max(peak - _NEAR, _MEMORY // 4))
-        seen = np.sort(size[earlier][background[earlier]])
-        # Two thirds of Gaussian noise lies within its rms.
-        noise = max(quiet, float(seen[len(seen) * 2 // 3])) if len(seen) > _NEAR else quiet
+        seen = size[earlier][background[earlier]]
+        noise = max(quiet, _rms(seen)) if len(seen) > _NEAR else quiet
         if size[peak] < max(_PROPOSED * noise, _ECHO * size[max(0, peak - _NEAR) : peak + _NEAR].max()):
             continue
         before, after = _room(lobed, peak, float(moved[peak]), noise)
@@ -121,6 +125,11 @@ def _edges(channel: Channel, light: Floats, rate_hz: float, floor: float) -> lis
         if strength > _CLEAR and flaw < _SOUND and steady_s > _FLASH_S:
             background[max(0, peak - _NEAR // 2) : peak + _NEAR // 2 + round(fit.rise)] = False
     return edges
+
+
+def _rms(size: Floats) -> float:
+    """Two thirds of Gaussian noise lies within it."""
+    return float(np.sort(size)[len(size) * 2 // 3])
 
 
 class _Lobe(NamedTuple):
@@ -153,14 +162,14 @@ def _measure(
 ) -> tuple[Fit, float]:
     """The best fit, and by what share of its height it misses beyond the noise: all of it, if none fits."""
     best = Fit(HALF_SPAN, -HALF_SPAN / 2, moved, float(light[peak]) - moved / 2), 1.0
-    for baseline, reach, weight in _TRIALS:
+    for baseline, reach, weight, rises in _TRIALS:
         before, after = room[0], min(reach, room[1])
         if best[1] > _TIDY and min(before, after) >= _LEAST_ROOM:
             fit = fit_rise(light, peak, before, after, baseline)
             # The rise must make most of the peak, end within its window and outweigh the baseline.
             ground = max(abs(fit.bend), abs(2 * fit.slope * (fit.rise + HALF_SPAN)))
             outweighs = ground < _OF_HEIGHT * abs(fit.height)
-            if fit.height / moved > _OF_PEAK and fit.tenth + fit.rise < after and outweighs:
+            if fit.height / moved > _OF_PEAK and fit.tenth + rises * fit.rise < after and outweighs:
                 flaw = weight * math.sqrt(max(fit.misfit**2 - noise**2, 0)) / abs(fit.height)
                 best = min(best, (fit, flaw), key=lambda pair: pair[1])
     return best

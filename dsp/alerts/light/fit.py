@@ -9,7 +9,7 @@ import numpy as np
 from dsp.alerts.light.signal import SMOOTH_HZ, hann, rise
 from dsp.alerts.types import Floats
 
-Baseline = Literal["bent", "curved"]
+Baseline = Literal["straight", "bent", "curved"]
 BEFORE, AFTER = 35, 50
 """The widest window about a peak of change."""
 _RISES = (0.25, 3, 5, 7, 9, 11, 14, 17, 20, 25, 31, 40, 50, 65)
@@ -77,7 +77,7 @@ def _design(before: int, after: int, baseline: Baseline) -> tuple[Floats, ...]:
         t,
         (t / _FOR_SLOPE) ** 2 if baseline == "curved" else np.maximum(t / _FOR_SLOPE, 0),
     ]
-    count = 1 if before < _FOR_SLOPE else 2 if after < _FOR_BEND else 3
+    count = 1 if before < _FOR_SLOPE else 2 if after < _FOR_BEND or baseline == "straight" else 3
     basis, triangle = np.linalg.qr(np.stack(terms[:count], axis=1))
     overlap = curves @ basis
     energy = np.einsum("ij,ij->i", curves, curves) - np.einsum("ij,ij->i", overlap, overlap) + 1e-9

@@ -2,13 +2,14 @@
 
 import math
 from itertools import pairwise
+from statistics import median, median_low
 
 from dsp.alerts.decision import LIKELY, SURE, decide
 from dsp.alerts.light import health
 from dsp.alerts.light.candidates import Expected, Flashes
 from dsp.alerts.light.model import LightModel
 from dsp.alerts.light.presence import Survey, survey
-from dsp.alerts.light.signal import FADE_S, Channel, prepare
+from dsp.alerts.light.signal import FADE_S, SMOOTH_S, Channel, prepare
 from dsp.alerts.types import SampleError, Signal, Span
 
 _FAINT = 18.0
@@ -41,14 +42,17 @@ def learn(
     if not discrete and (alert.scores["clarity"] < SURE or abs(edge.height) < _LEAST_CONTRAST * noise):
         raise SampleError(f"the alert in the sample is too weak: {_CLOSER}")
     timing = found.time(edge, 0.5)
+    level = median(abs(one.height) for one in alert.edges)
+    rise_s = median_low(one.rise_s for one in alert.edges[::2])
     # A fade is learned as a run will measure it, since the fine fit takes bends in the daylight for its rise.
-    measured = edge if edge.rise_s > FADE_S else timing
+    if rise_s <= FADE_S and timing.rise_s < rise_s + SMOOTH_S / 2:
+        level, rise_s = abs(timing.height), timing.rise_s
     model = LightModel(
         polarity=1 if edge.height > 0 else -1,
-        level=abs(measured.height),
+        level=level,
         background=edge.base,
         noise=noise,
-        rise_s=min(measured.rise_s, 1.0),
+        rise_s=min(rise_s, 1.0),
         shape=timing.shape,
         on_s=max(0.0, end_s - start_s) if math.isfinite(end_s) else None,
         off_s=max((max(0.0, two[0] - one[1]) for one, two in pairwise(alert.flashes_s)), default=None),
