@@ -178,10 +178,11 @@ def _scored(channel: Channel, train: list[Edge], expected: Expected, loose: list
         "pattern": min(pattern, fresh),
         "level": _level(channel, edge, model, loosely=loosely) if model else 1.0,
     }
-    # A shadow, a burst, or a state of the icon that is seen to last.
+    # A shadow, a burst, or a state of the icon that is seen to last. A large burst is slow to die away.
     state = pattern < NEAR and edge.steady_s > _STATE_RISES * max(FADE_S, edge.rise_s)
-    explained = (min(pace, held) < NEAR and len(flashes_s) < 3) or state
-    end_s = edge.at_s + edge.rise_s if explained else flashes_s[-1][1]
+    burst = edge.steady_s < 2 * FADE_S and min(held, scores["level"]) < 2 * NEAR
+    explained = ((burst or min(pace, held) < NEAR) and len(flashes_s) < 3) or state
+    end_s = edge.at_s + edge.rise_s + (2 * edge.steady_s if burst else 0) if explained else flashes_s[-1][1]
     return Flashes(start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, edges=train)
 
 

@@ -27,6 +27,7 @@ _DRAWS = 40  # from the likelihood: the outermost lie near its 1st and 99th perc
 _MOST_LINES, _LOWEST_HZ, _LEAST_PERIODS = 32, 25.0, 2.2  # of flicker: anything slower passes for the rise
 _LINE_OVER_NOISE, _FAINTEST_LINE = 3.6, 0.003  # a line stands above the noise, and above the window's leakage
 _SAG_GAIN, _SAG_VARIANCES = 0.04, 12  # a sag must remove this share of the error, and more than chance does
+_SAG_RISES = 5
 _DARK, _RESIDUE = 0.15, 0.3  # of the peak: PWM that dips under the first is off, below the second
 _RISE_SPREAD, _OTHER_RISE, _OTHER_SHAPE = 0.25, 0.03, 0.3  # the prior that a sample gives
 _STEP_S, _DECIMATION_BLUR = 0.0002, 1.2  # the finest time tried; a decimated step's width in samples
@@ -198,10 +199,10 @@ def _separate(
     terms = np.stack([curve, np.ones(len(t)), t, curve * sag], axis=1)
     target = light - curve * flicker
     gram, moments = terms.T @ terms, target @ terms
-    # A sag (AC coupling) costs precision, so it is fitted only where it shows. Over a fade it would pass for
-    # a part of the rise. A fit that halves or doubles the height has found something else.
+    # A sag (AC coupling) costs precision, so it is fitted only where it shows. Soon after the rise it would
+    # pass for a part of that. A fit that halves or doubles the height has found something else.
     weights, error = np.array([1.0, 0, 0, 0]), math.inf
-    for count in (3,) if rise_s > FADE_S else (3, 4):
+    for count in (3,) if t[-1] < _SAG_RISES * rise_s else (3, 4):
         trial = np.linalg.lstsq(gram[:count, :count], moments[:count])[0]
         left = float(np.sum((target - terms[:, :count] @ trial) ** 2))
         if left < error * (1 - max(_SAG_GAIN, _SAG_VARIANCES / len(t))) and 1 / 2 < trial[0] < 2:

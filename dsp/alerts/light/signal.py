@@ -28,7 +28,7 @@ _OPENING_S = 0.3  # no icon blinks yet, so a beat must be there too
 _DRIFT_STEP, _SLOPES_A_TERM, _MOST_TERMS = 16, 28, 14
 """A slope every 64 ms and a term every 1.8 s, which is too stiff to follow a fade."""
 _DRIFT_ROUNDS, _OUTLIER = 4, 1.5  # a slope this many median errors off the drift has half weight
-_STEADIER = 0.85  # the outline replaces the mean light if its unrest is under this share
+_STEADIER, _RESTLESS = 0.85, 4  # times the mean light's unrest: the outline replaces it, or tells nothing
 _LEAST_S, _LEAST_SAMPLES = 0.1, 16
 SHAPES: tuple[Shape, ...] = ("exponential", "second-order", "ramp", "cosine")
 
@@ -159,7 +159,7 @@ def prepare(column: Signal, rate_hz: float) -> Channel | None:
     means = np.interp(places, np.arange(len(top)), bottom + duty * (top - bottom))
     outline = np.convolve(means, window, "valid")
     smooth = outline if _unrest(outline) < _STEADIER * _unrest(smooth) else smooth
-    beat = smooth - outline
+    beat = (smooth - outline) * (_unrest(outline) < _RESTLESS * _unrest(smooth))
     ripple = _ripple(smooth, smooth_hz, float(np.median(top - bottom)))
     if ripple.any():
         smooth = smooth - ripple

@@ -469,3 +469,26 @@ def test_a_steady_icon_long_before_a_blinking_one_is_not_passed_over_in_silence_
 def test_one_flash_that_is_cut_short_and_fades_out_is_no_plain_none():
     flash = Icon(on_s=99).shown(T, 2.0) * (1 - shadow(T, 2.3, 0.25, 99))
     assert answer(lit(flash), model_of(Icon(on_s=0.8, off_s=0.5, flashes=3)))[1]
+
+
+@pytest.mark.parametrize("on_s", [0.12, 0.13, 0.14])
+def test_the_level_of_short_flashes_is_learned(on_s):
+    model = model_of(Icon(rise_s=0.038, curve="gaussian", on_s=on_s, off_s=0.14, flashes=5))
+    assert model.level == pytest.approx(1, abs=0.1)
+    assert model.rise_s == pytest.approx(0.038, abs=0.02)
+
+
+def test_an_icon_that_fades_in_and_out_is_learned_from_a_sensor_that_still_settles():
+    icon, t = Icon(-1, 0.28, "ramp", on_s=0.55, off_s=0.55, flashes=3), T[: round(5 * RATE_HZ)]
+    model = learn(lit(icon.shown(t, 1.3), -16 * np.exp(-t / 2.5), t=t))[0]
+    assert (model.polarity, model.on_s, model.off_s) == pytest.approx((-1, 0.55, 0.55), abs=0.05)
+
+
+def test_a_shadow_that_ends_before_the_blinking_hides_no_flash():
+    x = lit(BLINKING.shown(T, 3.0), -shadow(T, 1.7, 0.15, 0.8))
+    assert answer(x, model_of(BLINKING)) == (pytest.approx(3.0, abs=0.003), False)
+
+
+def test_a_large_burst_that_dies_away_is_plainly_no_alert():
+    burst = 100 * (T > 3) * np.minimum(1, np.exp((3.09 - T) / 0.02))
+    assert answer(lit(burst), model_of(Icon(on_s=0.3, off_s=0.3, flashes=4))) == (None, False)
