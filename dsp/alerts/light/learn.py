@@ -16,6 +16,7 @@ _FAINT = 18.0
 """A strength with less than a factor of two in hand for the noise of driving."""
 _LEAST_CONTRAST = 5.0
 """The alert over the noise: with less, its rise cannot be measured."""
+_AGREES = 1.1  # times the height of all edges: the fine fit of one short flash can overshoot
 _CLOSER = "center the sensor on the icon and shade it"
 
 
@@ -45,7 +46,7 @@ def learn(
     level = median(abs(one.height) for one in alert.edges)
     rise_s = median_low(one.rise_s for one in alert.edges[::2])
     # A fade is learned as a run will measure it, since the fine fit takes bends in the daylight for its rise.
-    if rise_s <= FADE_S and timing.rise_s < rise_s + SMOOTH_S / 2:
+    if rise_s <= FADE_S and timing.rise_s < rise_s + SMOOTH_S / 2 and abs(timing.height) < _AGREES * level:
         level, rise_s = abs(timing.height), timing.rise_s
     model = LightModel(
         polarity=1 if edge.height > 0 else -1,
