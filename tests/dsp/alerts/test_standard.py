@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import ellip, hilbert, sosfiltfilt
 
-from dsp.alerts.detect import find_alert, warning_trace
+from dsp.alerts.detect import find_alert, learn, warning_trace
 from dsp.alerts.profile import bare_profile
 from dsp.alerts.standard import outline
 from tests.dsp.alerts.signals import AXIS, RATE_HZ, beeps, burst, cabin, silence, wheel
@@ -78,3 +78,16 @@ def test_the_quick_outline_is_the_envelope_of_the_plain_filter(kind, hz, rate_hz
     values, own_hz = outline(x[None], rate_hz, kind, hz)
     middle = np.arange(len(values) // 3, 2 * len(values) // 3)
     assert values[middle] == pytest.approx(plain[middle * round(rate_hz / own_hz)], abs=0.05 * plain.mean())
+
+
+def test_a_rough_road_does_not_make_the_standard_onset_later():
+    """The envelope of a linear ramp of 0.1 s has half its height after 0.05 s."""
+    wave = burst(45, 0.8, 0.1, 2000)
+    profile = learn(wheel(5, (3.0, wave), snr_db=40), 2000, "haptic").profile
+
+    def mean_s(snr_db):
+        runs = [wheel(8, (5.0 + seed / 900, wave), seed=seed, snr_db=snr_db) for seed in range(40)]
+        return np.mean([find_alert(x, 2000, profile).standard_s - seed / 900 for seed, x in enumerate(runs)])
+
+    assert mean_s(6) == pytest.approx(mean_s(50), abs=0.007)
+    assert mean_s(50) == pytest.approx(5.055, abs=0.006)
