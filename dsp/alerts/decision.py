@@ -41,6 +41,8 @@ PLOT_SHARE = 0.5
 """The procedure's threshold: an engineer would take what reaches this share of the learned level."""
 PLOT_CONTRAST = 1.5
 """An alert shows in the plot when it is this many times higher than nine tenths of the rest."""
+_EVENT = 2.0
+"""Steady noise is never this many times higher than nine tenths of itself."""
 
 Aspect = Literal["clarity", "level", "pattern", "spectrum", "axis", "rise"]
 _WORDS: dict[Aspect, str] = {
@@ -132,6 +134,11 @@ class Plot:
     def during(self, start_s: float, end_s: float) -> slice:
         first, last = (max(0, round(min(t * self.rate_hz, len(self.values)))) for t in (start_s, end_s))
         return slice(first, last + 1)
+
+    def above_its_noise(self) -> "Plot":
+        """For a soft note, which the background reaches all the time: only what stands out of that counts."""
+        least = _EVENT * float(np.quantile(self.values, 0.9)) / PLOT_SHARE
+        return replace(self, learned=max(self.learned or 0.0, least))
 
     def without(self, candidates: Iterable[Candidate]) -> Floats:
         """The values, with NaN during each candidate."""

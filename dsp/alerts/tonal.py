@@ -32,9 +32,8 @@ class Listener(Protocol):
     main_hz: float
     """The strongest tone, on which a lab would center its plot."""
 
-    @property
-    def level(self) -> float | None:
-        """The alert's amplitude there."""
+    def level(self, hz: float) -> float | None:
+        """The alert's amplitude at either of those."""
 
     def candidates(self) -> Sequence[Candidate]: ...
 
@@ -65,11 +64,12 @@ class _Search:
         offset_s = begin / rate_hz
         opens_s, closes_s = (t - offset_s for t in window_s)
         listener = self.listen(raw, rate_hz, self.profile)
-        plot = self._plot(listener, listener.main_hz, listener.level)
+        plot = self._plot(listener, listener.main_hz)
         candidates = listener.candidates()
         decided = decision.decide(candidates, (opens_s, closes_s + _ROUGH_S), plot, offset_s)
-        if decided.alert and decided.doubt and listener.center_hz != listener.main_hz:
-            first_note = self._plot(listener, listener.center_hz, None)  # A cut may have left no other.
+        # A cut may have left only the first note. Its plot can bear an alert out, or put "none" in doubt.
+        if bool(decided.alert) == bool(decided.doubt) and listener.center_hz != listener.main_hz:
+            first_note = self._plot(listener, listener.center_hz).above_its_noise()
             decided = decision.decide(candidates, (opens_s, closes_s + _ROUGH_S), first_note, offset_s)
         onset = listener.onset(decided.alert) if decided.alert else None
         if decided.alert and onset and onset.at_s > closes_s:
@@ -106,8 +106,9 @@ class _Search:
             end_s=offset_s + alert_s[1],
         )
 
-    def _plot(self, listener: Listener, hz: float, level: float | None) -> Plot:
-        return Plot(*standard.outline(listener.mix(hz, None), listener.rate_hz, self.profile.kind, hz), level)
+    def _plot(self, listener: Listener, hz: float) -> Plot:
+        outline = standard.outline(listener.mix(hz, None), listener.rate_hz, self.profile.kind, hz)
+        return Plot(*outline, listener.level(hz))
 
     def _absence(self, raw: Singles, window_s: Span, plot: Plot, doubt: str) -> Finding:
         """No alert, if the sensor could have shown one."""

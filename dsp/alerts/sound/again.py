@@ -10,19 +10,19 @@ from dsp.alerts.decision import SAME_S, SURE, Clue, weigh
 from dsp.alerts.sound.matches import Match
 
 CLUES = {
-    "cut": Clue("pattern", 0, -1.4, 0, 1),
-    "cells": Clue("pattern", 0.8, 8.1, 0, 1),
+    "cut": Clue("pattern", 0, -1.2, 0, 1),
+    "cells": Clue("pattern", 0.8, 7.5, 0, 1),
     "head_missing_db": Clue("rise", 0, -0.48, 0, 16),
-    "snr_db": Clue("clarity", 9, -0.29, -8, 9),
+    "snr_db": Clue("clarity", 9, -0.27, -8, 9),
     "new_db": Clue("clarity", 12, 0.36, 0, 12),
     "poorer_waveform": Clue("spectrum", 0, -3.4, 0, 0.7),
     "softer_db": Clue("level", 0, -0.25, 2, 20),
-    "pause_s": Clue("pattern", 0.5, -5.6, 0.8, 1.6),
+    "pause_s": Clue("pattern", 0.5, -5.4, 0.8, 1.6),
     "overlaps": Clue("rise", 0, -1.8, 0, 1),
-    "sudden_db": Clue("rise", 15, 0.15, 0, 15),
+    "sudden_db": Clue("rise", 15, 0.14, 0, 15),
     "others_db": Clue("spectrum", -15, -0.044, -15, 5),
 }
-USUAL_ODDS = 7.9
+USUAL_ODDS = 7.7
 
 
 def _beside(one: Match, best: Match, following_s: float) -> Match:

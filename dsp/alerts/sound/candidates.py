@@ -46,11 +46,10 @@ class Listener:
         self.main_hz = chime.tonal.tones_hz[0] if chime else self.center_hz
         self._pitches_hz = [self.center_hz, self.main_hz]
 
-    @property
-    def level(self) -> float:
+    def level(self, hz: float) -> float:
         if self._chime:
-            return self._chime.tonal.level
-        return math.sqrt(_UNKNOWN_LEVEL * steady_level(band_level(self._frames[2], self.main_hz)))
+            return self._chime.tonal.level if hz == self.main_hz else self._chime.center_level
+        return math.sqrt(_UNKNOWN_LEVEL * steady_level(band_level(self._frames[2], hz)))
 
     @cached_property
     def _working(self) -> tuple[Singles, float]:

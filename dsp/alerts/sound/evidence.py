@@ -17,6 +17,7 @@ _OFF_TONES = 0.2  # what a bin beside the tones counts for
 _CELLS_TRIED, _FRAMES_SKIPPED, _PAST = 60, 3, round(2.5 / HOP_S)  # in the search for a rival
 _SOFTEST_DB, _OVER_USUAL = (-17.0, -4.0), 12  # a plain earlier pulse, and its power over the usual
 _EARLIER_DB = (4.0, 0.0)  # (bad, good), over that
+_HARMONICS, _INHARMONIC = np.array([2, 3, 4]), 0.1  # any other lower note must agree by so much more
 _SILENT = 1e-3  # of a first note's power
 _OVER_BEFORE, _ECHO = 6, 8  # a tone is new over this many times what it was, and what the sample has there
 _OVER_STEADY, _NOTE, _LOUDER = 4, 2, 1.4  # a lower note is new, stands over the bins beside it, and is larger
@@ -25,6 +26,14 @@ _OVER_STEADY, _NOTE, _LOUDER = 4, 2, 1.4  # a lower note is new, stands over the
 def _correlation(one: Floats, other: Floats, weights: Floats | None = None) -> float:
     both = np.cov(np.log(one).ravel(), np.log(other).ravel(), ddof=0, aweights=weights)
     return float(both[0, 1] / np.sqrt(both[0, 0] * both[1, 1] + TINY))
+
+
+def _broad(fitter: Fitter, fit: Fit, expected: Floats) -> Floats:
+    """What a click or a hiss gives to each cell of a fit, by the bins to both sides."""
+    first, bins = fit.frame - fitter.pattern.lead, fitter.pattern.bins
+    rest = cut(fitter.spec.power.T, first, first + len(expected)).T
+    rest[:, bins] = np.maximum(rest[:, bins] - _ECHO * expected, 0)
+    return np.sqrt(np.multiply(*(rest.take(bins + step, axis=1, mode="clip") for step in (-BESIDE, BESIDE))))
 
 
 def likeness(fitter: Fitter, fit: Fit) -> tuple[float, float]:
@@ -36,10 +45,11 @@ def likeness(fitter: Fitter, fit: Fit) -> tuple[float, float]:
         expected[fit.length :] = np.outer(dying, expected[fit.length - 1])
     heard, tones = fitter.heard[fit.frame :][: len(expected)], expected.max(axis=0).astype(np.float64)
     noise, least = fitter.noise + floor, FLOOR * tones.max()
+    now = np.maximum(noise, _broad(fitter, fit, expected))
     counts = pattern.about[fit.pitch, : len(heard)] * np.clip(np.sqrt(tones / least), _OFF_TONES, 1) + TINY
     clear = tones / (noise + least)
-    cells = _correlation(heard / noise + 1, expected / noise + 2, counts.ravel())
-    return cells, _correlation((heard + floor) @ clear, (expected + noise) @ clear)
+    cells = _correlation(heard / now + 1, expected / now + 2, counts.ravel())
+    return cells, _correlation((heard + floor) @ clear, (expected + np.minimum(now, heard + noise)) @ clear)
 
 
 def pauses_db(fitter: Fitter, fit: Fit) -> float:
@@ -115,6 +125,8 @@ def undertone(fitter: Fitter, fit: Fit) -> float:
     sizes -= sizes.mean(axis=1, keepdims=True)
     others, own = sizes[:-1], sizes[-1]
     together = others @ own / (np.linalg.norm(others, axis=1) * np.linalg.norm(own) + TINY)
+    off = np.abs(np.arange(int(LOWEST_ROOT * main), main)[:, None] - main / _HARMONICS).min(axis=1)
+    together -= _INHARMONIC * (off > 1)
     return float(together[others @ own > _LOUDER * own @ own].max(initial=0))
 
 

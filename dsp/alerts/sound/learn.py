@@ -57,8 +57,9 @@ _CLEAREST_DB = 90.0  # stands in for digital silence
 _NOISY_DB = 32.0  # under this, talk can hide a first note that is 10 dB softer
 _NOISY_PAUSE_S = 0.15  # in a noisy sample, a note that ends earlier than this may be another sound
 _WAVEFORM_S, _WAVEFORM_SAMPLES, _RING_S = 0.75, 20_000, 0.15
+_LATE_S, _PROMPT_S = 0.024, 0.014  # a standard onset that is too late, and one that is soon enough
 _OPENING_S, _GLIDE = 0.04, 0.3  # a glide's early pitch is measured in this time, within this share
-_LATE_S, _SOONER_S = 0.024, 0.008  # a standard onset that is too late, and a gain worth having
+_LOPSIDED, _GLIDE_POWER = 3, 0.1  # its power on one side over the other; the least share worth a filter
 _PULSE = 0.1  # share of the highest power
 _SPECTRUM_S, _LONGEST_S = 0.128, 3.0
 _LISTED, _LISTED_BINS, _MOST_LISTED = 0.01, 5, 6  # tones: their least power, spacing and number
@@ -164,15 +165,24 @@ def _listed(waveform: Floats, rate_hz: float) -> tuple[tuple[float, ...], float]
 
 
 def _center_hz(waveform: Floats, rate_hz: float) -> float:
-    """The first note's pitch. For a glide that reaches that band late, the pitch that it has early on."""
+    """The first note's pitch. For a sound that reaches that band late, a pitch that it has early on."""
     note_hz = first_note_hz(waveform, rate_hz, LEAD_S)
-    hz, power = tone_spectrum(waveform[round(LEAD_S * rate_hz) :][: round(_OPENING_S * rate_hz)], rate_hz, 1)
-    early_hz = round(float(hz[np.argmax(power * (np.abs(hz - note_hz) < _GLIDE * note_hz))]), 1)
-    if not min(WINDOWS_S) < early_hz < _NYQUIST * rate_hz:
-        return note_hz
     x, alert_s = np.pad(waveform, round(rate_hz)).astype(np.float32)[None], (1 + LEAD_S, 1 + _WAVEFORM_S)
-    late_s, early_s = (standard.onset_s(x, rate_hz, "audible", f, alert_s, 0.5) for f in (note_hz, early_hz))
-    return early_hz if late_s > max(alert_s[0] + _LATE_S, early_s + _SOONER_S) else note_hz
+
+    def late_s(hz: float) -> float:
+        return max(standard.onset_s(x, rate_hz, "audible", hz, alert_s, 0.5) - alert_s[0], _PROMPT_S)
+
+    if not min(WINDOWS_S) < note_hz < _NYQUIST * rate_hz / (1 + _GLIDE) or late_s(note_hz) < _LATE_S:
+        return note_hz
+    hz, power = tone_spectrum(waveform[round(LEAD_S * rate_hz) :][: round(_OPENING_S * rate_hz)], rate_hz, 1)
+    tried = [hz[np.argmax(power * (np.abs(hz / note_hz - 1) < _GLIDE))]]
+    # A glide lies to one side of its last pitch.
+    steps = note_hz * (1 + np.outer([-1, 1], np.linspace(0, _GLIDE, 16)[1:]))
+    heard = np.interp(steps, hz, power)
+    side = int(np.argmax(heard.sum(axis=1)))
+    if heard[side].sum() > _LOPSIDED * heard[1 - side].sum():
+        tried += list(steps[side, heard[side] > _GLIDE_POWER * heard.max()])
+    return min([note_hz, *(round(float(one), 1) for one in tried if one > min(WINDOWS_S))], key=late_s)
 
 
 def _has_others(spec: Spectrogram, tone: Tone, alert_s: Span) -> bool:

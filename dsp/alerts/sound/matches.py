@@ -13,25 +13,25 @@ from dsp.alerts.sound.pattern import PITCHES, QUIET
 
 CLUES = {
     "votes": Clue("pattern", 3, 1.6, 0, 3),  # their logarithm
-    "cut": Clue("pattern", 0, -2.0, 0, 1),
-    "cells": Clue("pattern", 0.8, 5.3, 0, 1),
-    "outline": Clue("pattern", 0.9, 5.8, 0.4, 1),
-    "outvoted": Clue("rise", 0, -0.22, 0, 20),  # by another fit of the same sound
-    "head_missing_db": Clue("rise", 0, -0.37, 0, 8),
-    "waveform": Clue("spectrum", 0.9, 4.0, 0.5, 0.9),
-    "snr_db": Clue("clarity", 9, -0.54, -8, 9),  # what is loud has no excuse for a poor fit
+    "cut": Clue("pattern", 0, -1.9, 0, 1),
+    "cells": Clue("pattern", 0.8, 6.6, 0, 1),
+    "outline": Clue("pattern", 0.9, 6.7, 0.4, 1),
+    "outvoted": Clue("rise", 0, -0.2, 0, 20),  # by another fit of the same sound
+    "head_missing_db": Clue("rise", 0, -0.35, 0, 8),
+    "waveform": Clue("spectrum", 0.9, 3.8, 0.5, 0.9),
+    "snr_db": Clue("clarity", 9, -0.58, -8, 9),  # what is loud has no excuse for a poor fit
     "new_db": Clue("clarity", 12, 0.24, 0, 12),
-    "clarity_db": Clue("clarity", 10, 0.32, 2, 10),
-    "level_off_db": Clue("level", 1, -0.35, 1, 9),
-    "detuned": Clue("spectrum", 0, -32.0, 0, 0.025),
-    "sudden_db": Clue("rise", 15, 0.092, 0, 15),
-    "others_db": Clue("spectrum", -15, -0.083, -15, 5),
+    "clarity_db": Clue("clarity", 10, 0.27, 2, 10),
+    "level_off_db": Clue("level", 1, -0.37, 1, 9),
+    "detuned": Clue("spectrum", 0, -23.0, 0, 0.025),
+    "sudden_db": Clue("rise", 15, 0.091, 0, 15),
+    "others_db": Clue("spectrum", -15, -0.094, -15, 5),
 }
-USUAL_ODDS = 9.2
+USUAL_ODDS = 9.0
 
 # What rules a match out or puts it in doubt, however well it fits. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.05, 0.03)
-_UNDERTONE, _MAYBE_OVERTONE = (0.88, 0.68), 0.4  # and the score with such a note
+_UNDERTONE, _MAYBE_OVERTONE = (0.92, 0.74), 0.4  # and the score with such a note
 _PAUSES_DB = (1.0, 2.5)  # how much quieter than its pulses
 _BRIEF_S, _BRIEF_LEVEL_DB = 0.25, (14.0, 8.0)  # cut to this and at another level, it may be any beep
 _NOISE_DB, _NOISE_LEVEL_DB = (2.5, 4.5), (30.0, 22.0)  # a fit in the noise, as unclear and as far off

@@ -132,6 +132,7 @@ class Chime:
     peak: float
     center_hz: float
     """Of the standard filter."""
+    center_level: float
 
     @property
     def starts_on_main(self) -> bool:
@@ -162,4 +163,4 @@ def chime_of(tonal: Tonal, frequency_hz: float) -> Chime | None:
     center_hz = first_note_hz(stored, rate_hz, LEAD_S, frequency_hz)
     own = frames_of(stored[None], rate_hz, window_s(main_hz))
     peak = tonal.level / max(float(np.sqrt(band_level(own, main_hz).max())), _FAINTEST_MAIN) + TINY
-    return Chime(tonal, stored, peak, center_hz)
+    return Chime(tonal, stored, peak, center_hz, peak * float(np.sqrt(band_level(own, center_hz).max())))

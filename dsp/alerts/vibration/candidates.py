@@ -44,7 +44,7 @@ _FIRST_AXIS, _FIRST_AXIS_UNKNOWN = (0.7, 0.97), 0.65  # unless the first cycles 
 _WITH_DOTS_LONGER = (1.3, 1.1)  # and the pulse is no longer than the sample's
 _RINGS = (0.2, 0.08)  # a bump rings on, and a motor that is switched off early does not
 
-_FOLLOWED = 0.04  # off the sample's speed by more than this, the standard filter follows the motor
+_FOLLOWED = 0.015  # off the sample's speed by more, the standard filter follows: its ripple is steep
 _PLOT_HZ = 1000  # a plot has a value for each millisecond
 _FLAT = 0.9  # a sample that is less flat than this allows as much more
 
@@ -119,8 +119,10 @@ class Listener:
         highest_hz = max(self._motor.hz, profile.frequency_hz or 0.0)
         factor = max(1, int(rate_hz / max(SAMPLES_A_CYCLE * highest_hz, _PLOT_HZ)))
         self._x, self.rate_hz = centered(decimate(x, factor)), rate_hz / factor
-        self.center_hz, self.level = profile.frequency_hz or 0.0, self._motor.level
-        self.main_hz = self.center_hz
+        self.center_hz = self.main_hz = profile.frequency_hz or 0.0
+
+    def level(self, hz: float) -> float | None:
+        return self._motor.level
 
     @cached_property
     def _search(self) -> Search:

@@ -7,7 +7,7 @@ import pytest
 from dsp.alerts.detect import find_alert, learn, warning_trace
 from dsp.alerts.profile import Profile, Tonal, bare_profile
 from dsp.alerts.sound.together import common
-from tests.bench.onsets.material import recording
+from tests.bench.onsets.material import in_band, recording
 from tests.dsp.alerts.signals import RATE_HZ, beeps, burst, cabin
 from tests.shared import needs_shared
 
@@ -230,3 +230,16 @@ def test_a_first_sounding_is_not_lost_among_the_many_pulses_of_better_ones(first
     x = cabin(8, (3.0, np.concatenate([first, np.zeros(6000), again, np.zeros(2000), again])), snr_db=20)
     found = find_alert(x, RATE_HZ, learned(again, 1650))
     assert found.marginal or found.standard_s == pytest.approx(3.0, abs=0.02)
+
+
+def test_a_burst_that_shows_in_the_plot_of_the_first_note_makes_none_marginal():
+    hiss = in_band(np.random.default_rng(5).standard_normal(1600), RATE_HZ, 1480, 0.3)
+    found = find(learned(TWO_NOTES, 555), 0.6 * hiss / hiss.std(), 555)
+    assert (found.state, found.marginal) == ("none", True)
+    assert not find(learned(TWO_NOTES, 555), np.zeros(9), 555).marginal
+
+
+def test_a_louder_note_that_is_no_undertone_raises_no_doubt_by_coming_with_the_alert():
+    wave, other = burst(1650, 0.3, 0.004), 3 * burst(1130, 0.36, 0.004)
+    x = cabin(5, (3.0, wave), (2.98, other), snr_db=22)
+    assert_plain_at_3_s(find_alert(x, RATE_HZ, learned(wave, 1650)))
