@@ -7,7 +7,7 @@ from dsp.alerts.bands import TINY, Singles, cut, decibels, floor_of, widen
 from dsp.alerts.decision import grade
 from dsp.alerts.sound.fitting import FLOOR, Fit, Fitter
 from dsp.alerts.sound.model import GAP_S, HOP_S, LEAD_S, LOWEST_ROOT
-from dsp.alerts.sound.pattern import BESIDE, HEAD, LOUD, QUIET
+from dsp.alerts.sound.pattern import BESIDE, HEAD, LOUD, QUIET, beside
 from dsp.alerts.types import Floats
 
 _RANGE = 0.002  # share of the highest power under which a sample shows too little of its cabin to be compared
@@ -16,6 +16,7 @@ _PAUSE = 0.1  # of a tone's highest magnitude
 _OFF_TONES = 0.2  # what a bin beside the tones counts for
 _CELLS_TRIED, _FRAMES_SKIPPED, _PAST = 60, 3, round(2.5 / HOP_S)  # in the search for a rival
 _SOFTEST_DB, _OVER_USUAL = (-17.0, -4.0), 12  # a plain earlier pulse, and its power over the usual
+_OVER_CLICK = 3  # and over the bins beside it
 _EARLIER_DB = (4.0, 0.0)  # (bad, good), over that
 _HARMONICS, _INHARMONIC = np.array([2, 3, 4]), 0.1  # any other lower note must agree by so much more
 _SILENT = 1e-3  # of a first note's power
@@ -29,11 +30,11 @@ def _correlation(one: Floats, other: Floats, weights: Floats | None = None) -> f
 
 
 def _broad(fitter: Fitter, fit: Fit, expected: Floats) -> Floats:
-    """What a click or a hiss gives to each cell of a fit, by the bins to both sides."""
+    """What a click or a hiss gives to each cell of a fit."""
     first, bins = fit.frame - fitter.pattern.lead, fitter.pattern.bins
     rest = cut(fitter.spec.power.T, first, first + len(expected)).T
     rest[:, bins] = np.maximum(rest[:, bins] - _ECHO * expected, 0)
-    return np.sqrt(np.multiply(*(rest.take(bins + step, axis=1, mode="clip") for step in (-BESIDE, BESIDE))))
+    return beside(rest, bins)
 
 
 def likeness(fitter: Fitter, fit: Fit) -> tuple[float, float]:
@@ -100,7 +101,7 @@ def freshness(fitter: Fitter, fit: Fit) -> float:
     if not (fit.cut or fitter.chime.starts_on_main):
         return 1.0
     pattern, tonal, frames = fitter.pattern, fitter.chime.tonal, HEAD + fitter.spec.reach
-    held = np.convolve(fitter.along(fit), np.ones(HEAD) / HEAD, "valid") ** 2
+    held = np.convolve(fitter.along(fit, _OVER_CLICK), np.ones(HEAD) / HEAD, "valid") ** 2
     period_s = min(tonal.first_pulse_s + tonal.longest_pause_s, GAP_S) if tonal.pulses > 1 else 0
     onset = fit.frame + pattern.lead
     first = max(0, onset - max(round(period_s / HOP_S), frames))

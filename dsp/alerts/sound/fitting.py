@@ -12,9 +12,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.alerts.bands import TINY, Spectrogram, db, floor_of, peaks
+from dsp.alerts.bands import TINY, Spectrogram, cut, db, floor_of, peaks
 from dsp.alerts.sound.model import HOP_S, QUIET_SHARE, Chime
-from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, pattern_of, without_clicks
+from dsp.alerts.sound.pattern import HEAD, LOUD, PITCHES, beside, pattern_of, without_clicks
 from dsp.alerts.types import Floats
 
 _SHORTEST = round(0.09 / HOP_S)  # frames: the least that a cut leaves
@@ -147,12 +147,15 @@ class Fitter:
         size = self.pattern.size[fit.pitch, self.pattern.lead :][: HEAD + self.spec.reach]
         return np.asarray(fit.gain * (size**2).mean(axis=0, dtype=np.float64))
 
-    def along(self, fit: Fit) -> Floats:
+    def along(self, fit: Fit, over_clicks: float = 0) -> Floats:
         """The share of that amplitude in each row of `heard`. No partial can stand in for the others."""
         note = self.first_note(fit)
         used = np.flatnonzero(note >= FLOOR * note.max())
         note, noise = note[used] + TINY, self.noise[used]
         weights = note / (10 ** (_SEEN_DB / 10) * noise + note) * np.sqrt(note / note.max())
+        if over_clicks:
+            lead, broad = self.pattern.lead, beside(self.spec.power, self.pattern.bins[used])
+            noise = np.maximum(noise, over_clicks * cut(broad.T, -lead, len(self.heard) - lead).T)
         shares = np.sqrt(np.clip((self.heard[:, used] - noise) / note, 0, 1))
         return np.asarray(shares @ weights / weights.sum())
 

@@ -49,13 +49,18 @@ class Pattern:
     """Frames to each side within which a click dies away. 0 if the sound is itself like one."""
 
 
+def beside(power: Singles | Floats, bins: NDArray[np.intp]) -> Floats:
+    """What a click or a hiss gives to some bins of a spectrogram, going by the bins to both sides."""
+    below, above = (power.take(bins + step, axis=1, mode="clip") for step in (-BESIDE, BESIDE))
+    return np.asarray(np.sqrt(np.multiply(below, above, dtype=np.float64)))
+
+
 def without_clicks(power: Singles, bins: NDArray[np.intp], reach: int) -> Singles:
     """Some bins of a spectrogram, with what is both brief and broad cut down to the level about it."""
     own = power[:, bins]
     if not 0 < 2 * reach < len(own):
         return own
-    sides = (power.take(bins + step, axis=1, mode="clip") for step in (-BESIDE, BESIDE))
-    broad = np.sqrt(np.multiply(*sides, dtype=np.float64))[reach:-reach]
+    broad = beside(power[reach:-reach], bins)
     inner, about = own[reach:-reach], np.maximum(own[: -2 * reach], own[2 * reach :])
     np.copyto(inner, about, where=(inner < _NARROW * broad) & (inner > _CLICK * about))
     return own
