@@ -179,18 +179,17 @@ def _smoothed(fine: Floats, window: Floats, step: int) -> Floats:
 # A harmonic of the backlight's PWM can alias to a few hertz. Unlike a blinking icon, such a beat is there in
 # every part of the recording, and small beside the flicker. It is sought in the slope, where steps are brief.
 def _ripple(light: Floats, rate_hz: float, flicker: float) -> Floats:
-    slopes, ripple, size = np.diff(light), np.zeros(len(light)), 1 << (8 * len(light)).bit_length()
-    if len(light) < _BEAT_PARTS * rate_hz / _BEAT_HZ[0]:
+    slopes, ripple, size = np.diff(light), np.zeros(len(light)), scipy.fft.next_fast_len(8 * len(light))
+    if len(light) < _BEAT_PARTS * rate_hz / _BEAT_HZ[0] or rate_hz < 2 * _BEAT_HZ[1]:
         return ripple
-    hz = np.fft.rfftfreq(size, 1 / rate_hz)
+    lowest, highest = (round(hz * size / rate_hz) for hz in _BEAT_HZ)
     for _ in range(_MOST_BEATS):
         left = slopes - np.diff(ripple)
         left -= np.median(left)
         limit = _STEP_SLOPE * np.median(np.abs(left))
         left = np.clip(left, -limit, limit)
-        strongest = np.argmax(np.abs(np.fft.rfft(left, size)) * (hz > _BEAT_HZ[0]) * (hz < _BEAT_HZ[1]))
-        if not strongest:
-            break
+        spectrum = scipy.fft.rfft((left / (limit or 1)).astype(np.float32), size)
+        strongest = lowest + np.argmax(np.abs(spectrum[lowest:highest]))
         wave = np.exp(2j * np.pi * strongest / size * np.arange(len(light)))
         parts = 2 * blocks(left / np.diff(wave), len(left) // _BEAT_PARTS).mean(axis=1)
         usual = parts.mean()

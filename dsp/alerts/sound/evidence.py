@@ -101,7 +101,9 @@ def freshness(fitter: Fitter, fit: Fit) -> float:
     if not (fit.cut or fitter.chime.starts_on_main):
         return 1.0
     pattern, tonal, frames = fitter.pattern, fitter.chime.tonal, HEAD + fitter.spec.reach
-    held = np.convolve(fitter.along(fit, _OVER_CLICK), np.ones(HEAD) / HEAD, "valid") ** 2
+    held = (
+        np.convolve(fitter.along(fit, 0, len(fitter.heard), _OVER_CLICK), np.ones(HEAD) / HEAD, "valid") ** 2
+    )
     period_s = min(tonal.first_pulse_s + tonal.longest_pause_s, GAP_S) if tonal.pulses > 1 else 0
     onset = fit.frame + pattern.lead
     first = max(0, onset - max(round(period_s / HOP_S), frames))
@@ -133,8 +135,9 @@ def undertone(fitter: Fitter, fit: Fit) -> float:
 
 def sudden_db(fitter: Fitter, fit: Fit) -> float:
     """By how much its first note is louder than just before it."""
-    along, onset, reach = fitter.along(fit) ** 2 + _SILENT, fit.frame + fitter.pattern.lead, fitter.spec.reach
-    return decibels(along[onset + reach :][:HEAD].mean() / along[: onset - reach][-HEAD // 2 :].mean())
+    onset, reach = fit.frame + fitter.pattern.lead, fitter.spec.reach
+    along = fitter.along(fit, onset - reach - HEAD // 2, onset + reach + HEAD) ** 2 + _SILENT
+    return decibels(along[-HEAD:].mean() / along[: HEAD // 2].mean())
 
 
 def others_db(fitter: Fitter, fit: Fit) -> float:

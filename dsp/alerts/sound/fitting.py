@@ -25,6 +25,7 @@ _SILENCE, _HUSH = 1e-10, 1e-3  # shares of the highest power: digital silence, a
 _FADED, _LEAST_LIVE = 1e-3, 3  # of the power with which a recording opens; in lengths of the pattern
 _BEST_PLACES, _FIRST_PLACES, _AS_GOOD = 4, 2, 0.85  # in a long train the first pulse need not be the best
 _EARLIER_PLACES = 3  # nor need it be nearly as good, if it was cut or is softer
+_HEAD_SEEN = 0.3  # in roots of magnitudes: a first note 20 dB softer than a later one
 _WORTH_A_LOOK, _CUT_TOLL = 0.4, 0.06  # cosines: the least, and by how much a cut must beat the whole
 _GAINS = 10 ** (np.arange(-6, 11) / 10)  # times the rough gain
 _SEEN_DB = 10.0  # over the noise, from where a cell counts in full
@@ -108,7 +109,7 @@ class Fitter:
         usual, count = np.abs(PITCHES - 1) < _WANDER, len(self.spec.power)
         about, each = self.pattern.about[usual].max(axis=0), self._kernel[usual].max(axis=0) @ self._roots.T
         slid = as_strided(each, (len(each), count), (each.strides[0] + each.strides[1], each.strides[1]))
-        places: set[int] = set()
+        head, places = slid[: self._lengths[0]].sum(axis=0), set[int]()
         for length in self._lengths:
             product = slid[:length].sum(axis=0) + TINY
             sums = np.append(0, np.cumsum(self._roots**2 @ about[:length].max(axis=0), dtype=np.float64))
@@ -117,10 +118,12 @@ class Fitter:
             least = _WORTH_A_LOOK * alike.max()
             tops = np.array(peaks(np.pad(alike, 1), least, 2 * self._slack, count), int) - 1
             first = np.sort(tops[alike[tops] > _AS_GOOD * alike.max()])
-            earlier = tops[tops < first.min(initial=count)]
-            places.update(
-                map(int, (*tops[:_BEST_PLACES], *first[:_FIRST_PLACES], *earlier[:_EARLIER_PLACES]))
-            )
+            # The whole pattern also fits a little early, with only its later pulses on the alert.
+            opens = first.min(initial=count)
+            headless = (tops < opens) & (tops > opens - length) & (head[tops] < _HEAD_SEEN * head[opens - 1])
+            tops = tops[~headless]
+            new = (*tops[:_BEST_PLACES], *first[:_FIRST_PLACES], *tops[tops < opens][:_EARLIER_PLACES])
+            places |= {int(one) for one in new if not places & {one - 1, one + 1}}
         return places
 
     def _fit(self, place: int) -> Fit | None:
@@ -147,30 +150,31 @@ class Fitter:
         size = self.pattern.size[fit.pitch, self.pattern.lead :][: HEAD + self.spec.reach]
         return np.asarray(fit.gain * (size**2).mean(axis=0, dtype=np.float64))
 
-    def along(self, fit: Fit, over_clicks: float = 0) -> Floats:
-        """The share of that amplitude in each row of `heard`. No partial can stand in for the others."""
+    def along(self, fit: Fit, first: int, last: int, over_clicks: float = 0) -> Floats:
+        """The share of that amplitude in some rows of `heard`. No partial can stand in for the others."""
         note = self.first_note(fit)
         used = np.flatnonzero(note >= FLOOR * note.max())
         note, noise = note[used] + TINY, self.noise[used]
         weights = note / (10 ** (_SEEN_DB / 10) * noise + note) * np.sqrt(note / note.max())
         if over_clicks:
-            lead, broad = self.pattern.lead, beside(self.spec.power, self.pattern.bins[used])
-            noise = np.maximum(noise, over_clicks * cut(broad.T, -lead, len(self.heard) - lead).T)
-        shares = np.sqrt(np.clip((self.heard[:, used] - noise) / note, 0, 1))
-        return np.asarray(shares @ weights / weights.sum())
+            broad = beside(self.spec.power, self.pattern.bins[used]).T
+            noise = np.maximum(
+                noise, over_clicks * cut(broad, first - self.pattern.lead, last - self.pattern.lead).T
+            )
+        heard = self.heard[np.arange(first, last).clip(0, len(self.heard) - 1)][:, used]
+        return np.asarray(np.sqrt(np.clip((heard - noise) / note, 0, 1)) @ weights / weights.sum())
 
     def _at_edge(self, fit: Fit) -> Fit:
         """A steady sound fits almost as well a little early or late, so it is moved to where it sets in."""
         if fit.agreement < _WORTH_MOVING:
             return fit
-        span, reach = max(HEAD, self._slack), _MOST_MOVED * self._slack
-        frames = np.arange(max(fit.frame - reach, 0), min(fit.frame + reach, len(self.spec.power)))
-        sums = np.cumsum(np.append(0, self.along(fit)))
-        before, at, after = (sums.take(frames + self.pattern.lead + k, mode="clip") for k in (-span, 0, span))
-        steps = (after - 2 * at + before) / span
-        if steps.max() < steps[fit.frame - frames[0]] + _STEEPER:
+        span, reach, lead = max(HEAD, self._slack), _MOST_MOVED * self._slack, self.pattern.lead
+        first, last = max(fit.frame - reach, 0), min(fit.frame + reach, len(self.spec.power))
+        sums = np.cumsum(np.append(0, self.along(fit, first + lead - span, last + lead + span - 1)))
+        steps = (sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
+        if steps.max() < steps[fit.frame - first] + _STEEPER:
             return fit
-        moved = self._voted(int(frames[np.argmax(steps)]), 0.0, fit.pitch, fit.gain)
+        moved = self._voted(first + int(np.argmax(steps)), 0.0, fit.pitch, fit.gain)
         return moved if moved.votes > _AS_GOOD * fit.votes else fit
 
     def _voted(self, frame: int, between: float, pitch: int, gain: float) -> Fit:

@@ -59,12 +59,14 @@ def by_waveform(white: Whitened, near_s: float, waveform: Floats) -> tuple[float
     fit = (np.abs(turns @ match.transpose(1, 0, 2)) ** 2 / total[:, None]).sum(axis=0)
     ratio, best = np.unravel_index(np.argmax(fit), fit.shape)
     power = np.full(len(bands), fit[ratio, best] / total[:, best].sum() + 1e-12)
-    match = np.concatenate([match, match * turns[:, ratio].T[:, :, None]], axis=2)
-    likelihood, gain = wandering_fit(match, np.tile(energy, 2), power, np.full(count, segment / rate_hz))
+    tried = sorted({int(ratio), len(_PITCHES_OFF) // 2})
+    match = np.concatenate([match * turns[:, one].T[:, :, None] for one in tried], axis=2)
+    steps_s = np.full(count, segment / rate_hz)
+    likelihood, gain = wandering_fit(match, np.tile(energy, len(tried)), power, steps_s)
     # A gain that wanders could excuse an early start by being nothing at first. Echo cannot: it comes later.
     first = energy[: reach * stride // segment + _DIRECT, :, reach].sum(axis=0)
     gain = np.sqrt(first @ gain**2 / first.sum() / power[0]) + 1e-6
-    offsets_s = np.tile(np.arange(-reach, reach + 1) * stride / rate_hz, 2)
+    offsets_s = np.tile(np.arange(-reach, reach + 1) * stride / rate_hz, len(tried))
     likelihood -= (
         0.5 * (np.log(np.minimum(gain, 1)) / _DIRECT_SPREAD) ** 2 + 0.5 * (offsets_s / _ROUGH_S) ** 2
     )
