@@ -28,8 +28,10 @@ NEAR = 0.15
 FAINT = 0.1
 DOUBTED = 0.55
 """The score of a flaw that true alerts have too, and that alone makes the answer marginal."""
-_APART, _JOINED, _AGAIN_S = 1, 0.5, 1.3
-"""How many more times an earlier candidate's flaws count. One that ends so late may be the start."""
+AGAIN_S = 1.3
+"""What ends this soon before the alert may be its start."""
+_APART, _JOINED = 1, 0.5
+"""How many more times the flaws of an earlier candidate count, and of one that may be the start."""
 _AS_GOOD = 0.7
 """Where none is sure, the first with this share of the best score is taken."""
 _CAUTION = 2.0
@@ -177,7 +179,7 @@ def decide(candidates: Iterable[C], window_s: Span, plot: Plot | None, offset_s:
     if alert.score**2 / best.score < SURE and best.start_s > alert.start_s + SAME_S:
         return Decision(alert, f"what came at {offset_s + best.start_s:.2f} s is more like the alert")
     for one in near:
-        kept = (one.score / best.score) ** (_APART if one.end_s < alert.start_s - _AGAIN_S else _JOINED)
+        kept = (one.score / best.score) ** (_APART if one.end_s < alert.start_s - AGAIN_S else _JOINED)
         if one.start_s < alert.start_s - SAME_S and kept * one.score >= NEAR:
             return Decision(alert, f"before the alert, {_near_miss(one, offset_s)}")
     if plot and not _stands_out(plot, alert, [one for one in proposed if one.explained or one.score >= NEAR]):

@@ -280,7 +280,7 @@ def _unhidden(channel: Channel, edge: Edge, pause_s: float) -> float:
     ended_s, span_s = edge.middle_s - pause_s, edge.rise_s + _BLUR_S
     reach_s = span_s / 2 + min(SAME_S, pause_s - span_s)
     light = cut(channel.smooth, channel.smooth_hz, ended_s - reach_s - span_s, ended_s + reach_s)
-    span = round(span_s * channel.smooth_hz)
+    span = max(1, round(span_s * channel.smooth_hz))
     falls = (light[:-span] - light[span:]) / edge.height
     return DOUBTED if (falls[span:] - np.minimum(falls[:-span], 0)).max(initial=0) > _HIDES else 1.0
 

@@ -101,9 +101,8 @@ def freshness(fitter: Fitter, fit: Fit) -> float:
     if not (fit.cut or fitter.chime.starts_on_main):
         return 1.0
     pattern, tonal, frames = fitter.pattern, fitter.chime.tonal, HEAD + fitter.spec.reach
-    held = (
-        np.convolve(fitter.along(fit, 0, len(fitter.heard), _OVER_CLICK), np.ones(HEAD) / HEAD, "valid") ** 2
-    )
+    along = fitter.along(fit, 0, len(fitter.heard), _OVER_CLICK)
+    held = np.convolve(along, np.ones(HEAD) / HEAD, "valid") ** 2
     period_s = min(tonal.first_pulse_s + tonal.longest_pause_s, GAP_S) if tonal.pulses > 1 else 0
     onset = fit.frame + pattern.lead
     first = max(0, onset - max(round(period_s / HOP_S), frames))

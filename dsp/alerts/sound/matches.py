@@ -12,22 +12,22 @@ from dsp.alerts.sound.model import HOP_S, Sound, band_level, last_of, steady_lev
 from dsp.alerts.sound.pattern import PITCHES, QUIET
 
 CLUES = {
-    "votes": Clue("pattern", 3, 1.6, 0, 3),  # their logarithm
-    "cut": Clue("pattern", 0, -1.9, 0, 1),
-    "cells": Clue("pattern", 0.8, 6.6, 0, 1),
+    "votes": Clue("pattern", 3, 1.8, 0, 3),  # their logarithm
+    "cut": Clue("pattern", 0, -2.1, 0, 1),
+    "cells": Clue("pattern", 0.8, 6.5, 0, 1),
     "outline": Clue("pattern", 0.9, 6.7, 0.4, 1),
-    "outvoted": Clue("rise", 0, -0.2, 0, 20),  # by another fit of the same sound
-    "head_missing_db": Clue("rise", 0, -0.35, 0, 8),
-    "waveform": Clue("spectrum", 0.9, 3.8, 0.5, 0.9),
-    "snr_db": Clue("clarity", 9, -0.58, -8, 9),  # what is loud has no excuse for a poor fit
-    "new_db": Clue("clarity", 12, 0.24, 0, 12),
-    "clarity_db": Clue("clarity", 10, 0.27, 2, 10),
+    "outvoted": Clue("rise", 0, -0.13, 0, 20),  # by another fit of the same sound
+    "head_missing_db": Clue("rise", 0, -0.34, 0, 8),
+    "waveform": Clue("spectrum", 0.9, 3.5, 0.5, 0.9),
+    "snr_db": Clue("clarity", 9, -0.59, -8, 9),  # what is loud has no excuse for a poor fit
+    "new_db": Clue("clarity", 12, 0.21, 0, 12),
+    "clarity_db": Clue("clarity", 10, 0.28, 2, 10),
     "level_off_db": Clue("level", 1, -0.37, 1, 9),
-    "detuned": Clue("spectrum", 0, -23.0, 0, 0.025),
-    "sudden_db": Clue("rise", 15, 0.091, 0, 15),
-    "others_db": Clue("spectrum", -15, -0.094, -15, 5),
+    "detuned": Clue("spectrum", 0, -30.0, 0, 0.025),
+    "sudden_db": Clue("rise", 15, 0.075, 0, 15),
+    "others_db": Clue("spectrum", -15, -0.093, -15, 5),
 }
-USUAL_ODDS = 9.0
+USUAL_ODDS = 8.4
 
 # What rules a match out or puts it in doubt, however well it fits. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.05, 0.03)

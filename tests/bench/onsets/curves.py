@@ -13,7 +13,7 @@ TRIED = {
     "FAINT": (0.05, 0.1, 0.15),
     "_APART": (0.5, 1, 1.5, 2),
     "_JOINED": (0, 0.25, 0.5, 1),
-    "_AGAIN_S": (0, 0.7, 1.3, 2),
+    "AGAIN_S": (0, 0.7, 1.3, 2),
 }
 ROUGH_S = 0.2  # another candidate than the one that was timed is right if it starts this near the truth
 

@@ -19,7 +19,7 @@ from tests.bench.onsets.measure import WRONG_S
 
 LISTENERS = {"audible": sound.Listener, "haptic": vibration.Listener}
 TABLES = {"audible": [matches, tones, first_note, again], "haptic": [vibration]}
-LASTS_S = 4.0  # what starts this soon after the alert may be a later pulse, which is neither it nor false
+LASTS_S = 7.0  # what starts this soon after the alert may be more of it, which is neither it nor false
 
 
 def labelled(module, true_s, candidates):

@@ -303,7 +303,7 @@ def look_alike(rng, x, hz):
     return x + 3 * (hilbert(x) * np.exp(-2j * np.pi * hz * t / 2)).real
 
 
-def repeated(rng, playings):
+def repeated(rng, playings, pauses_s):
     """An alert that sounds again after a pause. The first time it may be cut short, or up to 8 dB softer."""
     x, way = np.zeros(0), rng.integers(4)
     for index, one in enumerate(playings):
@@ -311,7 +311,7 @@ def repeated(rng, playings):
         if index == 0 and way == 0:
             last = min(last, first + round(rng.uniform(0.12, 0.4) * RATE_HZ))
         one = faded(one[:last], 1e-9, 0.005) * (rng.uniform(0.4, 1) if index == 0 and way == 1 else 1)
-        x = np.concatenate([x, one, np.zeros(round(_between(rng, 0.05, 1.2) * RATE_HZ))])
+        x = np.concatenate([x, one, np.zeros(round(_between(rng, *pauses_s) * RATE_HZ))])
     return x
 
 
@@ -383,6 +383,8 @@ def cases(
     intruders=0.25,
     varied=False,
     playings=1,
+    pauses_s=(0.05, 1.2),
+    length_s=LENGTH_S,
 ):
     """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency.
 
@@ -410,7 +412,7 @@ def cases(
         add(sample, RATE_HZ, 1.0, played)
         sample = sample[:, None]
         for _ in range(min(RUNS_A_VEHICLE, count - vehicle * RUNS_A_VEHICLE)):
-            name, x = background(kind, split, rng, round(LENGTH_S * RATE_HZ))
+            name, x = background(kind, split, rng, round(length_s * RATE_HZ))
             played = heard(cut_s, varied and present)
             # A cut alert may lack its loudest note, so its level is the whole one's.
             loudness = loudest_power(heard() if cut_s or varied else played, chime.hz)
@@ -423,7 +425,7 @@ def cases(
             if present:
                 onset_s = at_s + first_tenth_s(played, RATE_HZ)
                 if playings > 1:
-                    played = repeated(rng, [played, *(heard() for _ in range(playings - 1))])
+                    played = repeated(rng, [played, *(heard() for _ in range(playings - 1))], pauses_s)
                 add(x, RATE_HZ, at_s, played)
                 if isinstance(chime, TwoNotes) and onset_s > at_s + 0.1:
                     onset_s = at_s  # echo has sunk the first note under a tenth of the second

@@ -37,6 +37,7 @@ ROWS = [
     _row("Sound unlike its sample", any_sound, varied=True),
     _row("Sounds again", any_sound, playings=3),
     _row("Sounds again", any_sound, 15, playings=2),
+    _row("Sounds again 1.3 to 3 s later", any_sound, playings=2, pauses_s=(1.3, 3), length_s=9),
     _row("Any sound", any_sound, 15, clean=0.8),
     _row("Any sound", any_sound, 10),
     _row("Any sound", any_sound, 6),

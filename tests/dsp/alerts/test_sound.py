@@ -243,3 +243,9 @@ def test_a_louder_note_that_is_no_undertone_raises_no_doubt_by_coming_with_the_a
     wave, other = burst(1650, 0.3, 0.004), 3 * burst(1130, 0.36, 0.004)
     x = cabin(5, (3.0, wave), (2.98, other), snr_db=22)
     assert_plain_at_3_s(find_alert(x, RATE_HZ, learned(wave, 1650)))
+
+
+@pytest.mark.parametrize("size", [1, 0.5])
+def test_an_alert_counts_though_a_better_one_follows_seconds_later(size):
+    x = cabin(9, (3.0, size * beeps(count=1)), (7.0, beeps()), snr_db=20)
+    assert find_alert(x, RATE_HZ, learned(beeps(), 1650)).standard_s == pytest.approx(3.0, abs=0.02)
