@@ -20,7 +20,7 @@ __all__ = ["Learned", "find_alert", "learn", "warning_trace"]
 
 _SHORTEST_S = 0.2
 _LARGEST = 1e12  # far above 32-bit PCM, and its square still fits a float32
-_SLOWEST_HZ = {"audible": 1000.0, "haptic": 50.0}
+_SLOWEST_HZ = {"audible": 1000.0, "haptic": 50.0, "visual": 26.0, "discrete": 26.0}
 _LOWEST_HZ = {"audible": 40.0, "haptic": 5.0}
 _TEACHERS = {"audible": sound_learn.learn, "haptic": vibration_learn.learn}
 _LISTENERS: dict[Kind, tonal.Listen] = {
@@ -76,14 +76,14 @@ def learn(
     rails: Span | None = None,
 ) -> Learned:
     """Build a profile from quiet and then the alert. A given frequency stays the filter's center."""
+    if frequency_hz is not None and kind in _LOWEST_HZ:
+        _check_frequency(kind, frequency_hz, rate_hz)
+    _check_rate(kind, rate_hz)
     if kind in ("visual", "discrete"):
         model, onset_s, snr_db, notes = light.learn(signal, rate_hz, discrete=kind == "discrete", rails=rails)
         return Learned(
             Profile(kind, light=model, version=VERSION), onset_s, snr_db, notes, np.zeros(0), np.zeros(0)
         )
-    if frequency_hz is not None:
-        _check_frequency(kind, frequency_hz, rate_hz)
-    _check_rate(kind, rate_hz)
     if len(signal) < 0.1 * rate_hz:
         raise SampleError("the sample is too short: record a second of quiet, then the alert once")
     x, missing = _channels(signal)
@@ -103,6 +103,7 @@ def find_alert(
 ) -> Finding:
     """The first alert that starts within search_s, or one that is still going as it opens."""
     if profile.kind in ("visual", "discrete"):
+        _check_rate(profile.kind, rate_hz)
         discrete = profile.kind == "discrete"
         return light.find(
             signal,

@@ -273,3 +273,13 @@ def test_a_real_chime_on_real_road_noise_is_told_from_the_others(name):
         )
         expected_s = pytest.approx(3.0 + first_tenth_s(chime, RATE_HZ), abs=0.001) if played == name else None
         assert find_alert(x[:, None], RATE_HZ, profile).refined_s == expected_s
+
+
+@pytest.mark.parametrize("kind", ["visual", "discrete"])
+def test_a_light_that_is_logged_too_slowly_is_refused(kind):
+    x = np.repeat([0.0, 1, 0, 1, 0], 30)[:, None]
+    with pytest.raises(SampleError, match="10 samples a second is too slow"):
+        find_alert(x, 10, bare_profile(kind))
+    with pytest.raises(SampleError, match="10 samples a second is too slow"):
+        learn(x, 10, kind)
+    assert find_alert(x, 26, bare_profile("discrete")).standard_s == pytest.approx(29.5 / 26, abs=1 / 26)

@@ -492,9 +492,3 @@ def test_a_shadow_that_ends_before_the_blinking_hides_no_flash():
 def test_a_large_burst_that_dies_away_is_plainly_no_alert():
     burst = 100 * (T > 3) * np.minimum(1, np.exp((3.09 - T) / 0.02))
     assert answer(lit(burst), model_of(Icon(on_s=0.3, off_s=0.3, flashes=4))) == (None, False)
-
-
-def test_a_blinking_icon_that_is_logged_ten_times_a_second():
-    t = np.arange(120) / 10
-    x = lit(Icon(on_s=1, off_s=1, flashes=3).shown(t, 4.05), t=t, noise=0.005)
-    assert find(x, rate_hz=10).state != "none"
