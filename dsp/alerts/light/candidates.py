@@ -43,6 +43,7 @@ _LONGER_PAUSE, _LEAST_DUTY = 1.5, 0.2  # of the sample's pause; bursts fill less
 _STATE_RISES = 3  # a change that holds for this many rises, or fades, is a state of the icon
 _FAINTER_SIDE = 4.0  # the factor by which one side of a shadow may be less clear than the other
 _HIDES = 0.5  # the share of a flash's height that noise or a shadow may leave of the one before
+_BURST = 10  # times the sample's level
 _REMEMBERED = 20  # loose edges, which belong to no likely candidate
 
 
@@ -180,8 +181,9 @@ def _scored(channel: Channel, train: list[Edge], expected: Expected, loose: list
     }
     # A shadow, a burst, or a state of the icon that is seen to last. A large burst is slow to die away.
     state = pattern < NEAR and edge.steady_s > _STATE_RISES * max(FADE_S, edge.rise_s)
-    burst = edge.steady_s < 2 * FADE_S and min(held, scores["level"]) < 2 * NEAR
-    explained = ((burst or min(pace, held) < NEAR) and len(flashes_s) < 3) or state
+    burst = model is not None and edge.steady_s < 2 * FADE_S and abs(edge.height) > _BURST * model.level
+    shadow = pace < NEAR and not (model and edge.rise_s < model.rise_s)
+    explained = ((burst or shadow or held < NEAR) and len(flashes_s) < 3) or state
     end_s = edge.at_s + edge.rise_s + (2 * edge.steady_s if burst else 0) if explained else flashes_s[-1][1]
     return Flashes(start_s=edge.at_s, end_s=end_s, scores=scores, explained=explained, edges=train)
 

@@ -492,3 +492,9 @@ def test_a_shadow_that_ends_before_the_blinking_hides_no_flash():
 def test_a_large_burst_that_dies_away_is_plainly_no_alert():
     burst = 100 * (T > 3) * np.minimum(1, np.exp((3.09 - T) / 0.02))
     assert answer(lit(burst), model_of(Icon(on_s=0.3, off_s=0.3, flashes=4))) == (None, False)
+
+
+def test_a_fade_whose_start_is_ragged_is_no_plain_none():
+    fade = Icon(1, 0.22, "exponential", on_s=9)
+    x = lit(0.4 * fade.shown(T, 3.0), 0.6 * (T > 3), 0.5 * (np.abs(T - 3.05) < 0.02) * np.sign(T - 3.05))
+    assert answer(x, model_of(fade)) != (None, False)
