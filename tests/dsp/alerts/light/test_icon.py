@@ -11,7 +11,7 @@ from scipy.io import wavfile
 
 from dsp.alerts import light
 from dsp.alerts.types import SampleError
-from tests.bench.onsets import light_cases
+from tests.bench.onsets import light_cases, light_rows
 from tests.bench.onsets.light_cases import Icon, shadow
 from tests.shared import DATA, needs_shared
 
@@ -494,7 +494,8 @@ def test_a_large_burst_that_dies_away_is_plainly_no_alert():
     assert answer(lit(burst), model_of(Icon(on_s=0.3, off_s=0.3, flashes=4))) == (None, False)
 
 
-def test_a_fade_whose_start_is_ragged_is_no_plain_none():
-    fade = Icon(1, 0.22, "exponential", on_s=9)
-    x = lit(0.4 * fade.shown(T, 3.0), 0.6 * (T > 3), 0.5 * (np.abs(T - 3.05) < 0.02) * np.sign(T - 3.05))
-    assert answer(x, model_of(fade)) != (None, False)
+def test_a_fade_that_is_measured_as_a_ragged_switching_is_no_plain_none(monkeypatch):
+    monkeypatch.setitem(light_rows.FIRST, "develop", 1465)
+    (case,) = next(row for row in light_rows.ROWS if row.name == "Icon fades in").cases("develop", 1)
+    model = light.learn(case.sample, case.rate_hz, discrete=False, rails=None)[0]
+    assert case.onset_s and answer(case.signal, model, rate_hz=case.rate_hz) != (None, False)
