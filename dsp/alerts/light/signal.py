@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
@@ -179,6 +178,8 @@ def _smoothed(fine: Floats, window: Floats, step: int) -> Floats:
 # A harmonic of the backlight's PWM can alias to a few hertz. Unlike a blinking icon, such a beat is there in
 # every part of the recording, and small beside the flicker. It is sought in the slope, where steps are brief.
 def _ripple(light: Floats, rate_hz: float, flicker: float) -> Floats:
+    import scipy  # Not above, since every command imports this module.
+
     slopes, ripple, size = np.diff(light), np.zeros(len(light)), scipy.fft.next_fast_len(8 * len(light))
     if len(light) < _BEAT_PARTS * rate_hz / _BEAT_HZ[0] or rate_hz < 2 * _BEAT_HZ[1]:
         return ripple
@@ -247,6 +248,8 @@ def _decimate(raw: Signal, step: int) -> Floats:
 # what four blocks in a row reach follows flicker and steps exactly, but not what lasts under 40 ms.
 def _despike(rows: Signal) -> tuple[Floats, Floats]:
     """In place. Gives the top and the bottom of each block."""
+    import scipy
+
     across = np.ascontiguousarray(rows.T, dtype=float)
     top, bottom = across.max(axis=0), across.min(axis=0)
     least = scipy.ndimage.grey_closing(bottom, _SPIKE_BLOCKS)
