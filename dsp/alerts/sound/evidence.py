@@ -7,7 +7,7 @@ from dsp.alerts.bands import TINY, Singles, cut, decibels, floor_of, widen
 from dsp.alerts.decision import grade
 from dsp.alerts.sound.fitting import FLOOR, Fit, Fitter
 from dsp.alerts.sound.model import GAP_S, HOP_S, LEAD_S, LOWEST_ROOT
-from dsp.alerts.sound.pattern import BESIDE, HEAD, LOUD, QUIET, beside
+from dsp.alerts.sound.pattern import HEAD, LOUD, QUIET, beside
 from dsp.alerts.types import Floats
 
 _RANGE = 0.002  # share of the highest power under which a sample shows too little of its cabin to be compared
@@ -119,8 +119,7 @@ def undertone(fitter: Fitter, fit: Fit) -> float:
     main = pattern.bins[np.argmax(size[:, : fit.length].max(axis=1))]
     power, lower = fitter.spec.power[:, : main + 1], pattern.bins < main
     new = cut(power.T, first, first + size.shape[1]) - _OVER_STEADY * floor_of(power)[:, None]
-    sides = np.pad(new.clip(0), ((BESIDE, BESIDE), (0, 0)), "edge")
-    new[:-1] -= _NOTE * np.sqrt(sides[: -2 * BESIDE] * sides[2 * BESIDE :])[:-1]
+    new[:-1] -= _NOTE * beside(new.clip(0).T, np.arange(main)).T
     sizes = np.sqrt(np.maximum(new, 0))
     sizes[pattern.bins[lower]] -= 2 * fit.gain**0.5 * widen(size, 1)[lower]
     sizes = np.maximum(sizes[int(LOWEST_ROOT * main) :], 0)
