@@ -22,9 +22,12 @@ _PULSE_S = (0.05, 0.5)  # a first pulse is no shorter, and has reached its heigh
 _SOFTEST = 0.25  # of what follows in that time: any less is noise at the foot of a slow swell
 _CLICK_S = 0.05  # what follows is held for this long, or it is a click
 _LEVELED, _JUMP = 1.05, 2.0  # growth within half a rise time, and within the next whole one
-_NOISE_CREST = 2.0  # times the noise's median size: the benchmark's mean onset then does not move with noise
+_SETTLED_S, _SETTLED_RISES = 0.2, 1.5  # a pulse that is level after both has its full size
+_RIPPLE = 1.09  # the most that the filter adds to a clean one from there on. More is a bump or Botts dots
+_LATELY_S = 0.5  # the noise is that of the whole ringing time, or of this if it is more
+_NOISE_CREST = 1.5  # times the noise's median size: to 10 dB, the benchmark's mean onset then stays put
 _TOLERATED = 0.05  # the share of a peak that may be noise: the plain filter's answer stands down to 25 dB
-_MOST_NOISE = 0.4  # of a peak
+_BEYOND, _MOST_NOISE = 5, 0.4  # how quickly more noise than that is taken off in full, and its most of a peak
 _AHEAD_S = 0.02  # the filter has no delay, so an alert reaches half its peak no sooner than it starts
 _OUTLINE_RATE = 3  # bandwidths: the pass band then lies within the decimator's flat part
 _OUTLINE_MARGIN = 6  # reciprocal bandwidths over which a recording's ends fade, so that they do not ring
@@ -46,8 +49,9 @@ def _filtered(
     # As sosfiltfilt, which spends most of its time on the starting state. Forward, nothing rings ahead.
     forward = scipy.signal.sosfilt(sections, x - x[:, :1])
     both = scipy.signal.sosfilt(sections, forward[:, ::-1] - forward[:, -1:])[:, ::-1]
-    first = max(0, int((start_s - _RINGING / (2 * HALF_BAND[kind] * center_hz)) * rate_hz))
-    noise = np.median(np.abs(forward[:, first : max(0, int(start_s * rate_hz)) + 1]))
+    before = np.abs(forward[:, : max(0, int(start_s * rate_hz)) + 1])
+    lengths_s = _RINGING / (2 * HALF_BAND[kind] * center_hz), _LATELY_S
+    noise = max(np.median(before[:, -round(length_s * rate_hz) :]) for length_s in lengths_s)
     return np.abs(both, dtype=np.float64).max(axis=0), rate_hz, _NOISE_CREST * float(noise)
 
 
@@ -84,7 +88,7 @@ def outline(x: Singles, rate_hz: float, kind: Kind, center_hz: float) -> tuple[F
 
 
 def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float, noise: float) -> float:
-    """The peak of the first pulse in a rectified signal that starts with the alert.
+    """The peak of the first pulse in a rectified signal that starts with the alert, less the road's share.
 
     The pulse lasts until the crests fall to half of the highest so far, or until they have leveled off and
     then jump, as when a louder strike follows at once. The filter is first given time to rise.
@@ -93,16 +97,17 @@ def _first_peak(y: Floats, rate_hz: float, center_hz: float, band_hz: float, noi
         return 0.0
     crests = scipy.ndimage.maximum_filter1d(y, int(rate_hz / center_hz) + 1)
     highest = np.maximum.accumulate(y)
-    over = crests < highest / 2
     rise = round(max(_PULSE_S[0], 1 / band_hz) * rate_hz)
     before, after = (highest.take(np.arange(len(y)) + shift, mode="clip") for shift in (-rise // 2, rise))
-    over |= (highest < _LEVELED * before) & (after > _JUMP * highest)
     last = min(round(max(_PULSE_S[1], 2 / band_hz) * rate_hz), len(y) - 1)
     held = scipy.ndimage.minimum_filter1d(crests[: last + 1], round(_CLICK_S * rate_hz) + 1).max()
-    over &= highest > _SOFTEST * held
+    begun = highest > _SOFTEST * held
+    leveled = begun & (highest < _LEVELED * before)
+    over = begun & (crests < highest / 2) | leveled & (after > _JUMP * highest)
     over[:rise], over[last:] = False, True
-    peak = float(highest[np.argmax(over)])
-    return peak - float(np.clip(noise - _TOLERATED * peak, 0, _MOST_NOISE * peak))
+    leveled[: round(max(_SETTLED_S, _SETTLED_RISES / band_hz) * rate_hz)] = False
+    peak = float(min(highest[np.argmax(over)], _RIPPLE * highest[leveled].min(initial=np.inf)))
+    return peak - float(np.clip(_BEYOND * (noise - _TOLERATED * peak), 0, min(noise, _MOST_NOISE * peak)))
 
 
 def _ahead_s(threshold: float, band_hz: float) -> float:

@@ -91,3 +91,13 @@ def test_a_rough_road_does_not_make_the_standard_onset_later():
 
     assert mean_s(6) == pytest.approx(mean_s(50), abs=0.007)
     assert mean_s(50) == pytest.approx(5.055, abs=0.006)
+
+
+def test_a_bump_during_a_pulse_does_not_make_the_standard_onset_later():
+    x = wheel(8, (5.0, burst(22, 0.9, 0.05, 2000)), hz=22, snr_db=45)
+    bumped = x + 0.06 * np.outer(silence(8, 5.0 + 8 / 22, 0.7 * burst(22, 0.2, 0.02, 2000), 2000), AXIS)
+    plain_s, moved_s = (reference_s(one @ AXIS, 2000, 22, 0.2, 0.5) for one in (x, bumped))
+    assert moved_s > plain_s + 0.02
+    assert find_alert(bumped, 2000, bare_profile("haptic", 22)).standard_s == pytest.approx(
+        plain_s, abs=0.006
+    )
