@@ -28,9 +28,12 @@ def centered(x: Singles) -> Singles:
     return np.asarray(x - x[:, :: max(1, x.shape[1] // 4000)].mean(axis=1, keepdims=True))
 
 
+@lru_cache(maxsize=32)
 def hann(length: int) -> Floats:
     """A symmetric Hann window without the zeros at its ends."""
-    return np.hanning(length + 2)[1:-1]
+    window = np.hanning(length + 2)[1:-1]
+    window.flags.writeable = False
+    return window
 
 
 @lru_cache(maxsize=16)

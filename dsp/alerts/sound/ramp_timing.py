@@ -1,6 +1,7 @@
 """Time a sound that has no sample: its partials start together, on one of a family of ramps."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.alerts.bands import Complexes, hann, peaks, smooth, tone_spectrum, weighted_estimate
 from dsp.alerts.sound.model import MAIN_LOBE
@@ -107,26 +108,28 @@ def _glide(white: Whitened, hz: float, foot_s: float, peak: float) -> tuple[Floa
     evidence = np.minimum(evidence, _MOST_EVIDENCE) / 3
     own = int(np.argmin(np.abs(bins_hz - hz)))
     steady = np.cumsum(evidence[:, max(0, own - 1) : own + 2].max(axis=1)).max()
-    best: tuple[float, list[int]] = (steady + _GLIDE_TOLL, [])
-    for way in (1, -1):
-        totals = [np.where(np.abs(np.arange(len(bins_hz)) - own) <= 1, evidence[0], -np.inf)[::way]]
-        for row in evidence[1:, ::way]:
-            last = totals[-1]
-            reached = last.copy()
-            for step in range(1, _GLIDE_BINS + 1):
-                np.maximum(reached[step:], last[:-step] - _BEND_TOLL * step**2, out=reached[step:])
-            totals.append(reached + row)
-        end, column = (int(i) for i in np.unravel_index(np.argmax(totals), (len(totals), len(bins_hz))))
-        if totals[end][column] > best[0] and end < len(totals) - 3:
-            path = [column]
-            for total in totals[:end][::-1]:
-                steps = np.arange(min(_GLIDE_BINS, path[-1]) + 1)
-                path.append(path[-1] - int(np.argmax(total[path[-1] - steps] - _BEND_TOLL * steps**2)))
-            best = (totals[end][column], [c if way == 1 else len(bins_hz) - 1 - c for c in path])
-    path = best[1]
-    if not path or abs(path[0] - path[-1]) < 2:
+    # Row 0 of each step is a falling glide, and row 1 a rising one, with its bins in reverse.
+    totals = np.pad(np.stack([evidence, evidence[:, ::-1]], axis=1), ((0, 0), (0, 0), (_GLIDE_BINS, 0)))
+    totals[:, :, :_GLIDE_BINS] = -np.inf
+    far = np.abs(np.arange(len(bins_hz)) - own) > 1
+    totals[0, :, _GLIDE_BINS:][np.stack([far, far[::-1]])] = -np.inf
+    sources = np.moveaxis(sliding_window_view(totals, _GLIDE_BINS + 1, axis=2)[..., ::-1], 3, 1)
+    tolls = _BEND_TOLL * np.arange(_GLIDE_BINS + 1) ** 2
+    for total, before in zip(totals[1:], sources, strict=False):
+        total[:, _GLIDE_BINS:] += (before - tolls[:, None, None]).max(axis=0)
+    totals = totals[:, :, _GLIDE_BINS:]
+    best = totals.max(axis=2)
+    ends = best.argmax(axis=0)
+    way = int(np.argmax(np.where(ends < len(best) - 3, best.max(axis=0), -np.inf)))
+    if ends[way] >= len(best) - 3 or best[ends[way], way] <= steady + _GLIDE_TOLL:
         return None
-    return times_s[: len(path)][::-1], np.convolve(np.pad(bins_hz[path], 3, "edge"), hann(7) / 4, "valid")
+    path = [int(np.argmax(totals[ends[way], way]))]
+    for before in sources[: ends[way]][::-1]:
+        path.append(path[-1] - int(np.argmax(before[:, way, path[-1]] - tolls)))
+    if abs(path[0] - path[-1]) < 2:
+        return None
+    pitches_hz = bins_hz[:: -1 if way else 1][path]
+    return times_s[: len(path)][::-1], np.convolve(np.pad(pitches_hz, 3, "edge"), hann(7) / 4, "valid")
 
 
 def by_ramps(

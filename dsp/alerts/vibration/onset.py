@@ -8,10 +8,12 @@ the family to the ramps that fitted it.
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from dsp.alerts.bands import Complexes, Singles, hann, smooth, tone_spectrum, weighted_estimate
 from dsp.alerts.types import Floats
@@ -43,19 +45,17 @@ class Fit:
     """Log posterior of each of RAMPS; the best is 0."""
 
 
-def _ramp(index: int, time_s: Floats, frequency_hz: float) -> Complexes:
-    """A ramp's complex envelope at times from its start."""
-    form, length_s = RAMPS[index]
-    u = np.maximum(time_s / length_s, 0)
-    if form == "linear":
-        return np.asarray(np.minimum(u, 1) + 0j)
-    if form == "cosine":
-        return np.asarray(np.sin(np.minimum(u, 1) * np.pi / 2) ** 2 + 0j)
+def _ramp(form: str, length_s: Floats, time_s: Floats, frequency_hz: float) -> NDArray[np.inexact]:
+    """A ramp's envelope at times from its start, in single precision. It is real but for a spin-up."""
+    u = np.maximum(time_s / length_s, 0, dtype=np.float32)
+    if form in ("linear", "cosine"):
+        return np.asarray(np.minimum(u, 1) if form == "linear" else np.sin(np.minimum(u, 1) * np.pi / 2) ** 2)
     short = np.exp(-2.3 * u)
     if form == "exponential":
-        return np.asarray(1 - short + 0j)
+        return np.asarray(1 - short)
     # An eccentric mass: its speed settles exponentially, and its force goes with the speed squared.
-    return np.asarray((1 - short) ** 2 * np.exp(2j * np.pi * frequency_hz * length_s / 2.3 * short))
+    lag = (2 * np.pi * frequency_hz * length_s / 2.3).astype(np.float32) * short
+    return np.asarray((1 - short) ** 2 * (np.cos(lag) + 1j * np.sin(lag)))
 
 
 def _unlearned_weights() -> Floats:
@@ -163,7 +163,7 @@ def _search(
     """Weigh ramps and instants coarsely, and then finely about the best."""
     prior = _unlearned_weights() if weights is None else weights
     usable = [i for i in np.argsort(-prior, kind="stable") if prior[i] > prior.max() - 6]
-    rough = usable if len(usable) <= _MOST_RAMPS else [i for i in usable if i % RAMP_LENGTHS % 3 == 0]
+    rough = sorted(i for i in usable if len(usable) <= _MOST_RAMPS or i % RAMP_LENGTHS % 3 == 0)
     halves_s = half_s + np.linspace(-reach_s, reach_s, _STARTS)
     score = model.weigh(rough, halves_s)[0] + prior[rough, None]
     centre_s, spread_s = weighted_estimate(np.broadcast_to(halves_s, score.shape), score)
@@ -171,7 +171,7 @@ def _search(
     near = {
         i + step for i, b in zip(rough, best, strict=True) if b > best.max() - 6 for step in (-2, -1, 0, 1, 2)
     }
-    fine = [i for i in usable if i in near][:_MOST_RAMPS]
+    fine = sorted([i for i in usable if i in near][:_MOST_RAMPS])
     reach_s = max(3.5 * spread_s, 1.5 * (halves_s[1] - halves_s[0]))
     score, crossings_s = model.weigh(fine, centre_s + np.linspace(-reach_s, reach_s, _STARTS), timed=True)
     score += prior[fine, None]
@@ -189,40 +189,40 @@ class _Model:
     def __init__(self, operator: Complexes, white: Floats, time_s: Floats, frequency_hz: float) -> None:
         self._time_s, self._frequency_hz = time_s, frequency_hz
         self._match = white.astype(np.float32) @ operator
-        self._same, self._mirror = operator.T @ operator.conj(), operator.T @ operator
+        self._products = np.hstack([operator.T @ operator.conj(), operator.T @ operator])
         self._energy, self._count = float(white @ white), len(white)
 
     def weigh(self, ramps: list[int], halves_s: Floats, *, timed: bool = False) -> tuple[Floats, Floats]:
-        """Log likelihood and onset of each ramp, with its half height at each of halves_s."""
-        starts_s = np.array([halves_s - _HALF_AT[RAMPS[i][0]] * RAMPS[i][1] for i in ramps])
-        since_s = (self._time_s - starts_s[:, :, None]).astype(np.float32)
-        shapes = np.array([_ramp(i, s, self._frequency_hz) for i, s in zip(ramps, since_s, strict=True)])
-        flat = shapes.reshape(-1, len(self._time_s)).astype(np.complex64)
-        match = (flat @ self._match).astype(np.complex128)
-        same = ((flat @ self._same) * flat.conj()).sum(axis=1).real.astype(np.float64) + 1e-6
-        mirror = ((flat @ self._mirror) * flat).sum(axis=1).astype(np.complex128)
-        gain = (
-            2
-            * (same * match.conj() - mirror.conj() * match)
-            / np.maximum(same**2 - np.abs(mirror) ** 2, 1e-12)
-        )
-        explained = (gain * match).real
-        # What no ramp explains is noise too: a bump during the onset widens the uncertainty.
-        noise = max(1.0, (self._energy - explained.max()) / self._count)
-        score = (explained / (2 * noise)).reshape(starts_s.shape)
-        return score, self._crossings(ramps, starts_s, gain.reshape(starts_s.shape)) if timed else starts_s
-
-    def _crossings(self, ramps: list[int], starts_s: Floats, gain: Complexes) -> Floats:
-        """Midway between the envelope's first tenth and the waveform's, up to a quarter cycle later."""
-        ahead_s = np.linspace(0, 0.5 / self._frequency_hz, 32)
-        found = []
-        for index, start_s, size in zip(ramps, starts_s, gain, strict=True):
-            form, length_s = RAMPS[index]
-            since_s = _TENTH_AT[form] * length_s + ahead_s
-            turns = np.exp(2j * np.pi * self._frequency_hz * since_s) * _ramp(
-                index, since_s, self._frequency_hz
+        """Log likelihood and onset of each of some sorted ramps, with its half height at each of halves_s."""
+        explained, times_s = [], []
+        for form, own in groupby((RAMPS[i] for i in ramps), key=lambda ramp: ramp[0]):
+            lengths_s = np.array([length_s for _, length_s in own])[:, None, None]
+            starts_s = halves_s[:, None] - _HALF_AT[form] * lengths_s
+            gain, part = self._fitted(_ramp(form, lengths_s, self._time_s - starts_s, self._frequency_hz))
+            explained.append(part)
+            times_s.append(
+                starts_s[..., 0] + (self._tenths_s(form, lengths_s, starts_s, gain) if timed else 0)
             )
-            phase = np.exp(1j * (np.angle(size) + 2 * np.pi * self._frequency_hz * start_s))
-            crossed = np.abs(np.outer(phase, turns).real) >= 0.1
-            found.append(start_s + since_s[0] + ahead_s[np.argmax(crossed, axis=1)] / 2)
-        return np.array(found)
+        # What no ramp explains is noise too: a bump during the onset widens the uncertainty.
+        noise = max(1.0, (self._energy - np.vstack(explained).max()) / self._count)
+        return np.vstack(explained) / (2 * noise), np.vstack(times_s)
+
+    def _fitted(self, shapes: NDArray[np.inexact]) -> tuple[Complexes, Floats]:
+        """The gain of each envelope, and the energy that it explains."""
+        flat = shapes.reshape(-1, len(self._time_s))
+        both = (flat @ self._products.view(flat.dtype)).view(np.complex64).reshape(len(flat), 2, -1)
+        match = (flat @ self._match).astype(np.complex128)
+        same = (both[:, 0] * flat.conj()).sum(axis=1).real.astype(np.float64) + 1e-6
+        mirror = (both[:, 1] * flat).sum(axis=1).astype(np.complex128)
+        gain = (
+            2 * (same * match.conj() - mirror.conj() * match) / np.maximum(same**2 - abs(mirror) ** 2, 1e-12)
+        )
+        return gain.reshape(*shapes.shape[:2], 1), (gain * match).real.reshape(shapes.shape[:2])
+
+    def _tenths_s(self, form: str, lengths_s: Floats, starts_s: Floats, gain: Complexes) -> Floats:
+        """From each start to midway between the envelope's first tenth and the waveform's, which is later."""
+        ahead_s, turn = np.linspace(0, 0.5 / self._frequency_hz, 32), 2j * np.pi * self._frequency_hz
+        since_s = _TENTH_AT[form] * lengths_s + ahead_s
+        wave = np.exp(turn * since_s) * _ramp(form, lengths_s, since_s, self._frequency_hz)
+        crossed = np.abs((np.exp(1j * np.angle(gain) + turn * starts_s) * wave).real) >= 0.1
+        return np.asarray(since_s[..., 0] + ahead_s[np.argmax(crossed, axis=2)] / 2)
