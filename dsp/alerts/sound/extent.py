@@ -24,7 +24,7 @@ _CEILING = 0.98  # the quantile of the background that says how loud it gets
 _CEILING_BINS = 4  # to each side
 _LOWEST_NOTE = 0.2  # of the tone's pitch
 _NARROW, _ABOUT_BINS = 8, 8  # how far a note stands over the median of so many bins to each side
-_FAINTEST = 0.004  # share of the power: the onset is at a hundredth, and one bin holds only part
+_FAINTEST = 0.0006  # share of the power: a cabin's echo can take 20 dB off a soft first note
 _KEPT_OVER_MEAN, _KEPT_CELLS = 8, 2  # a cell that is not noise, and how many about it are kept with it
 _SILENCE = 1e-8  # share of the tone's power that stands in for the noise of digital silence
 
