@@ -10,10 +10,9 @@ than an engineer reading that plot.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -34,8 +33,6 @@ _APART, _JOINED = 1, 0.5
 """How many more times the flaws of an earlier candidate count, and of one that may be the start."""
 _AS_GOOD = 0.7
 """Where none is sure, the first with this share of the best score is taken."""
-_CAUTION = 2.0
-"""Fitted log odds are divided by this, since a track holds more than the benchmark does."""
 
 SAME_S = 0.1
 """Starts that lie closer than this are one start: 5 cm at the test's lateral velocity."""
@@ -65,33 +62,6 @@ def grade(value: float, bad: float, good: float) -> float:
 def at_least(lowest: float, score: float) -> float:
     """A score squeezed to start from `lowest`, for a fault that true alerts sometimes have too."""
     return lowest + (1 - lowest) * score
-
-
-class Clue(NamedTuple):
-    """Something measured of a candidate. Between its limits, each unit adds `weight` to the log odds."""
-
-    aspect: Aspect
-    usual: float
-    """What true alerts have."""
-    weight: float
-    lowest: float
-    highest: float
-
-
-def weigh(
-    table: Mapping[str, Clue], usual_odds: float, clues: Mapping[str, float], limits: Mapping[Aspect, float]
-) -> dict[Aspect, float]:
-    """Scores from clues that can make up for each other, and from limits that nothing makes up for.
-
-    `python -m tests.bench.onsets.fitting` fits a table. Its score goes to the aspect that costs the most.
-    """
-    odds: dict[Aspect, float] = defaultdict(float)
-    for name, value in clues.items():
-        clue = table[name]
-        odds[clue.aspect] += clue.weight * (min(max(float(value), clue.lowest), clue.highest) - clue.usual)
-    worst = min(odds, key=lambda aspect: odds[aspect])
-    score = 1 / (1 + math.exp(-(usual_odds + sum(odds.values())) / _CAUTION))
-    return {**limits, worst: limits.get(worst, 1.0) * score}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,6 @@ from dsp.alerts.bands import Singles, Spectrogram, centered
 from dsp.alerts.decision import LIKELY, SAME_S, SURE, doubted
 from dsp.alerts.profile import Profile
 from dsp.alerts.sound import onset
-from dsp.alerts.sound.again import beside_best
 from dsp.alerts.sound.extent import Extent, loudest_channel
 from dsp.alerts.sound.first_note import from_first_note
 from dsp.alerts.sound.fitting import Fitter
@@ -73,8 +72,7 @@ class Listener:
             tones = Band(x, rate_hz, spec, self.center_hz).tones()
             led = [from_first_note(one, x, rate_hz, spec) if one.score >= LIKELY else [one] for one in tones]
             return [tone for own in led for tone in own]
-        found, on_main = matches(Fitter(self._chime, spec, rate_hz), x, rate_hz), self._chime.starts_on_main
-        found = beside_best(found)
+        found, on_main = matches(Fitter(self._chime, spec, rate_hz), x), self._chime.starts_on_main
         return [doubted(one, "rise") if self._starts_otherwise(one, on_main) else one for one in found]
 
     def _starts_otherwise(self, match: Match, starts_on_main: bool) -> bool:

@@ -6,7 +6,7 @@ take over. Gain and length then come from the pattern's ridges alone. A cell of 
 if it has the expected level, and against it if it is quieter. A louder one says nothing: talk may cover it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
@@ -20,6 +20,7 @@ from dsp.alerts.types import Floats
 _SHORTEST = round(0.09 / HOP_S)  # frames: the least that a cut leaves
 _WANDER, _OTHER_CHIME = 0.031, 0.052  # of the pitch: a buzzer's, and too far off to be the alert
 _OVER_STEADY, NOISE_CAP = 3, 10  # times the steady noise: what is taken off, and the most that is noise
+_BUSY = 0.7  # a quantile that talk and music reach
 _QUIET_BIN = 0.1  # a bin counts as no quieter than this share of the best loud bin's noise
 _SILENCE, _HUSH = 1e-10, 1e-3  # shares of the highest power: digital silence, and too faint for a place
 _FADED, _LEAST_LIVE = 1e-3, 3  # of the power with which a recording opens; in lengths of the pattern
@@ -33,9 +34,12 @@ _VOTES = (-12.5, 0.0, 8.0), (-1.5, 1.0, 0.0)  # dB over the expected level, and 
 _WHOLE_VOTES = 2.0  # for the whole pattern over a cut one
 _PLAIN = 0.8  # an agreement: no later pulse of such a fit is tried as the start
 _WORTH_MOVING, _MOST_MOVED = 0.1, 3  # the least agreement of a fit that is moved, and how far, in its slacks
+_FOR_STEP = 0.5  # the share of its votes that a fit gains by setting in at once
 _STEEPER = 0.2  # of the first note's amplitude, by which it must set in more plainly there
 FLOOR = 0.01
 """The share of the highest power under which a tone counts no more."""
+ECHO = 8
+"""Echo may make a cell this many times as strong as the sample has it."""
 _SLACK_DB = 2.0  # a cell of the first note may be this much quieter without being missed
 
 
@@ -62,6 +66,12 @@ class Fit:
     """By how much its first note is quieter than expected."""
     head: float
     """The agreement of its first note alone."""
+    step: float = 0.0
+    """By what share of its amplitude the first note sets in."""
+
+    @property
+    def merit(self) -> float:
+        return self.votes * (1 + _FOR_STEP * self.step)
 
 
 class Fitter:
@@ -77,6 +87,7 @@ class Fitter:
         live = power[: max(last + 1, _LEAST_LIVE * pattern.size.shape[1])]
         steady = (floor_of(live, QUIET_SHARE) + _SILENCE * power.max()).astype(np.float32)
         self.noise = np.minimum(live, NOISE_CAP * steady).mean(axis=0) + steady / 100
+        self.busy = floor_of(live, _BUSY)
         loud = pattern.size[len(PITCHES) // 2].max(axis=0) >= LOUD * pattern.top
         best = self.noise[loud].min(initial=self.noise.max())
         weight = best / np.maximum(self.noise, _QUIET_BIN * best)
@@ -90,7 +101,7 @@ class Fitter:
         self._own = np.cumsum((self._kernel * shape).sum(axis=2), axis=1)
 
     def fits(self) -> list[Fit]:
-        """In order of time. Of two at one place, the one with more votes."""
+        """In order of time. Of two at one place, the one with more merit."""
         every: list[Fit] = []
         for place in sorted(self._places()):
             inside = [
@@ -99,7 +110,7 @@ class Fitter:
             if all(one.cut or one.agreement < _PLAIN for one in inside) and (fit := self._fit(place)):
                 every.append(fit)
         found: list[Fit] = []
-        for fit in sorted(every, key=lambda one: -one.votes):
+        for fit in sorted(every, key=lambda one: -one.merit):
             if all(abs(fit.frame - other.frame) > self._slack for other in found):
                 found.append(fit)
         return sorted(found, key=lambda one: one.frame)
@@ -172,10 +183,12 @@ class Fitter:
         first, last = max(fit.frame - reach, 0), min(fit.frame + reach, len(self.spec.power))
         sums = np.cumsum(np.append(0, self.along(fit, first + lead - span, last + lead + span - 1)))
         steps = (sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
-        if steps.max() < steps[fit.frame - first] + _STEEPER:
+        fit = replace(fit, step=float(steps[fit.frame - first]))
+        tops = peaks(steps, fit.step + _STEEPER, span, 1)
+        if not tops:
             return fit
-        moved = self._voted(first + int(np.argmax(steps)), 0.0, fit.pitch, fit.gain)
-        return moved if moved.votes > _AS_GOOD * fit.votes else fit
+        moved = replace(self._voted(first + tops[0], 0.0, fit.pitch, fit.gain), step=float(steps[tops[0]]))
+        return max(fit, moved, key=lambda one: one.merit)
 
     def _voted(self, frame: int, between: float, pitch: int, gain: float) -> Fit:
         ridges = self.pattern.ridges[pitch]

@@ -29,8 +29,10 @@ _FINER = 8  # bins from which the pitches are read, to each of the recording's
 
 @dataclass(frozen=True)
 class Pattern:
-    waveform: Floats
-    """The chime's, at the recording's rate."""
+    window: Singles
+    hop: int
+    cells: NDArray[np.complex64]
+    """(pitch, frame, bin), with the phases of the sample itself."""
     size: Singles
     """(pitch, frame, bin), for a waveform with a peak of 1."""
     roots: Singles
@@ -73,8 +75,9 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     lead, waveform = QUIET + reach, chime.waveform(rate_hz)
     first = round(LEAD_S * rate_hz) - lead * hop - length // 2
     frames = sliding_window_view(cut(waveform, first, max(len(waveform), 2 * length)), length)[::hop]
-    window = hann(length) * 2 / hann(length).sum()
-    fine = np.abs(scipy.fft.rfft((frames * window).astype(np.float32), length * _FINER))
+    window = (hann(length) * 2 / hann(length).sum()).astype(np.float32)
+    cells = scipy.fft.rfft(frames.astype(np.float32) * window, length * _FINER)
+    fine = np.abs(cells)
     top = float(fine.max())
     sounds = int(np.flatnonzero(fine.max(axis=1) >= _PART * top)[-1]) + 1
     fine = fine[: max(sounds + QUIET, lead + HEAD + reach)]
@@ -95,7 +98,9 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     weights = ridges[len(PITCHES) // 2]
     share = min((kept * weights)[:end].sum() / weights[:end].sum() for end in (lead + HEAD, None))
     return Pattern(
-        waveform=waveform,
+        window=window,
+        hop=hop,
+        cells=cells[:, places[:, bins]].swapaxes(0, 1),
         size=size,
         roots=np.sqrt(np.maximum(size - _FAINT * top, 0)),
         about=np.minimum(about / (LOUD * top), 1).swapaxes(0, 1).astype(np.float32, order="C"),

@@ -11,23 +11,24 @@ from functools import cache
 import numpy as np
 
 from dsp.alerts.bands import TINY, Singles, Spectrogram, decibels, tone_spectrum
-from dsp.alerts.decision import SURE, Aspect, Clue, at_least, grade, weigh
-from dsp.alerts.sound.extent import ROAD_HZ
+from dsp.alerts.decision import AGAIN_S, SURE, Aspect, at_least, grade
 from dsp.alerts.sound.model import EDGE, GAP_S, HOP_S, LOWEST_ROOT, MAIN_LOBE, Sound, band_level, steady_level
 from dsp.alerts.types import Floats
+from dsp.alerts.weighing import AGAINST, EITHER, FOR, Clues, Scales
 
-CLUES = {
-    "clarity_db": Clue("clarity", 15, 0.21, 0, 25),
-    "under_db": Clue("level", 0, -0.64, 0, 6),  # the loudest in the band
-    "pitch_off": Clue("spectrum", 0.01, -120.0, 0.01, 0.04),
-    "purity_db": Clue("spectrum", 18, 0.17, 0, 20),  # of the first pulse
-    "crowd": Clue("spectrum", 0.1, -3.1, 0.1, 0.8),
-    "low": Clue("spectrum", 0, 3.1, 0, 1),  # so low that talk has no tones there
-    "length": Clue("pattern", -1.7, 1.6, -3.4, -1.7),  # the logarithm of its seconds
-    "pause_s": Clue("pattern", 0.12, -7.6, 0.12, 0.5),  # after the first pulse
-    "sudden_db": Clue("rise", 18, 0.36, 0, 18),
+# Lengths, counts and the pitch are weighed by their logarithms. The head is a train's first pulse.
+CLUES: Clues = {
+    "clarity": {FOR: ["clarity_db", "snr_db", "new_db"], EITHER: ["steady_db"]},
+    "level": {AGAINST: ["under_db"], EITHER: ["head_db"]},
+    "spectrum": {
+        FOR: ["purity_db", "top_purity_db"],
+        AGAINST: ["pitch_off", "crowd", "louder_db"],
+        EITHER: ["pitch"],
+    },
+    "pattern": {EITHER: ["length", "head_length", "pulses", "pause_s", "alike", "again"]},
+    "rise": {FOR: ["sudden_db"], EITHER: ["lately_db"]},
 }
-USUAL_ODDS = 5.1
+SCALES = Scales("tone", CLUES)
 
 # What rules a train out, however like a chime. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.06, 0.035)
@@ -149,22 +150,34 @@ class Band:
         before = spec.power[max(0, top.first - _BEFORE) : max(1, top.first - spec.reach)].mean(axis=0)
         new = (heard - _OVER_NOISE * (self._noise + before))[spec.hz > LOWEST_ROOT * pitch_hz]
         crowded = spec.power[frames, about] > np.maximum(_CROWD_POWER * own, _OVER_NOISE * self._noise[about])
-        return float(np.sort(crowded.mean(axis=1))[len(crowded) // 4]), decibels(new.max() / own)
+        louder_db = decibels(max(new.max() / own, _CROWD_POWER))
+        return float(np.sort(crowded.mean(axis=1))[len(crowded) // 4]), louder_db
 
-    def _tone(self, top: _Pulse, train: list[_Pulse], others: Floats) -> Tone:
+    def _tone(self, top: _Pulse, train: list[_Pulse], others: Floats, about: dict[str, float]) -> Tone:
+        """`others` is the band's level outside it, and `about` holds the clues from other pulses."""
         spec, level, head, pitch_hz = self._spec, self._level, train[0], self._pitch(top)[0]
         crowd, louder_db = self._spectrum(top)
         length_s = (sum(pulse.last - pulse.first for pulse in train) - spec.reach) * spec.hop_s
         # A thump is no background, so that many of the loudest frames are left out.
         rank = int(_RIVAL * max(len(others) - _THUMP, len(others) / 2))
         lull = level[max(0, head.first - _BEFORE - spec.reach) : head.first + 1].min()
-        clues = {
+        before = level[: max(1, head.first - 2 * spec.reach)]
+        clues = about | {
+            "snr_db": -decibels(others.mean() / top.power + _PUREST),
+            "steady_db": decibels(top.power / self._steady),
+            "new_db": -decibels(before.max() / top.power),
+            "lately_db": decibels(before[-round(AGAIN_S / HOP_S) :].max() / top.power),
+            "head_db": decibels(head.power / top.power),
+            "top_purity_db": -decibels(1 - self._pitch(top)[1]),
+            "louder_db": louder_db,
+            "head_length": np.log(head.last - head.first),
+            "pulses": np.log(len(train)),
             "clarity_db": -decibels(np.partition(others, rank)[rank] / top.power),
             "under_db": decibels(level.max() / top.power),
             "pitch_off": abs(pitch_hz / self._hz - 1),
             "purity_db": -decibels(1 - self._pitch(head)[1]),
             "crowd": crowd,
-            "low": self._hz < ROAD_HZ,
+            "pitch": np.log(self._hz),
             "length": np.log(max(length_s, HOP_S)),
             "pause_s": (train[1].first - head.last) * spec.hop_s if train[1:] else 0,
             "sudden_db": -decibels(lull / head.power),
@@ -177,10 +190,10 @@ class Band:
         return Tone(
             start_s=head.first * spec.hop_s,
             end_s=train[-1].last * spec.hop_s,
-            scores=weigh(CLUES, USUAL_ODDS, clues, limits),
+            scores=SCALES.weigh(clues, limits),
             pitch_hz=pitch_hz,
             power=top.power,
-            snr_db=-decibels(others.mean() / top.power + _PUREST),
+            snr_db=clues["snr_db"],
             clues=clues,
         )
 
@@ -200,7 +213,11 @@ class Band:
             for pulse in train + [p for p in again + within if self._in_tune(p, top)]:
                 rest[max(0, pulse.first - 2 * self._spec.reach) : pulse.tail + _AFTER] = False
             others = np.minimum(level[rest], _REPEAT * top.power) if rest.any() else np.array([top.power])
-            found.append(self._tone(top, train, others))
+            about = {
+                "alike": np.log1p(len(found) + sum(p.power > _IN_TRAIN * top.power for p in left)),
+                "again": any(self._in_tune(p, top) for p in again),
+            }
+            found.append(self._tone(top, train, others, about))
             if found[-1].score >= SURE:
                 background = rest
         return found

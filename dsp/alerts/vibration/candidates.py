@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from dsp.alerts.bands import Singles, centered, decibels, decimate
-from dsp.alerts.decision import DOUBTED, Aspect, Candidate, Clue, at_least, grade, weigh
+from dsp.alerts.decision import DOUBTED, Aspect, Candidate, at_least, grade
 from dsp.alerts.profile import Profile
 from dsp.alerts.standard import SAMPLES_A_CYCLE
 from dsp.alerts.types import Onset, Span
@@ -18,23 +18,17 @@ from dsp.alerts.vibration import evidence, onset, pulses
 from dsp.alerts.vibration.band import Band, agreement, working_factor
 from dsp.alerts.vibration.model import Motor
 from dsp.alerts.vibration.pulses import Pulse
+from dsp.alerts.weighing import AGAINST, EITHER, FOR, Clues, Scales
 
-CLUES = {
-    "clarity_db": Clue("clarity", 24, 0.18, 0, 24),
-    "company_db": Clue("spectrum", -16, -0.19, -16, 3),
-    "off_speed": Clue("spectrum", 0.04, -39.0, 0.04, 0.25),
-    "step": Clue("rise", 0.8, 8.0, 0, 0.8),
-    "ragged": Clue("pattern", 0.05, -16.0, 0.05, 0.5),
-    "cycles": Clue("pattern", 3, 1.7, 0, 3.5),  # their logarithm
-    "lacking": Clue("pattern", 0, -3.2, 0, 0.75),  # the share of the sample's length
-    "tail": Clue("pattern", 0, -3.4, 0, 0.5),
-    "longer": Clue("pattern", 1.2, -6.3, 1.2, 2),
-    "level_off_db": Clue("level", 3, -0.85, 3, 9),
-    "off_axis": Clue("axis", 0.05, -14.0, 0.05, 0.4),
-    "no_level": Clue("level", 0, -3.3, 0, 1),
-    "no_axis": Clue("axis", 0, -2.2, 0, 1),
+CLUES: Clues = {
+    "clarity": {FOR: ["clarity_db"]},
+    "spectrum": {AGAINST: ["company_db", "off_speed"], EITHER: ["speed"]},
+    "rise": {FOR: ["step", "edge"], AGAINST: ["earlier", "arriving_db"]},
+    "pattern": {FOR: ["cycles"], AGAINST: ["ragged", "lacking", "tail"], EITHER: ["longer"]},
+    "level": {AGAINST: ["level_off_db"], EITHER: ["no_level"]},
+    "axis": {FOR: ["first_axis"], AGAINST: ["off_axis"], EITHER: ["no_axis"]},
 }
-USUAL_ODDS = 9.9
+SCALES = Scales("shaking", CLUES)
 
 # What rules a train out or puts it in doubt, however like a motor. Each pair is (bad, good) for `grade`.
 _OFF_SPEED = (pulses.FARTHEST_SPEED, 0.17)
@@ -81,7 +75,12 @@ class Search:
             "clarity_db": evidence.clarity_db(train, found, band),
             "company_db": company_db,
             "off_speed": abs(main.hz / motor.hz - 1),
+            "speed": np.log(motor.hz),
             "step": outline.step,
+            "edge": outline.edge,
+            "earlier": outline.earlier,
+            "arriving_db": arriving_db,
+            "first_axis": outline.first_axis,
             "ragged": outline.ragged - max(_FLAT - motor.flatness, 0),
             "cycles": np.log(on_s * motor.hz),
             "lacking": lacking,
@@ -98,7 +97,7 @@ class Search:
             "rise": at_least(DOUBTED, self._start(outline, arriving_db)),
         }
         start_s, end_s = train[0].first / band.rate_hz, train[-1].last / band.rate_hz
-        scores = weigh(CLUES, USUAL_ODDS, clues, limits)
+        scores = SCALES.weigh(clues, limits)
         return Shaking(start_s=start_s, end_s=end_s, scores=scores, clues=clues, train=train)
 
     def _start(self, outline: evidence.Outline, arriving_db: float) -> float:

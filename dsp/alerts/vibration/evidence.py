@@ -15,6 +15,7 @@ _OTHER_START_S = (0.07, 0.6)  # a start this far from the best one would be a wr
 _ROAD_NEAR_S = 2.5  # the road changes, so what lies this far from a pulse counts 1/e as much
 _FRAME_S, _FRAME_CYCLES = 0.24, 4.5  # parts the lines of dots, which lie 12 to 25 Hz apart
 _SETS_IN = 2.0  # times what was there just before
+_NO_COMPANY = 1e-3  # of its power
 _BODY_HZ = 8.0  # slower than this is the car's body swaying
 _OVERTONES = {2: 0.3, 3: 0.1}
 """The power that a motor's harmonics may have, as a share of its own. A sample's tones may have half."""
@@ -109,7 +110,7 @@ class Company:
         shares = np.sort(np.concatenate([during for _, during in each]))
         before, during = each[0]
         cleanest = shares[int(_CLEANEST * len(shares))] + _REST * shares.mean()
-        return decibels(cleanest), decibels(during[0] - _SETS_IN * before)
+        return decibels(max(cleanest, _NO_COMPANY)), decibels(max(during[0] - _SETS_IN * before, _NO_COMPANY))
 
     def _shares(self, pulse: Pulse, band: Band) -> tuple[float, Singles]:
         """Just before a pulse, and in each frame of it."""

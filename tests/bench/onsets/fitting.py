@@ -1,84 +1,91 @@
-"""Fit the weights of the tables of clues: a logistic regression over the development split's candidates."""
+"""Fit the weights in dsp/alerts/weights to the candidates of the development rows and the drills."""
 
 import argparse
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import minimize
 
-from dsp.alerts.decision import SURE, weigh
-from dsp.alerts.detect import learn
-from dsp.alerts.profile import bare_profile
-from dsp.alerts.sound import again, first_note, matches, tones
 from dsp.alerts.sound import candidates as sound
-from dsp.alerts.types import SampleError
+from dsp.alerts.sound import first_note, matches, tones
 from dsp.alerts.vibration import candidates as vibration
+from tests.bench.onsets import network, sound_drills, vibration_drills
 from tests.bench.onsets.kinds import KINDS
-from tests.bench.onsets.measure import WRONG_S
+from tests.bench.onsets.measure import WRONG_S, profiled
 
 LISTENERS = {"audible": sound.Listener, "haptic": vibration.Listener}
-TABLES = {"audible": [matches, tones, first_note, again], "haptic": [vibration]}
-LASTS_S = 7.0  # what starts this soon after the alert may be more of it, which is neither it nor false
+DRILLS = {"audible": sound_drills, "haptic": vibration_drills}
+SCALES = {"audible": [matches.SCALES, first_note.SCALES, tones.SCALES], "haptic": [vibration.SCALES]}
+LATE_S = 0.6  # up to this late, a candidate that would be taken for the alert's start is a false one
+DRILL_WORTH = 0.5  # beside a row's case, since a drill may have several mishaps at once
+MATCH_WORTH = 1.5  # of a true match beside a false one, since the drills hold more of those than a track
+VEHICLES_A_JOB = 100
 
 
-def labelled(module, true_s, candidates):
-    """Each candidate's clues, and whether it is the alert. One that a limit holds back teaches nothing."""
+def labelled(kind, true_s, candidates):
+    """Each candidate's scales, its clues, and whether it is the alert. More of the alert is neither."""
     true_s = np.inf if true_s is None else true_s
-    own = [one for one in candidates if one.clues.keys() == module.CLUES.keys()]
-    own = [one for one in own if module is not first_note or one.end_s > true_s]
-    for one in own:
-        alert = abs(one.start_s - true_s) <= min(WRONG_S, *(abs(other.start_s - true_s) for other in own))
-        free = np.prod(list(weigh(module.CLUES, module.USUAL_ODDS, one.clues, {}).values()))
-        if (alert or not -WRONG_S <= one.start_s - true_s < LASTS_S) and one.score >= SURE * free:
-            table = module.CLUES.items()
-            yield [np.clip(one.clues[name], c.lowest, c.highest) - c.usual for name, c in table], alert
+    nearest_s = min((abs(one.start_s - true_s) for one in candidates), default=np.inf)
+    for one in candidates:
+        scales = next(own for own in SCALES[kind] if own.clues.keys() <= one.clues.keys())
+        late_s = one.start_s - true_s
+        true = abs(late_s) <= min(nearest_s, WRONG_S)
+        # A late tone may be the alert's second note, whose first is then sought.
+        late = nearest_s > WRONG_S and late_s < LATE_S and scales is not tones.SCALES
+        false = late_s < -WRONG_S or late
+        # A first note is weighed as if the tone that it leads into were the alert's.
+        if (true or false) and (scales is not first_note.SCALES or one.end_s > true_s):
+            yield scales, [one.clues[name] for name in scales.clues], true
 
 
-def proposed(kind, case, profile):
-    x = np.array(case.signal.T, dtype=np.float32, order="C")
-    return LISTENERS[kind](x, case.rate_hz, profile or bare_profile(kind, case.frequency_hz)).candidates()
+def _examples(kind, cases, worth):
+    examples = defaultdict(list)
+    for case, profile in profiled(kind, cases):
+        if profile and profile.start != "unclear":
+            x = np.array(case.signal.T, dtype=np.float32, order="C")
+            candidates = LISTENERS[kind](x, case.rate_hz, profile).candidates()
+            for scales, clues, true in labelled(kind, case.onset_s, candidates):
+                examples[scales.path].append([true, worth, *clues])
+    return {path: np.array(own, dtype=float) for path, own in examples.items()}
 
 
-def fit(table, examples):
-    """The usual odds and each weight, which keeps its sign."""
-    x, true = (np.array(one, dtype=float) for one in zip(*examples, strict=True))
-    scales = np.append(1, x.std(axis=0))
-    x = np.column_stack([np.ones(len(x)), x]) / scales * (2 * true - 1)[:, None]
-
-    def loss(weights):
-        return np.logaddexp(0, -x @ weights).sum() + weights[1:] @ weights[1:] / 2
-
-    bounds = [(None, None)] + [(0, None) if clue.weight > 0 else (None, 0) for clue in table.values()]
-    return minimize(loss, np.zeros(x.shape[1]), bounds=bounds).x / scales
+def _of_row(kind, index, count):
+    return _examples(kind, KINDS[kind].ROWS[index].cases("develop", count), 1)
 
 
-def _examples(kind, index, count):
-    examples, sample, profile = [[] for _ in TABLES[kind]], None, None
-    for case in KINDS[kind].ROWS[index].cases("develop", count):
-        if case.sample is not sample:
-            sample, profile = case.sample, None
-            with suppress(SampleError):
-                profile = learn(sample, case.rate_hz, kind).profile
-        candidates = proposed(kind, case, profile)
-        for own, module in zip(examples, TABLES[kind], strict=True):
-            own += labelled(module, case.onset_s, candidates)
-    return examples
+def _of_drills(kind, first, sampled):
+    return _examples(
+        kind, DRILLS[kind].cases(range(first, first + VEHICLES_A_JOB), sampled=sampled), DRILL_WORTH
+    )
+
+
+def gathered(kind, count):
+    """For each file of weights, a row for each example: whether it is the alert, its worth and its clues."""
+    with ProcessPoolExecutor() as pool:
+        jobs = [pool.submit(_of_row, kind, index, count) for index in range(len(KINDS[kind].ROWS))]
+        for sampled, vehicles in DRILLS[kind].VEHICLES_A_CASE.items():
+            firsts = range(0, round(vehicles * count), VEHICLES_A_JOB)
+            jobs += [pool.submit(_of_drills, kind, first, sampled) for first in firsts]
+    found = [job.result() for job in jobs]
+    return {own.path: np.vstack([one[own.path] for one in found if own.path in one]) for own in SCALES[kind]}
+
+
+def write(scales, examples):
+    true, signs = examples[:, 0] > 0, np.array([sign for _, sign in scales.clues.values()])
+    worth = examples[:, 1] * np.where(true & (scales is matches.SCALES), MATCH_WORTH, 1)
+    table = network.fit(examples[:, 2:], true, worth, signs)
+    scales.path.write_text(network.text(scales.clues, table))
+    print(f"{scales.path.name}: {len(true)} candidates, of which {true.sum()} are the alert")
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.bench.onsets.fitting", description=__doc__)
-    parser.add_argument("kind", choices=list(TABLES))
-    parser.add_argument("--cases", type=int, default=400, help="in each row")
+    parser.add_argument("kind", choices=list(SCALES))
+    parser.add_argument("--cases", type=int, default=1600, help="in each row; the drills grow with it")
     options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        rows = range(len(KINDS[options.kind].ROWS))
-        jobs = [pool.submit(_examples, options.kind, index, options.cases) for index in rows]
-    for index, module in enumerate(TABLES[options.kind]):
-        examples = [one for job in jobs for one in job.result()[index]]
-        print(f"{module.__name__}: {len(examples)} candidates, {sum(true for _, true in examples)} alerts")
-        for name, weight in zip(["usual odds", *module.CLUES], fit(module.CLUES, examples), strict=True):
-            print(f"  {name}: {weight:.2g}")
+    examples = gathered(options.kind, options.cases)
+    for scales in SCALES[options.kind]:
+        write(scales, examples[scales.path])
 
 
 if __name__ == "__main__":

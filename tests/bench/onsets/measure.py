@@ -58,14 +58,19 @@ def published_s(case, kind):
     return (first + np.argmax(size >= 0.5 * size.max())) / case.rate_hz
 
 
-def outcomes(row, split, count):
+def profiled(kind, cases):
+    """Each case with its profile, or with None if its sample is refused."""
     sample = learned = None
-    for case in row.cases(split, count):
+    for case in cases:
         if case.sample is not None and case.sample is not sample:
             sample, learned = case.sample, None
             with suppress(SampleError):
-                learned = learn(sample, case.rate_hz, row.kind).profile
-        profile = bare_profile(row.kind, case.frequency_hz) if case.sample is None else learned
+                learned = learn(sample, case.rate_hz, kind).profile
+        yield case, bare_profile(kind, case.frequency_hz) if case.sample is None else learned
+
+
+def outcomes(row, split, count):
+    for case, profile in profiled(row.kind, row.cases(split, count)):
         found = Finding("sensor_fault", detail="the sample was refused")
         if profile:
             found = find_alert(case.signal, case.rate_hz, profile, search_s=case.search_s)

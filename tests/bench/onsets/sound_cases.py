@@ -385,6 +385,7 @@ def cases(
     playings=1,
     pauses_s=(0.05, 1.2),
     length_s=LENGTH_S,
+    first_vehicle=0,
 ):
     """snr_db is the alert's loudest 50 ms over the background's mean, both within 5 % of its frequency.
 
@@ -393,7 +394,7 @@ def cases(
     If `varied`, the sample stands 25 to 40 dB up, and a run has another level and echo. Its alert is then
     `unlike` the sample, and a run without one has a `look_alike`.
     """
-    for vehicle in range(-(-count // RUNS_A_VEHICLE)):
+    for vehicle, done in enumerate(range(0, count, RUNS_A_VEHICLE), first_vehicle):
         seed = [SEEDS[split], kind == "real", present, vehicle, round(snr_db), gain_db, *[1] * varied]
         seed += [playings] * (playings > 1)
         rng = np.random.default_rng(seed)
@@ -411,7 +412,7 @@ def cases(
         sample *= np.sqrt(quiet / band_power(sample, RATE_HZ, chime.hz, 0.05))
         add(sample, RATE_HZ, 1.0, played)
         sample = sample[:, None]
-        for _ in range(min(RUNS_A_VEHICLE, count - vehicle * RUNS_A_VEHICLE)):
+        for _ in range(min(RUNS_A_VEHICLE, count - done)):
             name, x = background(kind, split, rng, round(length_s * RATE_HZ))
             played = heard(cut_s, varied and present)
             # A cut alert may lack its loudest note, so its level is the whole one's.

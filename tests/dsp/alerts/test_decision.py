@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.alerts.decision import DOUBTED, FAINT, LIKELY, SURE, Candidate, Clue, Plot, decide, weigh
+from dsp.alerts.decision import DOUBTED, FAINT, LIKELY, SURE, Candidate, Plot, decide
 
 WINDOW_S = (2.0, 8.0)
 
@@ -46,13 +46,6 @@ def test_a_poor_candidate_gives_way_to_a_sure_one_unless_it_may_be_its_start():
 def test_a_sure_candidate_is_in_doubt_before_a_much_better_one():
     assert "5.00 s is more like" in decide([at(3.0, SURE), at(5.0, 1)], WINDOW_S, None).doubt
     assert not decide([at(3.0, 0.95), at(5.0, 1)], WINDOW_S, None).doubt
-
-
-def test_clues_make_up_for_each_other_and_not_for_a_limit():
-    table = {"height": Clue("clarity", 10, 1, 0, 20), "cut": Clue("pattern", 0, -4, 0, 1)}
-    assert weigh(table, 4, {"height": 10, "cut": 1}, {}) == {"pattern": 0.5}
-    assert weigh(table, 4, {"height": 99, "cut": 1}, {})["pattern"] > 0.99
-    assert weigh(table, 4, {"height": 99, "cut": 1}, {"pattern": 0.3})["pattern"] < 0.3
 
 
 def test_the_first_sure_candidate_that_reaches_into_the_window_is_the_alert():

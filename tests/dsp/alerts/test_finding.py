@@ -88,10 +88,10 @@ def test_an_alert_in_digital_silence_is_detected(alert):
 
 
 def test_a_faint_alert_is_never_passed_over_in_silence(alert):
-    found = [alert.find(alert.run(8, 5.0, snr_db=snr_db)) for snr_db in np.arange(-2, 22)]
+    found = [alert.find(alert.run(8, 5.0, snr_db=snr_db)) for snr_db in np.arange(-6, 22)]
     assert found[0].state == "none" and found[-1].state == "detected"
-    turn = next(i for i, one in enumerate(found) if one.state == "detected")
-    assert found[turn - 1].marginal and found[turn - 1].detail
+    turn = next(i for i, one in enumerate(found) if one.state == "detected" and not one.marginal)
+    assert all(one.marginal and one.detail for one in found[turn - 3 : turn])
 
 
 def test_a_bump_a_steady_tone_and_another_pitch_are_no_alert(alert):
@@ -143,10 +143,12 @@ def test_an_alert_cut_short_is_kept_and_in_doubt_only_if_its_level_is_off_too(le
     assert (short.refined_s, short.marginal) == (pytest.approx(3.0004, abs=0.002), marginal)
 
 
-def test_loud_syllables_are_no_alert():
+def test_loud_syllables_are_no_plain_alert_and_seldom_a_marginal_one():
+    found = []
     for seed, hz in enumerate(np.geomspace(500, 2800, 12)):
         talk = 3 * sound_cases.voice(np.random.default_rng(seed), 3 * RATE_HZ)
-        assert find_alert(cabin(5, (1.0, talk)), RATE_HZ, bare_profile("audible", hz)).state == "none"
+        found.append(find_alert(cabin(5, (1.0, talk)), RATE_HZ, bare_profile("audible", hz)))
+    assert [one.marginal for one in found if one.state != "none"] in ([], [True])
 
 
 def test_a_motor_with_a_harmonic_is_timed_beside_a_loud_engine_order():

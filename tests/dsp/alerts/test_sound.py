@@ -239,13 +239,30 @@ def test_a_burst_that_shows_in_the_plot_of_the_first_note_makes_none_marginal():
     assert not find(learned(TWO_NOTES, 555), np.zeros(9), 555).marginal
 
 
-def test_a_louder_note_that_is_no_undertone_raises_no_doubt_by_coming_with_the_alert():
-    wave, other = burst(1650, 0.3, 0.004), 3 * burst(1130, 0.36, 0.004)
-    x = cabin(5, (3.0, wave), (2.98, other), snr_db=22)
-    assert_plain_at_3_s(find_alert(x, RATE_HZ, learned(wave, 1650)))
+def test_a_louder_note_that_is_no_undertone_hides_no_alert_by_coming_with_it():
+    """One that also ends with it may be in doubt, for the two may be another chime's chord."""
+    wave, profile = burst(1650, 0.3, 0.004), learned(burst(1650, 0.3, 0.004), 1650)
+    ends, goes_on = (cabin(5, (3.0, wave), (2.98, 3 * burst(1130, t, 0.004)), snr_db=22) for t in (0.36, 0.6))
+    assert find_alert(ends, RATE_HZ, profile).standard_s == pytest.approx(3.0, abs=0.01)
+    assert_plain_at_3_s(find_alert(goes_on, RATE_HZ, profile))
 
 
 @pytest.mark.parametrize("size", [1, 0.5])
 def test_an_alert_counts_though_a_better_one_follows_seconds_later(size):
     x = cabin(9, (3.0, size * beeps(count=1)), (7.0, beeps()), snr_db=20)
     assert find_alert(x, RATE_HZ, learned(beeps(), 1650)).standard_s == pytest.approx(3.0, abs=0.02)
+
+
+def test_a_first_note_that_echo_has_all_but_canceled_is_learned():
+    wave = np.concatenate([0.04 * burst(1480, 0.25, 0.004), burst(555, 0.4, 0.004)])
+    one = learn(cabin(2.5, (1.0, wave), hz=555, snr_db=50), RATE_HZ, "audible")
+    assert (one.onset_s, one.profile.frequency_hz) == pytest.approx((1.0, 1480), rel=0.02)
+
+
+@pytest.mark.parametrize("pitch", [0.978, 1.022])
+def test_a_brief_buzzer_off_pitch_is_plain_though_its_partials_have_changed(pitch):
+    def buzzer(hz, length_s, overtone):
+        return burst(hz, length_s, 0.004) + overtone * burst(2 * hz, length_s, 0.004, phase=hz)
+
+    profile = learned(buzzer(1650, 0.5, 0.4), 1650)
+    assert_plain_at_3_s(find(profile, 0.7 * buzzer(1650 * pitch, 0.12, 0.2), 1650, 26))
