@@ -2,8 +2,9 @@
 
 A kind proposes candidates generously, and scores each from 0 to 1 on every aspect that it can compare
 with what was learned. The scores are multiplied, so one plain mismatch rules a candidate out, and so do
-several slight ones. The first candidate that is SURE is the alert, or else one that is LIKELY. An earlier
-one that is NEAR raises a doubt, unless it is far poorer. Without an alert, even a FAINT one does.
+several slight ones. The alert is the first candidate nearly as good as the best, if that is LIKELY. It is in
+doubt unless it is SURE. An earlier one that is NEAR raises a doubt too, unless it is far poorer. Without an
+alert, even a FAINT one does.
 
 Last, the answer is held against the plot that the published method draws, so that it is never worse
 than an engineer reading that plot.
@@ -142,7 +143,7 @@ def decide(candidates: Iterable[C], window_s: Span, plot: Plot | None, offset_s:
     if best.score < LIKELY:
         return Decision(None, _near_miss(best, offset_s))
 
-    alert = next(one for one in near if one.score >= (SURE if best.score >= SURE else _AS_GOOD * best.score))
+    alert = next(one for one in near if one.score >= (SURE if best.score >= SURE else _AS_GOOD) * best.score)
     if alert.score < SURE:
         return Decision(alert, f"the alert was found, but {alert.weakness}")
     # A vehicle has one alert. So beside a better candidate, the flaws of a poorer one count again.

@@ -22,17 +22,20 @@ from dsp.alerts.types import Floats, Mask
 FOR, AGAINST, EITHER = 1, -1, 0
 """With all else the same, more of a clue FOR the alert never lowers a score, nor one AGAINST raises it."""
 Clues = Mapping[Aspect, Mapping[int, list[str]]]
-CAUTION = 1.5
-"""Fitted log odds are divided by this, since a track holds more than the benchmark does."""
 
 
 class Scales:
-    def __init__(self, name: str, clues: Clues) -> None:
+    def __init__(self, name: str, clues: Clues, caution: float) -> None:
+        """Fitted log odds are divided by `caution`, since a track holds more than the benchmark does.
+
+        On the development cases, 2 gives about a quarter fewer unmarked wrong answers than 1.5 does, and 3 %
+        more that are marginal.
+        """
         self.path = Path(__file__).with_name("weights") / f"{name}.txt"
         self.clues = {
             clue: (aspect, sign) for aspect, own in clues.items() for sign in own for clue in own[sign]
         }
-        self._aspects = list(clues)
+        self._aspects, self._caution = list(clues), caution
 
     @cached_property
     def _fitted(self) -> tuple[list[str], Floats, Mask]:
@@ -53,4 +56,4 @@ class Scales:
         unusual = np.clip([clues[name] for name in names], lowest, highest) - usual
         odds = np.maximum(kinds * ((unusual * left) @ table[2:, 3:] + constants), 0) @ kinds
         worst = self._aspects[int(np.argmax(odds[1:]))]
-        return {**limits, worst: limits.get(worst, 1.0) * float(scipy.special.expit(odds[0] / CAUTION))}
+        return {**limits, worst: limits.get(worst, 1.0) * float(scipy.special.expit(odds[0] / self._caution))}

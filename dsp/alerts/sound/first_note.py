@@ -25,7 +25,7 @@ CLUES: Clues = {
     "pattern": {EITHER: ["length", "pulses", "alike", "tone_length", "tone_pulses"]},
     "rise": {FOR: ["sudden_db"], AGAINST: ["gap_s"], EITHER: ["ahead_s", "tone_sudden_db"]},
 }
-SCALES = Scales("first_note", CLUES)
+SCALES = Scales("first_note", CLUES, caution=2.0)
 
 _AHEAD_S, _PAUSE_S = (0.08, 0.8), 0.45  # how much earlier a first note starts, and may end
 _PAST_S = 4.0  # to each side, what tells how busy the cabin is

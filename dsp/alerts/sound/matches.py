@@ -45,7 +45,7 @@ CLUES: Clues = {
         EITHER: ["height_db", "excess_db", "later_off_db"],
     },
 }
-SCALES = Scales("match", CLUES)
+SCALES = Scales("match", CLUES, caution=1.5)
 
 # What rules a match out or puts it in doubt, however well it fits. Each pair is (bad, good) for `grade`.
 _PAUSES_DB = (1.0, 2.5)  # how much quieter than its pulses

@@ -28,7 +28,7 @@ CLUES: Clues = {
     "pattern": {EITHER: ["length", "head_length", "pulses", "pause_s", "alike", "again"]},
     "rise": {FOR: ["sudden_db"], EITHER: ["lately_db"]},
 }
-SCALES = Scales("tone", CLUES)
+SCALES = Scales("tone", CLUES, caution=2.0)
 
 # What rules a train out, however like a chime. Each pair is (bad, good) for `grade`.
 _PITCH_OFF = (0.06, 0.035)

@@ -28,7 +28,7 @@ CLUES: Clues = {
     "level": {AGAINST: ["level_off_db"], EITHER: ["no_level"]},
     "axis": {FOR: ["first_axis"], AGAINST: ["off_axis"], EITHER: ["no_axis"]},
 }
-SCALES = Scales("shaking", CLUES)
+SCALES = Scales("shaking", CLUES, caution=1.5)
 
 # What rules a train out or puts it in doubt, however like a motor. Each pair is (bad, good) for `grade`.
 _OFF_SPEED = (pulses.FARTHEST_SPEED, 0.17)

@@ -18,7 +18,9 @@ DRILLS = {"audible": sound_drills, "haptic": vibration_drills}
 SCALES = {"audible": [matches.SCALES, first_note.SCALES, tones.SCALES], "haptic": [vibration.SCALES]}
 LATE_S = 0.6  # up to this late, a candidate that would be taken for the alert's start is a false one
 DRILL_WORTH = 0.5  # beside a row's case, since a drill may have several mishaps at once
-MATCH_WORTH = 1.5  # of a true match beside a false one, since the drills hold more of those than a track
+TRUE_WORTH = {matches.SCALES: 1.5, vibration.SCALES: 1 / 3}
+"""Of the alert beside a false candidate. The drills hold more false sounds than a track does, and dots that
+are taken for a vibration come at the line, where they pass a run."""
 VEHICLES_A_JOB = 100
 
 
@@ -72,7 +74,7 @@ def gathered(kind, count):
 
 def write(scales, examples):
     true, signs = examples[:, 0] > 0, np.array([sign for _, sign in scales.clues.values()])
-    worth = examples[:, 1] * np.where(true & (scales is matches.SCALES), MATCH_WORTH, 1)
+    worth = examples[:, 1] * np.where(true, TRUE_WORTH.get(scales, 1), 1)
     table = network.fit(examples[:, 2:], true, worth, signs)
     scales.path.write_text(network.text(scales.clues, table))
     print(f"{scales.path.name}: {len(true)} candidates, of which {true.sum()} are the alert")

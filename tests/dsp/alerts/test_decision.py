@@ -48,6 +48,11 @@ def test_a_sure_candidate_is_in_doubt_before_a_much_better_one():
     assert not decide([at(3.0, 0.95), at(5.0, 1)], WINDOW_S, None).doubt
 
 
+def test_a_candidate_that_is_nearly_as_good_as_a_later_sure_one_is_the_marginal_answer():
+    decided = decide([at(3.0, 0.78), at(7.0, 0.9)], WINDOW_S, None)
+    assert (decided.alert.start_s, bool(decided.doubt)) == (3.0, True)
+
+
 def test_the_first_sure_candidate_that_reaches_into_the_window_is_the_alert():
     assert decide([at(1.0, 1), at(1.8, SURE), at(5.0, 1)], WINDOW_S, None).alert.start_s == 1.8
     assert decide([at(8.1, 1)], WINDOW_S, None).alert is None

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from dsp.alerts.weighing import AGAINST, CAUTION, EITHER, FOR, Scales
+from dsp.alerts.weighing import AGAINST, EITHER, FOR, Scales
 from tests.bench.onsets import fitting, network
 
 EVERY = [one for own in fitting.SCALES.values() for one in own]
 
 
 def scales_of(folder, text):
-    scales = Scales("", {"clarity": {FOR: ["height"]}, "pattern": {AGAINST: ["cut"], EITHER: ["length"]}})
+    scales = Scales("", {"clarity": {FOR: ["height"]}, "pattern": {AGAINST: ["cut"], EITHER: ["length"]}}, 2)
     scales.path = folder / "weights.txt"
     scales.path.write_text(text)
     return scales
@@ -19,10 +19,8 @@ def test_clues_make_up_for_each_other_and_not_for_a_limit(tmp_path):
     scales = scales_of(tmp_path, "kind 0 0 0 -1 1\nconstant 0 0 0 0 4\nheight 0 10 20 1 0\ncut 0 0 1 -4 0\n")
     assert scales.weigh({"height": 10, "cut": 1}, {}) == {"pattern": 0.5}
     assert scales.weigh({"height": 6, "cut": 0}, {}) == {"clarity": 0.5}
-    assert scales.weigh({"height": -99, "cut": 0}, {})["clarity"] == pytest.approx(expit(-6 / CAUTION))
-    assert np.prod([*scales.weigh({"height": 99, "cut": 1}, {}).values()]) == pytest.approx(
-        expit(4 / CAUTION)
-    )
+    assert scales.weigh({"height": -99, "cut": 0}, {})["clarity"] == pytest.approx(expit(-6 / 2))
+    assert np.prod([*scales.weigh({"height": 99, "cut": 1}, {}).values()]) == pytest.approx(expit(4 / 2))
     assert scales.weigh({"height": 99, "cut": 1}, {"pattern": 0.3})["pattern"] <= 0.3
 
 
@@ -36,9 +34,7 @@ def test_fitting_recovers_odds_in_which_one_clue_matters_only_with_another(tmp_p
     )
     scales = scales_of(tmp_path, network.text(["height", "cut", "length"], table))
     scores = [scales.weigh(dict(zip(scales.clues, one, strict=True)), {}) for one in clues[:200]]
-    assert [np.prod([*one.values()]) for one in scores] == pytest.approx(
-        expit(odds[:200] / CAUTION), abs=0.08
-    )
+    assert [np.prod([*one.values()]) for one in scores] == pytest.approx(expit(odds[:200] / 2), abs=0.08)
 
 
 @pytest.mark.parametrize("scales", EVERY, ids=lambda scales: scales.path.stem)
