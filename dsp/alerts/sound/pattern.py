@@ -96,7 +96,7 @@ def pattern_of(chime: Chime, rate_hz: float, length: int, hop: int) -> Pattern:
     own = np.pad(fine[:, ::_FINER] ** 2, ((click, click), (0, 0)))
     kept = np.sqrt(without_clicks(own, bins, click)[click:-click] / (own[click:-click, bins] + TINY))
     weights = ridges[len(PITCHES) // 2]
-    share = min((kept * weights)[:end].sum() / weights[:end].sum() for end in (lead + HEAD, None))
+    share = min((kept * weights)[:end].sum() / (weights[:end].sum() + TINY) for end in (lead + HEAD, None))
     return Pattern(
         window=window,
         hop=hop,

@@ -253,10 +253,12 @@ def test_an_alert_counts_though_a_better_one_follows_seconds_later(size):
     assert find_alert(x, RATE_HZ, learned(beeps(), 1650)).standard_s == pytest.approx(3.0, abs=0.02)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_first_note_that_echo_has_all_but_canceled_is_learned():
     wave = np.concatenate([0.04 * burst(1480, 0.25, 0.004), burst(555, 0.4, 0.004)])
     one = learn(cabin(2.5, (1.0, wave), hz=555, snr_db=50), RATE_HZ, "audible")
     assert (one.onset_s, one.profile.frequency_hz) == pytest.approx((1.0, 1480), rel=0.02)
+    assert find(one.profile, wave, 555, snr_db=40).standard_s == pytest.approx(3.0, abs=0.01)
 
 
 @pytest.mark.parametrize("pitch", [0.978, 1.022])
