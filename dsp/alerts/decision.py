@@ -33,7 +33,7 @@ AGAIN_S = 1.3
 _APART, _JOINED = 1, 0.5
 """How many more times the flaws of an earlier candidate count, and of one that may be the start."""
 _AS_GOOD = 0.7
-"""Where none is sure, the first with this share of the best score is taken."""
+"""Where none is sure, the first with this share of the best score is taken. Otherwise the share is SURE."""
 
 SAME_S = 0.1
 """Starts that lie closer than this are one start: 5 cm at the test's lateral velocity."""

@@ -49,6 +49,7 @@ _BEFORE, _AFTER, _MEASURED, _THUMP = (round(t / HOP_S) for t in (0.1, 0.08, 0.3,
 _SILENCE, _PUREST = 1e-6, 1e-9  # shares of the highest power that stand in for the noise of digital silence
 _OWN_BINS, _ABOUT_BINS = 2, 10
 _CROWD_POWER = 1 / 300
+_NO_COMPANY = 1 / 300  # of its power: what starts with it and is fainter says nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +151,7 @@ class Band:
         before = spec.power[max(0, top.first - _BEFORE) : max(1, top.first - spec.reach)].mean(axis=0)
         new = (heard - _OVER_NOISE * (self._noise + before))[spec.hz > LOWEST_ROOT * pitch_hz]
         crowded = spec.power[frames, about] > np.maximum(_CROWD_POWER * own, _OVER_NOISE * self._noise[about])
-        louder_db = decibels(max(new.max() / own, _CROWD_POWER))
+        louder_db = decibels(max(new.max() / own, _NO_COMPANY))
         return float(np.sort(crowded.mean(axis=1))[len(crowded) // 4]), louder_db
 
     def _tone(self, top: _Pulse, train: list[_Pulse], others: Floats, about: dict[str, float]) -> Tone:

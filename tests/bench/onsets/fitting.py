@@ -9,9 +9,10 @@ import numpy as np
 from dsp.alerts.sound import candidates as sound
 from dsp.alerts.sound import first_note, matches, tones
 from dsp.alerts.vibration import candidates as vibration
-from tests.bench.onsets import network, sound_drills, vibration_drills
+from tests.bench.onsets import network, packaged, sound_drills, vibration_drills
 from tests.bench.onsets.kinds import KINDS
 from tests.bench.onsets.measure import WRONG_S, profiled
+from tests.shared import DATA
 
 LISTENERS = {"audible": sound.Listener, "haptic": vibration.Listener}
 DRILLS = {"audible": sound_drills, "haptic": vibration_drills}
@@ -85,6 +86,8 @@ def main():
     parser.add_argument("kind", choices=list(SCALES))
     parser.add_argument("--cases", type=int, default=1600, help="in each row; the drills grow with it")
     options = parser.parse_args()
+    if not DATA.is_dir() or (options.kind == "audible" and not packaged.installed()):
+        parser.exit(1, "Fitting needs the recordings and packages in docs/development/performance.md.\n")
     examples = gathered(options.kind, options.cases)
     for scales in SCALES[options.kind]:
         write(scales, examples[scales.path])

@@ -1,6 +1,7 @@
 """Fit flaws and merits to labelled clues, and write them as `dsp.alerts.weighing` reads them."""
 
 import numpy as np
+from scipy.special import expit
 
 KINDS = np.repeat([-1.0, 1.0], [18, 6])  # of one network. Three give the weights, as their mean
 NETWORKS = 3
@@ -9,7 +10,7 @@ RARE = 0.003  # a clue is cut off where no more examples lie beyond it, or far b
 
 
 def _descend(x, true, worth, signs, seed):
-    """Weights (clue, column) and a last row of constants, of which `odds` is the sum."""
+    """Weights (clue, column) of one network, with its constants as the last row."""
     rng = np.random.default_rng(seed)
     x, kinds = np.column_stack([x, np.ones(len(x))]).astype(np.float32), KINDS.astype(np.float32)
     weights = (rng.standard_normal((x.shape[1], len(kinds))) / x.shape[1] ** 0.5 / 2).astype(np.float32)
@@ -17,7 +18,7 @@ def _descend(x, true, worth, signs, seed):
     for step in range(STEPS):
         some = rng.integers(len(x), size=BATCH)
         sums = np.maximum(kinds * (x[some] @ weights), 0)
-        errors = ((1 + np.tanh(sums @ kinds / 2)) / 2 - true[some]) * worth[some]
+        errors = (expit(sums @ kinds) - true[some]) * worth[some]
         slope = x[some].T @ (errors[:, None].astype(np.float32) * (sums > 0)) / BATCH
         mean += (slope - mean) / 10
         square += (slope**2 - square) / 100
